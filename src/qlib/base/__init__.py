@@ -1,0 +1,1 @@
+"""What every stage shares: errors, bands, colours and locations on disk."""
