@@ -1,0 +1,1 @@
+"""Stage 1: recognise the files of a folder and pair events with stations."""

@@ -1,0 +1,210 @@
+"""A data folder, read and paired."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qlib.base.errors import InputError, nearest, require_choice, require_velocity
+from qlib.read.bulletin import Places, attach_picks, merge_events
+from qlib.read.model import Event, Found, utc_text
+from qlib.read.pairing import Model, Pair, make_pairs
+from qlib.read.responses import Responses
+from qlib.read.sanity import check_geometry
+from qlib.read.scan import scan
+from qlib.read.times import DATE_ORDERS
+
+_PAIR_COLUMNS = (
+    "station site latitude longitude epicentral_km distance_km azimuth_deg back_azimuth_deg "
+    "p_s s_s p_from s_from start_s end_s rate_hz problem"
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Dataset:
+    """What a folder holds. No waveform is in memory: records are loaded one at a time.
+
+    Attributes
+    ----------
+    name, evidence, credit : str
+        ``evidence`` is "recorded" or "synthetic".
+    events, stations, records, files : pandas.DataFrame
+        One row an event, a sensor, an event-sensor pair and a file.
+    notes : tuple of str
+        What was assumed, left out or not understood.
+    truth : dict
+        A twin's true values; empty for any other data.
+    """
+
+    name: str
+    evidence: str
+    credit: str
+    pairs: tuple[Pair, ...]
+    files: pd.DataFrame
+    notes: tuple[str, ...]
+    truth: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def records(self) -> pd.DataFrame:
+        names = _PAIR_COLUMNS.split()
+        return pd.DataFrame(
+            {
+                "event": pair.event.name,
+                **{name: getattr(pair, name) for name in names},
+                "magnitude": pair.event.magnitude,
+                "type": pair.event.kind,
+                "components": "".join(c.code for c in pair.components),
+                "response": all(c.response for c in pair.components),
+            }
+            for pair in self.pairs
+        )
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        counts = Counter(pair.event.name for pair in self.pairs)
+        columns = "event origin_time latitude longitude depth_km magnitude type records"
+        rows = [
+            (e.name, utc_text(e.time_s), e.latitude, e.longitude, e.depth_km, e.magnitude, e.kind)
+            + (counts[e.name],)
+            for e in {pair.event.name: pair.event for pair in self.pairs}.values()
+        ]
+        return pd.DataFrame(rows, columns=columns.split())
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        return self.records.groupby("station", as_index=False).agg(
+            latitude=("latitude", "first"),
+            longitude=("longitude", "first"),
+            rate_hz=("rate_hz", "max"),
+            response=("response", "all"),
+            records=("event", "size"),
+        )
+
+    def station(self, code: str) -> str:
+        """The full label of a station given as NET.STA or STA, in any letter case."""
+        return find_station(code, list(self.stations.station))
+
+    def summary(self) -> list[str]:
+        """A few sentences on what was found, then the notes."""
+        records, sources = self.records, self.records.s_from.value_counts()
+        text = (
+            f"{self.name} ({self.evidence}): {len(records)} records of {len(self.events)} events "
+            f"at {len(self.stations)} sensors; {records.response.sum()} have a response."
+        )
+        if records.distance_km.notna().any():
+            text += (
+                f" Distances {records.distance_km.min():.0f}-{records.distance_km.max():.0f} km."
+            )
+        times = ", ".join(f"{count} from {source}" for source, count in sorted(sources.items()))
+        return [text, f"S times: {times}.", self.credit, *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(self.summary())
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<li>{escape(line)}</li>" for line in self.summary())
+        return f'<ul class="tex2jax_ignore mathjax_ignore">{lines}</ul>'
+
+
+def find_station(code: str, labels: list[str]) -> str:
+    """Match a user's station code with one label."""
+    wanted = code.strip().upper()
+    matches = [label for label in labels if label.upper() == wanted]
+    matches = matches or [label for label in labels if f".{wanted}." in f".{label.upper()}."]
+    if len(matches) != 1:
+        hint = f"It could be {' or '.join(matches)}." if matches else nearest(wanted, labels)
+        raise InputError(f"No single station is called {code!r}. {hint}")
+    return matches[0]
+
+
+def _file_problems(found: Found) -> list[str]:
+    problems = [
+        f"{entry['file']}: {entry['problem']}." for entry in found.files if entry["problem"]
+    ]
+    more = [f"{len(problems) - 8} more files have problems."] if len(problems) > 8 else []
+    return problems[:8] + more
+
+
+def _require_records(folder: Path, found: Found, events: list[Event], pairs: list[Pair]) -> None:
+    if not found.segments:
+        cause = "it holds no waveforms (miniSEED, SAC, GSE2, ...)"
+    elif not events:
+        cause = "it holds no events; add QuakeML or an events.csv"
+    elif not pairs:
+        first_s, last_s = (
+            min(s.start_s for s in found.segments),
+            max(s.end_s for s in found.segments),
+        )
+        cause = (
+            f"no waveform covers an event's arrivals; the events run from "
+            f"{utc_text(events[0].time_s)} to {utc_text(events[-1].time_s)}, and the waveforms "
+            f"from {utc_text(first_s)} to {utc_text(last_s)}. Times must be UTC"
+        )
+    elif all(pair.problem for pair in pairs):
+        cause = pairs[0].problem
+    else:
+        return
+    raise InputError(" ".join([f"No usable record in {folder}: {cause}.", *_file_problems(found)]))
+
+
+def _notes(events: list[Event], pairs: list[Pair], model: Model) -> list[str]:
+    recorded = {pair.event.name: pair.event for pair in pairs}
+    notes = []
+    if silent := [event.name for event in events if event.name not in recorded]:
+        notes.append(f"{len(silent)} events have no waveforms ({', '.join(silent[:3])}).")
+    if count := sum(isnan(event.depth_km) for event in recorded.values()):
+        notes.append(f"{count} events have no depth; {model.default_depth_km:g} km is assumed.")
+    if count := sum(event.depth_km > 70 for event in recorded.values()):
+        notes.append(f"{count} events are deeper than 70 km: the methods assume crustal paths.")
+    unpicked = all(pair.p_from == "distance" for pair in pairs)
+    if unpicked and all(event.time_s % 60 == 0 for event in events):
+        notes.append("Every origin falls on a whole minute: check that the seconds are known.")
+    problems = [pair.problem for pair in pairs]
+    problems += [next((c.problem for c in pair.components if c.problem), "") for pair in pairs]
+    for kind, count in Counter(problem.split(":")[0] for problem in problems if problem).items():
+        example = next(problem for problem in problems if problem.startswith(kind))
+        notes.append(f"{count} records with {example}.")
+    return notes
+
+
+def read_folder(
+    folder: Path,
+    model: Model,
+    units: str = "counts",
+    date_order: str = "auto",
+    only: tuple[str, ...] = (),
+) -> Dataset:
+    """Read a folder's metadata and pair its events with its waveforms."""
+    require_velocity(vp_km_s=model.vp_km_s, vs_km_s=model.vs_km_s)
+    require_choice("date_order", date_order, DATE_ORDERS)
+    if model.vp_km_s <= model.vs_km_s:
+        raise InputError(f"vp_km_s ({model.vp_km_s}) must exceed vs_km_s ({model.vs_km_s}).")
+    found = scan(folder, date_order, only)
+    events, aliases = merge_events(found)
+    pairs: list[Pair] = []
+    if events and found.segments:
+        places, arrivals = Places(found.places), attach_picks(found, events, aliases)
+        codes = {(n, s) for n, s, _, _ in (seg.seed_id.split(".") for seg in found.segments)}
+        check_geometry(events, codes, places, arrivals)
+        responses = Responses(found.channels, units)
+        pairs = make_pairs(events, found.segments, places, responses, arrivals, model)
+    _require_records(folder, found, events, pairs)
+    notes = _notes(events, pairs, model) + _file_problems(found) + found.notes[:20]
+    if len(found.notes) > 20:
+        notes.append(f"{len(found.notes) - 20} more remarks of these kinds are not shown.")
+    if units != "counts":
+        notes.append(f"Samples are taken as ground motion in {units}; no response is applied.")
+    networks = sorted({segment.seed_id.split(".")[0] for segment in found.segments} - {""})
+    return Dataset(
+        folder.resolve().name,
+        "synthetic" if found.synthetic else "recorded",
+        f"Networks: {', '.join(networks) or 'not named'}.",
+        tuple(pairs),
+        pd.DataFrame(found.files),
+        tuple(notes),
+    )

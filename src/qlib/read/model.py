@@ -1,0 +1,142 @@
+"""What the readers find. Times are seconds since 1970 in UTC; NaN means unknown."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from math import inf, nan
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str
+    time_s: float
+    latitude: float
+    longitude: float
+    depth_km: float = nan
+    magnitude: float = nan
+    kind: str = "earthquake"
+    to_the_minute: bool = False
+    source: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True)
+class Pick:
+    event: str
+    network: str
+    station: str
+    phase: str
+    time_s: float
+    source: str = ""
+    time_of_day: bool = False  # time_s counts from some midnight; the event supplies the date
+    waveform_file: str = ""  # CodaNorm catalogues name a file in place of a station
+
+
+@dataclass(frozen=True)
+class Place:
+    """A station's position during an epoch."""
+
+    network: str
+    station: str
+    latitude: float
+    longitude: float
+    source: str
+    start_s: float = -inf
+    end_s: float = inf
+    from_header: bool = False
+
+
+@dataclass(frozen=True)
+class PolesZeros:
+    """Counts per unit of ground motion; poles and zeros in rad/s."""
+
+    poles: tuple[complex, ...]
+    zeros: tuple[complex, ...]
+    constant: float
+    units: str
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One epoch of one channel's metadata."""
+
+    seed_id: str
+    source: str
+    start_s: float = -inf
+    end_s: float = inf
+    azimuth_deg: float = nan
+    dip_deg: float = nan
+    depth_m: float = 0.0
+    response: Any = None  # an ObsPy Response, or PolesZeros
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of one channel in one file. The path stays out of cache keys."""
+
+    path: Path = field(repr=False)
+    name: str = field(repr=False)  # of the file, or of the archive that held it
+    stamp: tuple[int, int] = field(repr=False)
+    format: str
+    digest: str
+    seed_id: str
+    start_s: float
+    end_s: float
+    rate_hz: float
+
+
+@dataclass
+class Found:
+    """Everything gathered from a folder, before pairing."""
+
+    events: list[Event] = field(default_factory=list)
+    header_events: list[Event] = field(default_factory=list)
+    picks: list[Pick] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)
+    channels: list[Channel] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
+    files: list[dict[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    synthetic: bool = False
+
+
+def utc_text(time_s: float) -> str:
+    """ISO 8601 to the millisecond, or "open" for the end of an open epoch."""
+    if abs(time_s) == inf:
+        return "open"
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(time_s, 3))
+    return moment.replace(tzinfo=None).isoformat(timespec="milliseconds")
+
+
+def time_name(time_s: float) -> str:
+    """A name for an event that has none: 20151117_083340."""
+    return utc_text(time_s)[:19].replace("-", "").replace(":", "").replace("T", "_")
+
+
+def or_nan(value: Any) -> float:
+    """A float from an optional header value."""
+    return nan if value is None or value == "" else float(value)
+
+
+Dated = TypeVar("Dated", Place, Channel)
+
+
+class EpochIndex(Generic[Dated]):
+    """Find the epochs that hold a time. Headers give one a file, so short ones are filed by day."""
+
+    def __init__(self) -> None:
+        self.all: dict[str, list[Dated]] = defaultdict(list)
+        self._filed: dict[tuple[str, int | None], list[Dated]] = defaultdict(list)
+
+    def add(self, key: str, item: Dated) -> None:
+        self.all[key].append(item)
+        if item.end_s - item.start_s < 3 * 86400:
+            for day in range(int(item.start_s // 86400), int(item.end_s // 86400) + 1):
+                self._filed[key, day].append(item)
+        else:
+            self._filed[key, None].append(item)
+
+    def at(self, key: str, time_s: float) -> list[Dated]:
+        items = self._filed.get((key, None), []) + self._filed.get((key, int(time_s // 86400)), [])
+        return [item for item in items if item.start_s <= time_s < item.end_s]
