@@ -1,0 +1,75 @@
+"""Lay a channel's pieces on one time axis."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qlib.base.arrays import Array
+from qlib.base.errors import Rejected
+from qlib.read.pairing import Component, Pair
+from qlib.read.waveforms import decode, seed_id_of
+from qlib.records.quality import runs
+
+
+class Decoder:
+    """Decodes each file once for all records of one event that share it."""
+
+    def __init__(self, pairs: Sequence[Pair]) -> None:
+        self._span_s = (
+            min(pair.event.time_s + pair.start_s for pair in pairs) - 1,
+            max(pair.event.time_s + pair.end_s for pair in pairs) + 1,
+        )
+        self._files: dict[Path, dict[str, list[Any]]] = {}
+
+    def traces(self, component: Component) -> list[Any]:
+        traces = []
+        for path, format in {s.path: s.format for s in component.segments}.items():
+            if path not in self._files:
+                try:
+                    decoded = decode(path, format, self._span_s)
+                except Exception as error:  # decoders raise every kind
+                    cause = " ".join(str(error).replace(str(path), path.name).split())[:120]
+                    raise Rejected(f"unreadable samples: {path.name}, {cause}") from None
+                self._files[path] = {}
+                for trace in decoded:
+                    self._files[path].setdefault(seed_id_of(trace), []).append(trace)
+            # Each channel is asked for once, so its samples can be let go.
+            traces += self._files[path].pop(component.segments[0].seed_id, [])
+        return traces
+
+
+def lay_out(
+    traces: list[Any], start_s: float, count: int, rate_hz: float
+) -> tuple[Array, list[tuple[int, int, str]]]:
+    """Samples from an absolute start time, NaN where there are none, and the faulty stretches.
+
+    The same data twice is harmless. Overlapping data that differ are trusted on neither side.
+    """
+    samples = np.full(count, np.nan)
+    faults: list[tuple[int, int, str]] = []
+    for number, trace in enumerate(traces):
+        if abs(trace.stats.sampling_rate / rate_hz - 1) > 1e-4:
+            continue
+        offset = round((trace.stats.starttime.timestamp - start_s) * rate_hz)
+        first, stop = max(0, offset), min(count, offset + len(trace.data))
+        if stop <= first:
+            continue
+        piece = trace.data[first - offset : stop - offset]
+        if piece.dtype.kind == "f" and not np.isfinite(piece).all():
+            faults += [(first + a, first + b, "NaN samples") for a, b in runs(~np.isfinite(piece))]
+        if number:
+            held = samples[first:stop]
+            differs = first + np.flatnonzero(np.isfinite(held) & (held != piece))
+            if len(differs):
+                faults.append(
+                    (int(differs[0]), int(differs[-1]) + 1, "overlap: the samples differ")
+                )
+        samples[first:stop] = piece
+    missing = np.isnan(samples)
+    if missing.any():
+        for first, stop, _ in faults:
+            missing[first:stop] = False
+        faults += [(first, stop, "gap") for first, stop in runs(missing)]
+    return samples, faults
