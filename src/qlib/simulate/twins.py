@@ -1,0 +1,66 @@
+"""Twins: each study's geometry, with its result as the truth.
+
+A twin tests whether a method recovers a known answer. It does not reproduce the study.
+"""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
+from qlib.simulate.folder import write_folder
+from qlib.simulate.scenario import Law, Receiver, Scenario, Source, offset
+from qlib.simulate.sites import random_site
+
+_INVENTED = "Station coordinates are invented."
+
+
+def slovenia(generator: np.random.Generator) -> Scenario:
+    """Table 1's aftershocks at six stations: 75 records at 16-138 km, none at 50-80 km."""
+    sources = [
+        # The table stops at the minute; the seconds are ours.
+        Source(f"{row.event:02d}", f"{row.origin_minute}:{10 + row.event}", *row[3:])
+        for row in published_table("slovenia_table1_events").itertuples()
+    ]
+    layout = [(19, 235), (30, 150), (42, 105), (86, 120), (102, 160), (135, 100)]
+    receivers = [
+        Receiver(f"SL{i}", *offset(46.322, 13.596, *place), site=random_site(generator, 0.1))
+        for i, place in enumerate(layout, 1)
+    ]
+    pairs = [(i, j) for i in range(15) for j in range(6) if j != i % 6]
+    qs = Law(83, 0.80)
+    return Scenario(
+        sources, receivers, qs, Law(60, 0.8), qs, pairs, vs_km_s=3.4, vp_km_s=5.9, coda_s=30,
+        truth={"about": _INVENTED, "bin_edges_km": [15, 20.5, 39.5, 44.5, 100.5, 104.5, 139]},
+    )  # fmt: skip
+
+
+TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {"slovenia": slovenia}
+
+
+def twin_folder(study: str, seed: int) -> Path:
+    """The folder of a study's twin, simulated on first use and kept in the cache."""
+    folder = cache_folder() / "twins" / f"{study}-{seed}-{code_digest('simulate')[:12]}"
+    if not _is_intact(folder):
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
+            made = Path(scratch, "twin")
+            write_folder(TWINS[study](np.random.default_rng(seed)), made, seed)
+            (made / ".digest").write_text(_digest(made))
+            with suppress(OSError):  # another process finished the same twin first
+                made.rename(folder)
+    return folder
+
+
+def _digest(folder: Path) -> str:
+    files = sorted(p for p in folder.rglob("*") if p.is_file() and p.name != ".digest")
+    return " ".join(file_digest(path)[:16] for path in files)
+
+
+def _is_intact(folder: Path) -> bool:
+    return (folder / ".digest").is_file() and (folder / ".digest").read_text() == _digest(folder)
