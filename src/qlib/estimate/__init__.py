@@ -1,0 +1,1 @@
+"""Stage 4: tables of measurements in, results with intervals out. No ObsPy here."""

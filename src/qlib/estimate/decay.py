@@ -1,0 +1,146 @@
+"""Amplitude against distance: the regressions that S decay and Lg decay share."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.base.errors import require_choice, require_velocity
+from qlib.base.measurements import Measurements
+from qlib.estimate.pooled import inverse_q_from_slope, pooled_result
+from qlib.estimate.regression import Solution, codes_of, fit_lines, shrinkage, solve_terms
+from qlib.estimate.result import QResult, reject, skip
+
+# Station terms need distances that vary at each station by well over a location error.
+_SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
+
+
+def without_spreading(
+    rows: pd.DataFrame, exponent: float, distance: str = "distance_km"
+) -> pd.DataFrame:
+    """Add ``x_km`` and ``y`` = ln(amplitude × distance^exponent)."""
+    amplitude = rows.get("amplitude", np.nan)
+    return rows.assign(x_km=rows[distance], y=np.log(amplitude * rows[distance] ** exponent))
+
+
+def line_fits(used: pd.DataFrame, by: list[str], velocity_km_s: float) -> pd.DataFrame:
+    """A line of ``y`` against ``x_km`` in each group and band, with its signed 1/Q."""
+    require_velocity(velocity_km_s=velocity_km_s)
+    fits = fit_lines(used, [*by, "frequency_hz"], "x_km", "y")
+    inverse_q = inverse_q_from_slope(fits.slope, fits.frequency_hz, velocity_km_s)
+    error = inverse_q_from_slope(-fits.slope_se, fits.frequency_hz, velocity_km_s)
+    return fits.assign(
+        inverse_q=inverse_q, inverse_q_se=error, q=1 / inverse_q.where(inverse_q > 0)
+    )
+
+
+def keep_fits(
+    rows: pd.DataFrame, fits: pd.DataFrame, by: list[str], min_r: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Mark the fits that a study would keep, and reject the records of the others."""
+    fits = fits.assign(kept=(fits.points >= 3) & (fits.inverse_q > 0) & (fits.r.abs() >= min_r))
+    keys = [*by, "frequency_hz"]
+    fate = rows[keys].merge(fits, how="left", on=keys).set_axis(rows.index)
+    rows = reject(rows, fate.points < 3, "too few stations: under three for this event's fit")
+    rows = reject(rows, ~(fate.inverse_q > 0), "no decay: this event's fit does not fall")
+    return reject(rows, fate.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}"), fits
+
+
+def distance_spread_km(used: pd.DataFrame, station_terms: bool) -> float:
+    """RMS of the distances that event terms, and perhaps station terms, leave to fit a slope."""
+    records = used.drop_duplicates("record")
+    x_km, stations = records.x_km.to_numpy(), codes_of(records.station) if station_terms else None
+    leverage = solve_terms(x_km, x_km, codes_of(records.event), stations).leverage[0]
+    return float(np.sqrt(max(leverage, 0) / len(records)))
+
+
+def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
+    """Whether station terms can be told apart from distance, and a sentence on it."""
+    spread_km, left_km = distance_spread_km(used, False), distance_spread_km(used, True)
+    records = used.drop_duplicates("record")
+    spare = len(records) - records.event.nunique() - records.station.nunique()
+    if left_km >= max(_SEPARABLE_KM, _SEPARABLE_SHARE * spread_km) and spare >= 3:
+        return True, "Event terms are fitted, and station terms as random effects."
+    return False, (
+        f"Station terms cannot be told from distance: each station sits at nearly one distance "
+        f"or has too few records (they would leave {left_km:.1f} km of a {spread_km:.0f} km "
+        "spread). Only event terms are fitted, so site response can pass for attenuation."
+    )
+
+
+def _solver(band: pd.DataFrame, terms: str) -> Callable[[Array], Solution]:
+    y, x_km = band.y.to_numpy(), band.x_km.to_numpy()
+    events, stations = codes_of(band.event), codes_of(band.station)
+    if terms == "event":
+        return lambda keep: solve_terms(y[keep], x_km[keep], events[keep])
+    penalty = shrinkage(y, x_km, events, stations) if terms == "auto" else None
+    return lambda keep: solve_terms(y[keep], x_km[keep], events[keep], stations[keep], penalty)
+
+
+def reject_outliers(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
+    """Reject amplitudes over ten times, and six robust deviations, off the fit: faulty sensors."""
+    for _, band in rows[rows.reason == ""].groupby("frequency_hz"):
+        for _ in range(10):
+            off = np.abs(_solver(band, terms)(np.ones(len(band), bool)).residuals)
+            # A wild value drags its neighbours, so only the worst go in each pass.
+            wild = off > max(np.log(10), 6 * 1.4826 * np.median(off), 0.7 * off.max())
+            if not wild.any():
+                break
+            rows = reject(
+                rows, rows.index.isin(band.index[wild]), "outlier: over tenfold off the fit"
+            )
+            band = band[~wild]
+    return rows
+
+
+def _with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
+    """Add the fitted line, and ``y`` less the terms of its event and station, for drawing."""
+    reduced, fitted = pd.Series(np.nan, rows.index), pd.Series(np.nan, rows.index)
+    for _, band in rows.groupby("frequency_hz"):
+        if len(used := band[band.reason == ""]):
+            solution = _solver(used, terms)(np.ones(len(used), bool))
+            left = band.y - band.event.map(dict(zip(sorted(set(used.event)), solution.group_terms)))
+            if terms != "event":
+                left -= band.station.map(dict(zip(sorted(set(used.station)), solution.level_terms)))
+            reduced[band.index], fitted[band.index] = left, solution.coefficients[0] * band.x_km
+    return rows.assign(reduced=reduced, fitted=fitted)
+
+
+def pooled_decay(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    velocity_km_s: float,
+    terms: str,
+    min_spread_km: float,
+    seed: int,
+) -> QResult:
+    """One regression a band: y = event term (+ station term) - π f x / (Q v)."""
+    require_choice("terms", terms, ("auto", "event", "event+station"))
+    require_velocity(vs_km_s=velocity_km_s)
+    used = rows[rows.reason == ""]
+    if used.empty:
+        return skip(measured, rows)
+    if (spread_km := distance_spread_km(used, False)) < min_spread_km:
+        why = (
+            f"No event has records at different enough distances: the {used.record.nunique()} "
+            f"usable records spread over {spread_km:.1f} km RMS, and {min_spread_km:g} km is needed."
+        )
+        return skip(measured, rows, why)
+    separable, note = stations_separable(used)
+    if terms == "event+station" and not separable:
+        return skip(measured, rows, note.split(" Only")[0])
+    chosen = terms if separable else "event"
+    rows = reject_outliers(rows, chosen)
+
+    def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
+        solve = _solver(band, chosen)
+        return lambda keep: inverse_q_from_slope(
+            solve(keep).coefficients[0], frequency_hz, velocity_km_s
+        )
+
+    note = {
+        "event": "Only event terms are fitted.",
+        "event+station": "Station terms are free.",
+    }.get(terms, note)
+    return pooled_result(measured, _with_reduced(rows, chosen), band_fit, seed, [note])

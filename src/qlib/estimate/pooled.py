@@ -1,0 +1,129 @@
+"""The two ways from measurements to a result: pooled and resampled, or averaged as printed."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.base.errors import InputError
+from qlib.base.measurements import Measurements
+from qlib.estimate.power_law import PowerLaw, fit_power_law, fit_signed, make_power_law
+from qlib.estimate.regression import Estimate, mean_estimate
+from qlib.estimate.resample import Replicates, few_units_note, jackknife
+from qlib.estimate.result import QResult, make_result, q_row, q_row_between, skip
+
+# Given one band's rows and its frequency, return 1/Q as a function of a mask of rows to keep.
+BandFit = Callable[[pd.DataFrame, float], Callable[[Array], float]]
+_FEWEST_RECORDS = 3
+
+
+def require_method(measured: Measurements, *methods: str) -> None:
+    """Refuse measurements that were made for another method."""
+    if measured.method not in methods:
+        raise InputError(f"These measurements are for {measured.method}, not {methods[0]}.")
+
+
+def inverse_q_from_slope(slope_per_km: Any, frequency_hz: Any, velocity_km_s: float) -> Any:
+    """Signed 1/Q from the slope of ln(amplitude) against distance: A ∝ exp(-π f r / (Q v))."""
+    return -slope_per_km * velocity_km_s / (np.pi * frequency_hz)
+
+
+def _signed_power_law(
+    frequency_hz: Array, replicates: Replicates, estimates: list[Estimate], counts: Array
+) -> tuple[PowerLaw | None, list[str]]:
+    values, errors, _ = np.array(estimates).T
+    resolved = np.array([estimate.interval[0] > 0 for estimate in estimates])
+    first = fit_power_law(frequency_hz[resolved], 1 / values[resolved])
+    if first is None:
+        return None, []
+    kept = np.isfinite(values + errors)
+    f_hz, root = frequency_hz[kept], np.sqrt(counts[kept])
+    # Errors from few units are noisy, and noisy weights would add scatter that no replicate sees.
+    trend = np.polyfit(np.log(f_hz), np.log(errors[kept] * root), 1)
+    smooth = np.exp(np.polyval(trend, np.log(f_hz))) / root
+    start = np.array([np.log(first.q0), first.n])
+    fitted = replicates.map(lambda rows: fit_signed(f_hz, rows[:, kept], smooth, start))
+    law = make_power_law(fitted.estimate(0), fitted.estimate(1), f_hz)
+    missed = [
+        f"{f:g}"
+        for f, estimate in zip(frequency_hz, estimates)
+        if abs(estimate.value - 1 / law.at(f)) > 1.5 * (estimate.interval[1] - estimate.value)
+    ]
+    note = f"The power law misses the interval at {', '.join(missed)} Hz: quote Q by band."
+    return law, [note] if missed else []
+
+
+def pooled_result(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    band_fit: BandFit,
+    seed: int,
+    notes: Sequence[str] = (),
+    details: dict[str, pd.DataFrame] | None = None,
+) -> QResult:
+    """Signed 1/Q in each band from all records at once, with jackknife intervals.
+
+    All bands lose the same units together, so the power law's interval knows that they are
+    correlated.
+    """
+    used = rows[rows.reason == ""].reset_index(drop=True)
+    if used.empty:
+        return skip(measured, rows)
+    if (count := len(used[["event", "site"]].drop_duplicates())) < _FEWEST_RECORDS:
+        return skip(measured, rows, f"{count} usable records are too few for a Q.")
+    bands = [
+        (f, band.index.to_numpy(), band_fit(band, f)) for f, band in used.groupby("frequency_hz")
+    ]
+
+    def statistic(keep: Array) -> Array:
+        return np.array([fit(keep[at]) if keep[at].any() else np.nan for _, at, fit in bands])
+
+    replicates = jackknife(statistic, used, seed)
+    frequency_hz, counts = np.array([(f, len(at)) for f, at, _ in bands]).T
+    estimates = [replicates.estimate(i) for i in range(len(bands))]
+    law, law_notes = _signed_power_law(frequency_hz, replicates, estimates, counts)
+    q_rows = [q_row(f, e, int(n)) for f, e, n in zip(frequency_hz, estimates, counts)]
+    notes = [*notes, *few_units_note(used), *law_notes]
+    return make_result(measured, rows, q_rows, law, notes, details)
+
+
+def averaged_result(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    fits: pd.DataFrame,
+    mean: str,
+    notes: Sequence[str] = (),
+    details: dict[str, pd.DataFrame] | None = None,
+) -> QResult:
+    """Average the single fits whose ``kept`` is true, as the studies do.
+
+    ``mean`` is "arithmetic" (of Q), "geometric" or "inverse" (of 1/Q). The interval takes the
+    fits to be independent; a band with one fit takes that fit's own error. A geometric mean goes
+    with a power law through all single values, the others with one through the means.
+    """
+    kept, q_rows = fits[fits.kept], []
+    counts = rows[rows.reason == ""].drop_duplicates(["record", "frequency_hz"]).frequency_hz
+    for frequency_hz in sorted(set(fits.frequency_hz)):
+        band, records = kept[kept.frequency_hz == frequency_hz], int((counts == frequency_hz).sum())
+        inverse = band.inverse_q.to_numpy()
+        if len(band) == 1:
+            own = Estimate(inverse[0], band.inverse_q_se.iloc[0], band.points.iloc[0] - 2)
+            q_rows.append(q_row(frequency_hz, own, records))
+        elif mean == "geometric" and len(band):
+            logs = mean_estimate(np.log(inverse))
+            centre, low, high = np.exp([logs.value, *logs.interval])
+            q_rows.append(q_row_between(frequency_hz, centre, low, high, records))
+        elif mean == "arithmetic" and len(band):
+            q = mean_estimate(1 / inverse)
+            q_rows.append(
+                q_row(frequency_hz, Estimate(1 / q.value, q.error / q.value**2, q.dof), records)
+            )
+        else:
+            q_rows.append(q_row(frequency_hz, mean_estimate(inverse), records))
+    ok = {row["frequency_hz"]: row["q"] for row in q_rows if row["status"] == "ok"}
+    law = fit_power_law(np.array(list(ok)), np.array(list(ok.values())))
+    if mean == "geometric":
+        law = fit_power_law(kept.frequency_hz, 1 / kept.inverse_q)
+    return make_result(measured, rows, q_rows, law, notes, {"fits": fits, **(details or {})})

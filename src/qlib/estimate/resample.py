@@ -1,0 +1,86 @@
+"""The one resampling scheme: a jackknife over events and over stations.
+
+Records that share an event or a station are not independent. Leaving out events sees the first
+kind of error and leaving out stations the second; both also see each record's own error, so that
+part, found by leaving out records, is counted once (Cameron, Gelbach and Miller, 2011). A
+bootstrap of both at once counts it three times, and can draw networks with no slope at all.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.estimate.regression import Estimate, codes_of
+
+MOST_GROUPS = 40  # more units than this are left out in random groups
+FEW_UNITS = 8
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """A vector statistic on all the data, and with each group of each kind of unit left out."""
+
+    full: Array
+    left_out: dict[str, Array]
+
+    def map(self, function: Callable[[Array], Array]) -> "Replicates":
+        """Apply a function that takes one row a replicate."""
+        mapped = {kind: function(values) for kind, values in self.left_out.items()}
+        return Replicates(function(self.full[None])[0], mapped)
+
+    def estimate(self, index: int) -> Estimate:
+        """One element, with its standard error and Satterthwaite's degrees of freedom."""
+        parts = {}
+        for kind, values in self.left_out.items():
+            shifts = values[:, index] - self.full[index]
+            shifts = shifts[np.isfinite(shifts)]
+            # Units without a record in this band move nothing, and are no evidence.
+            count = np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full[index]))
+            if count >= 2:
+                parts[kind] = (shifts @ shifts * (count - 1) / count, count - 1)
+            elif len(shifts) >= 3:  # data without any scatter
+                parts[kind] = (1e-30, len(shifts) - 1)
+        own = parts.pop("record", None)
+        if not parts:
+            return Estimate(float(self.full[index]), np.nan, 0)
+        variances = [variance for variance, _ in parts.values()]
+        variance = variances[0]
+        if len(parts) == 2:
+            variance = max(sum(variances) - (own[0] if own else 0), np.mean(variances))
+        dof = sum(variances) ** 2 / sum(v**2 / dof for v, dof in parts.values())
+        return Estimate(float(self.full[index]), float(np.sqrt(variance)), float(dof))
+
+
+def jackknife(
+    statistic: Callable[[Array], Array],
+    rows: pd.DataFrame,
+    seed: int,
+    kinds: tuple[str, ...] = ("event", "site"),
+) -> Replicates:
+    """Evaluate a statistic, which takes a mask of the rows to keep, with units left out."""
+    generator = np.random.default_rng(seed)
+    units = {kind: codes_of(rows[kind]) for kind in kinds}
+    units = {kind: codes for kind, codes in units.items() if codes.max() > 0}
+    if len(units) == 2:
+        records = units["event"] * (units["site"].max() + 1) + units["site"]
+        units["record"] = np.unique(records, return_inverse=True)[1]
+    left_out = {}
+    for kind, codes in units.items():
+        count = int(codes.max()) + 1
+        groups = generator.permutation(count)[codes] % MOST_GROUPS
+        left_out[kind] = np.array([statistic(groups != g) for g in range(min(count, MOST_GROUPS))])
+    return Replicates(statistic(np.ones(len(rows), bool)), left_out)
+
+
+def few_units_note(rows: pd.DataFrame) -> list[str]:
+    """Say so when an interval rests on few events or stations."""
+    notes = []
+    for name, count in {"event": rows.event.nunique(), "station": rows.site.nunique()}.items():
+        if count == 1:
+            notes.append(f"One {name} only: the interval cannot show how {name}s differ.")
+        elif count < FEW_UNITS:
+            notes.append(f"Only {count} {name}s: Student's t widens the interval accordingly.")
+    return notes

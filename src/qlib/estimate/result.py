@@ -1,0 +1,228 @@
+"""What a Q estimator returns."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.measurements import Measurements, count_reasons
+from qlib.base.palette import METHOD_COLOURS
+from qlib.estimate.power_law import PowerLaw
+from qlib.estimate.regression import Estimate
+
+Q_COLUMNS = [
+    "method",
+    "estimator",
+    "frequency_hz",
+    "inverse_q",
+    "q",
+    "q_low",
+    "q_high",
+    "records",
+    "status",
+    "inverse_q_low",
+    "inverse_q_high",
+]
+LAW_COLUMNS = ["method", "estimator", *(item.name for item in fields(PowerLaw))]
+_STATUS_NOTES = {
+    "unresolved": "unresolved at {} Hz: the interval of 1/Q includes zero, or there is too little "
+    "to form one. No decay beyond spreading is shown; q_low, where given, is a lower bound on Q.",
+    "negative": "negative at {} Hz: amplitudes fall more slowly than the model allows for any Q. "
+    "The assumed spreading, or another part of the model, is wrong for these data.",
+}
+
+
+def brief(table: pd.DataFrame) -> pd.DataFrame:
+    """A table for reading: three significant digits, and blanks for missing values."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            digits = f"{value:.0f}" if 999 < abs(value) < 1e6 else f"{value:.3g}"
+            return digits if np.isfinite(value) else ""
+        return "" if value is None else str(value)
+
+    return table.astype(object).map(text)
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """What every estimator returns.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The answer, with the columns of its result file.
+    rows : pandas.DataFrame
+        Every record and band offered; ``reason`` says why one was left out.
+    details : dict of pandas.DataFrame
+        Intermediate tables, such as the fit of each event.
+    skipped : str
+        Why the data cannot serve the method; empty if they can.
+    """
+
+    method: str
+    estimator: str
+    evidence: str
+    table: pd.DataFrame
+    rows: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    skipped: str = ""
+
+    @property
+    def used(self) -> pd.DataFrame:
+        return self.rows[self.rows.reason == ""]
+
+    def headline(self) -> str:
+        """The answer in one line."""
+        return f"skipped. {self.skipped}" if self.skipped else self._answer()
+
+    def _answer(self) -> str:
+        return f"{len(self.table)} rows"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
+
+    def _title(self) -> str:
+        return f"{self.method}, {self.estimator} ({self.evidence}): {self.headline()}"
+
+    def __repr__(self) -> str:
+        shown = [] if self.skipped else [brief(self._shown()).to_string(index=False)]
+        return "\n".join([self._title(), *shown, *self.notes])
+
+    def _repr_html_(self) -> str:
+        shown = "" if self.skipped else brief(self._shown()).to_html(index=False, border=0)
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        body = f"<b>{escape(self._title())}</b>{shown}<ul>{notes}</ul>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+@dataclass(frozen=True, repr=False)
+class QResult(Result):
+    """Q by band in ``table``, and ``power_law``, which is None unless two bands are resolved."""
+
+    power_law: PowerLaw | None = None
+
+    def _answer(self) -> str:
+        return str(self.power_law or "no power law: fewer than two bands are resolved")
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table[Q_COLUMNS[2:9]]
+
+    def plot(self, ax: Any = None, label: str = "", colour: str = "", shift: float = 1.0) -> Any:
+        """Draw Q against frequency with its intervals; arrows are lower bounds. Returns the axes.
+
+        ``shift`` multiplies the frequencies of the points, to keep several results apart.
+        """
+        if ax is None:
+            from matplotlib import pyplot  # estimating alone should not pay for this import
+
+            ax = pyplot.gca()
+        colour, advised = colour or METHOD_COLOURS[self.method], self.estimator == "recommended"
+        ok, bound = (self.table[self.table.status == status] for status in ("ok", "unresolved"))
+        label = label or f"{self.method}, {self.estimator}"
+        if self.power_law:
+            span_hz = np.array([self.power_law.f_min_hz, self.power_law.f_max_hz])
+            ax.plot(span_hz, self.power_law.at(span_hz), "-" if advised else "--", c=colour, lw=1)
+            label += f": {self.power_law.q0:.0f} $f^{{{self.power_law.n:.2f}}}$"
+        elif ok.empty:
+            label += ": skipped" if self.skipped else f": {self.table.status.mode()[0]}"
+        style = {"c": colour, "mfc": colour if advised else "white", "ms": 4.5}
+        ax.vlines(ok.frequency_hz * shift, ok.q_low, ok.q_high, colour, lw=1)
+        ax.plot(ok.frequency_hz * shift, ok.q, "o" if advised else "s", label=label, **style)
+        ax.plot(
+            bound.frequency_hz * shift, bound.q_low, ls="", marker=r"$\uparrow$", c=colour, ms=9
+        )
+        if not ax.dataLim.height >= 0:  # nothing drawn yet, and log axes need a range
+            ax.update_datalim([(1, 100), (10, 1000)])
+        ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Q")
+        return ax
+
+
+def q_row(frequency_hz: float, inverse_q: Estimate, records: int) -> dict[str, Any]:
+    """One row of q.csv from signed 1/Q. Q is given only where 1/Q is surely positive."""
+    low, high = inverse_q.interval
+    return q_row_between(frequency_hz, inverse_q.value, low, high, records)
+
+
+def q_row_between(
+    frequency_hz: float, inverse_q: float, low: float, high: float, records: int
+) -> dict[str, Any]:
+    """As `q_row`, from the ends of the interval of 1/Q."""
+    status = "ok" if low > 0 else "negative" if high < 0 else "unresolved"
+    row = {"frequency_hz": frequency_hz, "inverse_q": inverse_q, "records": records}
+    row |= {"q": 1 / inverse_q if low > 0 else np.nan, "q_high": 1 / low if low > 0 else np.nan}
+    row |= {"q_low": 1 / high if high > 0 else np.nan, "inverse_q_low": low, "inverse_q_high": high}
+    return {**row, "status": status}
+
+
+def make_result(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    q_rows: list[dict[str, Any]],
+    power_law: PowerLaw | None,
+    notes: Sequence[str] = (),
+    details: dict[str, pd.DataFrame] | None = None,
+) -> QResult:
+    """Assemble a result, and explain each status that is not ok."""
+    labels = {"method": measured.method, "estimator": measured.estimator}
+    table = pd.DataFrame([labels | row for row in q_rows], columns=Q_COLUMNS)
+    notes = list(notes)
+    for status, text in _STATUS_NOTES.items():
+        if len(bands_hz := table.frequency_hz[table.status == status]):
+            notes.append("Q is " + text.format(", ".join(f"{f:g}" for f in bands_hz)))
+    for frequency_hz in sorted(set(measured.frequencies_hz) - set(table.frequency_hz)):
+        reasons = count_reasons(rows[rows.frequency_hz == frequency_hz]).kind
+        notes.append(f"No usable record at {frequency_hz:g} Hz ({', '.join(reasons[:2])}).")
+    if (table.status == "ok").sum() < 2:
+        power_law = None
+    names = measured.method, measured.estimator, measured.evidence
+    return QResult(*names, table, rows, tuple(notes), details or {}, "", power_law)
+
+
+def why_unusable(rows: pd.DataFrame) -> str:
+    """The commonest reasons for which no record is left."""
+    reasons = count_reasons(rows).head(3)
+    causes = "; ".join(f"{row.records} with {row.example}" for row in reasons.itertuples())
+    return f"No usable record: {causes}."
+
+
+def reject(rows: pd.DataFrame, which: Any, reason: str) -> pd.DataFrame:
+    """The rows, with a reason given to those of the mask that have none yet."""
+    return rows.assign(reason=rows.reason.mask(which & (rows.reason == ""), reason))
+
+
+def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:
+    """The result of a method that the data cannot serve."""
+    why = why or why_unusable(rows)
+    rows = reject(rows, True, f"method skipped: {why}")
+    table = pd.DataFrame(columns=Q_COLUMNS)
+    return QResult(measured.method, measured.estimator, measured.evidence, table, rows, skipped=why)
+
+
+def power_laws(results: Sequence[QResult]) -> pd.DataFrame:
+    """The power laws of some results, with the columns of power_law.csv."""
+    laws = [
+        {"method": result.method, "estimator": result.estimator, **asdict(result.power_law)}
+        for result in results
+        if result.power_law
+    ]
+    return pd.DataFrame(laws, columns=LAW_COLUMNS)
+
+
+def tabulate(results: dict[Any, QResult], by: str | list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Q by band and power laws of several variants, with their keys in the columns ``by``."""
+    names = [by] if isinstance(by, str) else by
+    bands, laws = [], []
+    for key, result in results.items():
+        label = dict(zip(names, [key] if isinstance(by, str) else key))
+        bands += [label | row for row in result.table.to_dict("records")]
+        law = asdict(result.power_law) if result.power_law else {}
+        laws.append(label | {"method": result.method, "estimator": result.estimator} | law)
+    return (
+        pd.DataFrame(bands, columns=list(dict.fromkeys(names + Q_COLUMNS))),
+        pd.DataFrame(laws, columns=list(dict.fromkeys(names + LAW_COLUMNS))),
+    )

@@ -1,0 +1,163 @@
+"""Qβ from the decay of direct S with distance (Kastelic and others, 2010)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.base.errors import InputError
+from qlib.base.measurements import Measurements
+from qlib.estimate.decay import (
+    distance_spread_km,
+    keep_fits,
+    line_fits,
+    pooled_decay,
+    without_spreading,
+)
+from qlib.estimate.pooled import averaged_result, require_method
+from qlib.estimate.regression import codes_of, solve_terms
+from qlib.estimate.result import QResult, reject, skip
+
+REFERENCE_ML = 2.8
+_MIN_SPREAD_KM = 3.0
+_BODY_WAVES_TO_KM = 150.0
+_BINS = 6
+
+
+def _offered(measured: Measurements, exponent: float, max_distance_km: float) -> pd.DataFrame:
+    require_method(measured, "s_decay")
+    rows = without_spreading(measured.rows, exponent)
+    return reject(rows, rows.distance_km > max_distance_km, f"too far: over {max_distance_km:g} km")
+
+
+def _bins(used: pd.DataFrame, edges_km: Sequence[float]) -> pd.Series:
+    if len(edges_km):
+        if len(edges_km) < 4 or not (np.diff(edges_km) > 0).all():
+            raise InputError(f"bin_edges_km needs four or more rising distances: {edges_km!r}.")
+        return pd.cut(used.epicentral_km, list(edges_km), labels=False, include_lowest=True)
+    return pd.qcut(used.epicentral_km, _BINS, labels=False, duplicates="drop")
+
+
+def _binned(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    vs_km_s: float,
+    exponent: float,
+    edges_km: Sequence[float],
+) -> QResult:
+    rows = reject(rows, rows.magnitude.isna(), "no magnitude: the study scales amplitudes by ML")
+    used = rows[rows.reason == ""]
+    if used.empty:
+        return skip(measured, rows)
+    used = used.assign(bin=_bins(used, edges_km))
+    rows = reject(rows, used.bin.isna().reindex(rows.index, fill_value=False), "outside the bins")
+    if used.bin.nunique() < 3 or used.distance_km.std() < _MIN_SPREAD_KM:
+        return skip(measured, rows, "The records fill fewer than three distinct distance bins.")
+    # The study does not print its scaling. Ours is ML's own definition: tenfold a unit.
+    used["log_amplitude"] = np.log(used.amplitude) + np.log(10) * (REFERENCE_ML - used.magnitude)
+    bins = used.groupby(["frequency_hz", "bin"], as_index=False).agg(
+        x_km=("distance_km", "mean"),
+        y=("log_amplitude", "mean"),
+        deviation=("log_amplitude", "std"),
+        records=("record", "nunique"),
+    )
+    bins["y"] += exponent * np.log(bins.x_km)
+    fits = line_fits(bins, [], vs_km_s).assign(kept=True)
+    note = f"Amplitudes are scaled to ML {REFERENCE_ML} by 10^({REFERENCE_ML} - ML), then binned."
+    return averaged_result(measured, rows, fits, "inverse", [note], {"bins": bins})
+
+
+def s_decay(
+    measured: Measurements,
+    *,
+    vs_km_s: float = 3.4,
+    spreading_exponent: float = 1.0,
+    terms: str = "auto",
+    bin_edges_km: Sequence[float] = (),
+    max_distance_km: float = np.inf,
+    seed: int = 0,
+) -> QResult:
+    """Q from ln U + n ln R = source - π f R / (Q β), with R the hypocentral distance.
+
+    ``paper`` measurements are scaled to ML 2.8, averaged in bins of epicentral distance (six of
+    equal count unless ``bin_edges_km`` is given) and fitted. ``recommended`` ones are fitted
+    together with a term for each event and, under ``terms="auto"``, a random effect for each
+    station if the geometry allows. "event" has no station terms, and "event+station" free ones.
+    """
+    rows = _offered(measured, spreading_exponent, max_distance_km)
+    if measured.estimator == "paper":
+        result = _binned(measured, rows, vs_km_s, spreading_exponent, bin_edges_km)
+    else:
+        result = pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
+    return warn_of_guided_waves(result, spreading_exponent)
+
+
+def warn_of_guided_waves(result: QResult, spreading_exponent: float) -> QResult:
+    """Add a note if body-wave spreading is assumed far beyond the crossover distance."""
+    far = (result.used.distance_km > _BODY_WAVES_TO_KM).mean()
+    if not (far > 0.1 and spreading_exponent > 0.8):
+        return result
+    note = (
+        f"{far:.0%} of the measurements lie beyond {_BODY_WAVES_TO_KM:g} km, where waves guided by "
+        f"the crust spread more slowly than R^-{spreading_exponent:g}. That raises Q; see how it "
+        "moves with spreading."
+    )
+    return replace(result, notes=(*result.notes, note))
+
+
+def s_decay_by_event(
+    measured: Measurements,
+    *,
+    vs_km_s: float = 3.4,
+    spreading_exponent: float = 1.0,
+    min_correlation: float = 0.48,
+) -> QResult:
+    """The study's first answer: a line for each event, component and band, and the mean of Q.
+
+    The single fits are in ``details["fits"]``. 0.48 is the lowest correlation that it kept.
+    """
+    rows = _offered(measured, spreading_exponent, np.inf)
+    used = rows[rows.reason == ""]
+    if used.empty:
+        return skip(measured, rows)
+    if distance_spread_km(used, False) < _MIN_SPREAD_KM:
+        return skip(measured, rows, "No event has records at different enough distances.")
+    by = ["event", "component"]
+    rows, fits = keep_fits(rows, line_fits(used, by, vs_km_s), by, min_correlation)
+    return averaged_result(measured, rows, fits, "arithmetic")
+
+
+def _curvature_penalty(count: int, weight: float) -> Array:
+    second = np.diff(np.eye(count), 2, axis=0)
+    return weight * second.T @ second
+
+
+def attenuation_function(
+    measured: Measurements, *, nodes: int = 25, smoothing: float = 5.0
+) -> pd.DataFrame:
+    """The nonparametric A(f, R) of U = S_i(f) A(f, R), equal to 1 at the nearest distance.
+
+    Records go to the nearest of ``nodes`` evenly spaced distances. ``smoothing`` weighs the
+    curvature of ln A against the mean number of records at a node, and so bridges empty nodes.
+    """
+    require_method(measured, "s_decay")
+    columns, used, parts = (
+        ["frequency_hz", "distance_km", "attenuation", "records"],
+        measured.used,
+        [],
+    )
+    if (
+        len(used)
+        and distance_spread_km(used.assign(x_km=used.distance_km), False) >= _MIN_SPREAD_KM
+    ):
+        grid_km = np.linspace(used.distance_km.min(), used.distance_km.max(), nodes)
+        for frequency_hz, band in used.groupby("frequency_hz"):
+            at = np.abs(band.distance_km.to_numpy()[:, None] - grid_km).argmin(axis=1)
+            penalty = _curvature_penalty(nodes, smoothing * len(band) / nodes)
+            y, no_slope = np.log(band.amplitude.to_numpy()), np.empty((len(band), 0))
+            terms = solve_terms(y, no_slope, codes_of(band.event), at, penalty).level_terms
+            values = frequency_hz, grid_km, np.exp(terms - terms[0]), np.bincount(at, None, nodes)
+            parts.append(pd.DataFrame(dict(zip(columns, values))).iloc[: at.max() + 1])
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)

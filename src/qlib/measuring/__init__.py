@@ -1,0 +1,1 @@
+"""Stage 3: arrays in, one row a record and band out."""

@@ -1,0 +1,184 @@
+"""Apply recipes to every record of a data set, reading each waveform once."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.errors import InputError, Rejected
+from qlib.base.measurements import Measurements
+from qlib.base.paths import file_stamp
+from qlib.base.progress import progress
+from qlib.measuring import cache as disk
+from qlib.measuring.recipe import Recipe, Row
+from qlib.measuring.workers import run_tasks
+from qlib.read.dataset import Dataset
+from qlib.read.pairing import Pair
+from qlib.records.build import build_record, load_record
+from qlib.records.merge import Decoder
+from qlib.records.record import Record
+
+_RECORDS_A_TASK = 100
+_TEXT = ("component", "reason")
+_GEOMETRY = "event station site distance_km epicentral_km back_azimuth_deg magnitude type s_from"
+
+
+def _as_tables(rows: list[Row]) -> disk.Tables:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.pop("table", "")].append(row)
+    return {
+        table: {
+            name: [row.get(name, "" if name in _TEXT else nan) for row in group]
+            for name in dict.fromkeys(name for row in group for name in row)
+        }
+        for table, group in groups.items()
+    }
+
+
+def _require_unchanged(pairs: list[Pair]) -> None:
+    """Samples read now must be those whose fingerprint went into the cache key."""
+    for path, stamp in {
+        s.path: s.stamp for p in pairs for c in p.components for s in c.segments
+    }.items():
+        if not path.exists():
+            raise InputError(f"{path} is gone, or a worker cannot see the data folder.")
+        if file_stamp(path) != stamp:
+            raise InputError(f"{path} has changed since the folder was read; read it again.")
+
+
+def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[disk.Tables]:
+    _require_unchanged(pairs)
+    decoder = Decoder(pairs)
+    rows: list[list[Row]] = [[] for _ in recipes]
+    for index, pair in enumerate(pairs):
+        try:
+            record = build_record(pair, decoder)
+        except Rejected as reason:
+            for kept in rows:
+                kept.append({"pair": index, "reason": str(reason)})
+            continue
+        for recipe, kept in zip(recipes, rows):
+            try:
+                kept += [row | {"pair": index} for row in recipe.rows(record)]
+            except Rejected as reason:
+                kept.append({"pair": index, "reason": str(reason)})
+    return [_as_tables(kept) for kept in rows]
+
+
+def _compact(tables: disk.Tables, offset: int) -> dict[str, dict[str, Any]]:
+    """Arrays in place of lists of Python floats, with pairs numbered through the data set."""
+    compact = {}
+    for table, columns in tables.items():
+        compact[table] = {
+            name: np.array(list(map(sys.intern, values)), object)
+            if name in _TEXT
+            else np.array(values, float)
+            for name, values in columns.items()
+        }
+        compact[table]["pair"] += offset
+    return compact
+
+
+def _join(parts: list[dict[str, Any]], dataset: Dataset) -> pd.DataFrame:
+    names = ["frequency_hz", *(name for part in parts for name in part), *_TEXT]
+    columns = {}
+    for name in dict.fromkeys(names):
+        blank = np.array("", object) if name in _TEXT else nan
+        columns[name] = np.concatenate(
+            [part[name] if name in part else np.full(len(part["pair"]), blank) for part in parts]
+        )
+    index = columns.pop("pair").astype(int)
+    geometry = dataset.records[_GEOMETRY.split()].iloc[index].reset_index(drop=True)
+    table = pd.concat([geometry, pd.DataFrame(columns)], axis=1)
+    return table.astype(dict.fromkeys(_TEXT, "str")).assign(record=index)
+
+
+def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
+    """Sensors at one place see the same waves, so only the first choice enters a fit."""
+    if not dataset.records.duplicated(["event", "site"]).any():
+        return
+    order = sorted(range(len(dataset.pairs)), key=lambda i: dataset.pairs[i].preference)
+    used = rows[rows.reason == ""]
+    rank = pd.Series(np.argsort(order)[used.record], used.index)
+    best = rank.groupby([used.event, used.site, used.frequency_hz]).transform("min")
+    rows.loc[used.index[rank != best], "reason"] = "second sensor: another at this site is used"
+
+
+def _collect(dataset: Dataset, recipe: Recipe, parts: list[dict[str, Any]]) -> Measurements:
+    names = dict.fromkeys(name for part in parts for name in part)
+    tables = {name: _join([p[name] for p in parts if name in p], dataset) for name in names}
+    for table in tables.values() if recipe.one_sensor_a_site else ():
+        _keep_one_sensor_a_site(table, dataset)
+    frequencies_hz = tuple(band.centre_hz for band in recipe.bands)
+    rows = tables.pop("")
+    return Measurements(
+        recipe.method, recipe.estimator, dataset.evidence, frequencies_hz, rows, tables, recipe
+    )
+
+
+def measure(
+    dataset: Dataset,
+    recipes: Sequence[Recipe],
+    *,
+    jobs: int = 1,
+    scheduler: str = "",
+    cache: bool = True,
+) -> list[Measurements]:
+    """Measure every record with every recipe; one `Measurements` a recipe, in the same order.
+
+    Parameters
+    ----------
+    jobs : int
+        Local processes; -1 uses all cores. The tables do not depend on it.
+    scheduler : str
+        Address of a Dask scheduler whose workers see the data under the same path.
+    cache : bool
+        Keep measurements on disk, so that a repeated or interrupted run does only what is new.
+    """
+    settled = [recipe.settled(dataset) for recipe in recipes]
+    chunks = []
+    for _, group in groupby(dataset.pairs, lambda pair: pair.event.name):
+        pairs = list(group)
+        chunks += [pairs[i : i + _RECORDS_A_TASK] for i in range(0, len(pairs), _RECORDS_A_TASK)]
+    offsets = np.cumsum([0, *map(len, chunks)])
+    parts: list[dict[int, Any]] = [{} for _ in settled]
+    lacking: dict[int, list[tuple[int, str | None]]] = defaultdict(list)
+    for at, chunk in enumerate(chunks):
+        digest = disk.pairs_digest(chunk) if cache else ""
+        for number, recipe in enumerate(settled):
+            key = disk.key_of(digest, recipe) if cache else None
+            if key and (tables := disk.load(key)):
+                parts[number][at] = _compact(tables, offsets[at])
+            else:
+                lacking[at].append((number, key))
+    tasks = {at: (chunks[at], [settled[n] for n, _ in todo]) for at, todo in lacking.items()}
+    finished = run_tasks(_measure_pairs, tasks, jobs, scheduler)
+    for at, results in progress(finished, "measuring events", len(tasks)):
+        for (number, key), tables in zip(lacking[at], results):
+            if key:
+                disk.store(key, tables)
+            parts[number][at] = _compact(tables, offsets[at])
+    return [
+        _collect(dataset, recipe, [part[at] for at in range(len(chunks))])
+        for recipe, part in zip(settled, parts)
+    ]
+
+
+def example_record(
+    dataset: Dataset, measured: Measurements, distance_km: float = 40
+) -> Record | None:
+    """A record to show the steps on: usable in the most bands, then nearest this distance."""
+    if measured.used.empty:
+        return None
+    picked = measured.used[measured.used.s_from == "pick"]
+    usable = (picked if len(picked) else measured.used).groupby(["event", "station"])
+    usable = usable.distance_km.agg(["size", "first"])
+    usable = usable[usable["size"] >= 0.9 * usable["size"].max()]
+    event, station = (usable["first"] - distance_km).abs().fillna(0).idxmin()
+    return load_record(dataset, event, station)

@@ -1,0 +1,106 @@
+"""Tapers, spectra and band averages, with signal and noise on one scale."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, special
+
+from qlib.base.arrays import Array
+from qlib.base.bands import Band
+from qlib.records.deconvolve import detrend
+from qlib.records.record import Record
+
+# Name -> share of the window tapered at its start and at its end.
+_COSINE = {"boxcar": (0, 0), "cosine5": (0.05, 0.05), "cosine10": (0.1, 0.1), "hann": (0.5, 0.5)}
+_COSINE |= {"leading10": (0.1, 0)}
+TAPERS = (*_COSINE, "hamming")
+_NOISE_WINDOWS = 4
+_TINY = 1e-300
+
+
+@lru_cache(maxsize=512)
+def taper(name: str, count: int) -> Array:
+    """A named taper of this many samples."""
+    x = (np.arange(count) + 0.5) / count
+    if name == "hamming":
+        return 0.54 - 0.46 * np.cos(2 * np.pi * x)
+    weights = np.ones(count)
+    for share, position in zip(_COSINE[name], (x, 1 - x)):
+        if share:
+            weights *= np.sin(np.pi / 2 * np.minimum(position / share, 1)) ** 2
+    return weights
+
+
+def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Array, Array]:
+    """Frequencies and one-sided power spectral density along the last axis."""
+    count = windows.shape[-1]
+    weights = taper(taper_name, count)
+    length = 1 << (max(count, round(4 * rate_hz)) - 1).bit_length()  # bins of 0.25 Hz at most
+    spectrum = fft.rfft(detrend(windows) * weights, length)
+    density = (spectrum.real**2 + spectrum.imag**2) * (2 / (rate_hz * (weights @ weights)))
+    return np.arange(length // 2 + 1) * (rate_hz / length), density
+
+
+def fourier_amplitude(density: Array, length_s: float, rate_hz: float, taper_name: str) -> Array:
+    """Fourier amplitude, in m for a velocity, that a density has in a window of this length.
+
+    Applied to a noise density it gives the noise's share of a signal window, whatever the
+    length of the window in which the noise was measured.
+    """
+    weights = taper(taper_name, round(length_s * rate_hz))
+    return np.sqrt(density * (weights @ weights) / (2 * rate_hz))
+
+
+@lru_cache(maxsize=256)
+def _band_weights(bins: int, step_hz: float, bands: tuple[Band, ...]) -> Array:
+    """The share of each band that each bin covers, up to the last bin that any band needs."""
+    edges_hz = (np.arange(bins + 1) - 0.5) * step_hz
+    edges_hz = edges_hz[: np.searchsorted(edges_hz, max(band.high_hz for band in bands)) + 1]
+    cover = np.stack([np.diff(np.clip(edges_hz, *band)) for band in bands], axis=1)
+    return cover / np.maximum(cover.sum(axis=0), _TINY)
+
+
+def band_log_mean(frequency_hz: Array, density: Array, bands: tuple[Band, ...]) -> Array:
+    """Density in each band, averaged over components (axis 0) and then geometrically over bins.
+
+    A geometric mean is indifferent to the shape of source, site and instrument within the band,
+    so the result belongs to the band's centre. Its known bias for Gaussian signals is removed,
+    which puts one component and two on the same scale.
+    """
+    weights = _band_weights(len(frequency_hz), float(frequency_hz[1]), bands)
+    logs = np.log(density[..., : len(weights)].mean(axis=0) + _TINY)
+    return np.exp(logs @ weights - special.digamma(len(density)) + np.log(len(density)))
+
+
+def frames(samples: Array, count: int, hop: int) -> Array:
+    """Successive windows: (component, time) becomes (component, window, time)."""
+    return sliding_window_view(samples, count, axis=-1)[:, ::hop]
+
+
+def noise_windows(record: Record, codes: str, length_s: float, most: int = _NOISE_WINDOWS) -> Array:
+    """Pre-P windows as long as the signal's; one shorter window if there is no room."""
+    samples = record.window(codes, *record.noise_span_s(codes, most * length_s))
+    count = min(round(length_s * record.rate_hz), samples.shape[1])
+    return frames(samples[:, samples.shape[1] % count :], count, count)
+
+
+def band_noise(
+    record: Record,
+    codes: str,
+    length_s: float,
+    taper_name: str,
+    bands: tuple[Band, ...],
+    most: int = _NOISE_WINDOWS,
+) -> tuple[Array, list[str]]:
+    """Noise density by band, and why each band cannot be used (empty if it can)."""
+    windows = noise_windows(record, codes, length_s, most)
+    density = band_log_mean(*power_density(windows, record.rate_hz, taper_name), bands)
+    noise_s = windows.shape[-1] / record.rate_hz
+    short = noise_s < 0.99 * length_s
+    problems = [
+        record.band_problem(band, codes)
+        or (short and noise_s * band.centre_hz < 2) * f"too little noise: {noise_s:.1f} s before P"
+        for band in bands
+    ]
+    return np.exp(np.log(density).mean(axis=0)), problems
