@@ -1,0 +1,43 @@
+"""Seismic attenuation (Q) and site response from a folder of recordings.
+
+The names in ``__all__`` here, in `qlib.plot` and in `qlib.published` are the public API.
+Everything else may change.
+"""
+
+from qlib import plot, published
+from qlib.base.errors import InputError
+from qlib.base.measurements import Measurements
+from qlib.base.parameters import check_parameters
+from qlib.datasets import read_data
+from qlib.estimate.power_law import PowerLaw
+from qlib.estimate.result import QResult, Result, tabulate
+from qlib.estimate.s_decay import attenuation_function, s_decay, s_decay_by_event
+from qlib.measuring.run import example_record, measure
+from qlib.measuring.s_wave import SDecay
+from qlib.read.dataset import Dataset
+from qlib.records.build import load_record
+from qlib.records.record import Record
+from qlib.save.report import Report
+
+__all__ = [
+    "Dataset",
+    "InputError",
+    "Measurements",
+    "PowerLaw",
+    "QResult",
+    "Record",
+    "Report",
+    "Result",
+    "SDecay",
+    "attenuation_function",
+    "check_parameters",
+    "example_record",
+    "load_record",
+    "measure",
+    "plot",
+    "published",
+    "read_data",
+    "s_decay",
+    "s_decay_by_event",
+    "tabulate",
+]

@@ -1,0 +1,95 @@
+"""`qlib run` and `qlib init`: execute a study's notebook, or copy the notebooks out."""
+
+import json
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import papermill
+
+from qlib.base.errors import InputError, require_choice
+from qlib.base.parameters import Parameter, checked, declared
+from qlib.base.paths import bundled
+from qlib.datasets import find_folder
+from qlib.save import folder
+from qlib.save.report import STAGE_VARIABLE, default_out
+
+
+def notebooks() -> dict[str, Path]:
+    """The bundled notebooks, by study."""
+    return {path.stem: path for path in sorted(bundled("notebooks").glob("*.ipynb"))}
+
+
+def parameters_of(notebook: Path) -> dict[str, Parameter]:
+    """What a notebook's parameters cell declares."""
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    cell = next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
+    return declared("".join(cell["source"]))
+
+
+def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
+    """Run in this very Python, whichever kernels the user has registered."""
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    before = dict(os.environ)
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        spec = {
+            "argv": [*command, "--log-level=ERROR"],
+            "display_name": "Python 3",
+            "language": "python",
+        }
+        Path(scratch, "kernels", "python3").mkdir(parents=True)
+        Path(scratch, "kernels", "python3", "kernel.json").write_text(json.dumps(spec))
+        os.environ.update({"JUPYTER_PATH": scratch, STAGE_VARIABLE: str(stage)})
+        try:
+            papermill.execute_notebook(
+                notebook, stage / notebook.name, values, kernel_name="python3", progress_bar=False,
+                request_save_on_cell_execute=False, autosave_cell_every=0, stderr_file=sys.stderr,
+            )  # fmt: skip
+        except papermill.PapermillExecutionError as error:
+            if error.ename == InputError.__name__:
+                raise InputError(error.evalue) from None
+            raise
+        finally:
+            os.environ.clear()
+            os.environ.update(before)
+
+
+def run(study: str, given: dict[str, Any]) -> None:
+    """Check the parameters, execute the notebook, and publish its result folder."""
+    require_choice("The study", study, notebooks())
+    notebook = notebooks()[study]
+    parameters = parameters_of(notebook)
+    values = {name: checked(name, value, parameters) for name, value in given.items()}
+    data = values.setdefault("data", "twin")
+    name = data if data == "twin" else find_folder(data).name
+    out = Path(
+        values.get("out") or default_out(study, data if data == "grsn" else name)
+    ).expanduser()
+    folder.require_free(out, ("run.json", "report.html", notebook.name))
+    existed = out.exists()
+    stage = folder.new_stage(out)
+    try:
+        _execute(notebook, stage, values | {"out": str(out)})
+        summary = json.loads((stage / "run.json").read_text())
+        folder.publish(stage, out, summary)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+        if not existed and not any(out.iterdir()):
+            out.rmdir()
+    print(summary["data"][0], *summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
+
+
+def init(target: Path) -> None:
+    """Copy the notebooks for editing. A notebook that is already there is left alone."""
+    target.mkdir(parents=True, exist_ok=True)
+    for path in notebooks().values():
+        if (target / path.name).exists():
+            print(f"kept    {target / path.name} (already there)")
+        else:
+            shutil.copyfile(path, target / path.name)
+            print(f"copied  {target / path.name}")

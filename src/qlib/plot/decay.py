@@ -1,0 +1,117 @@
+"""Amplitude against distance."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from qlib.base.palette import BLACK, CYCLE, GREY, METHOD_COLOURS
+from qlib.estimate.result import QResult
+from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
+
+_LOG10_E = np.log10(np.e)
+
+
+def _distance_label(result: QResult) -> str:
+    return f"{'Epicentral' if result.method.startswith('lg') else 'Hypocentral'} distance (km)"
+
+
+def _band_panels(result: QResult, rows: pd.DataFrame, ylabel: str) -> tuple[Figure, Iterator[Any]]:
+    bands = list(rows.groupby("frequency_hz"))
+    columns = 2 if len(bands) == 4 else 3
+    figure, axes = new_figure(result.evidence, len(bands), columns, sharex=True)
+    label_outer(axes, _distance_label(result), ylabel, columns)
+    return figure, ((ax, frequency_hz, band) for ax, (frequency_hz, band) in zip(axes, bands))
+
+
+def _title(result: QResult, frequency_hz: float) -> str:
+    row = result.table.set_index("frequency_hz").loc[frequency_hz]
+    answer = (
+        f"Q = {row.q:.0f} ({row.q_low:.0f}–{row.q_high:.0f})" if row.status == "ok" else row.status
+    )
+    return f"{frequency_hz:g} Hz: {answer}"
+
+
+def _line(ax: Any, fit: Any, x_km: pd.Series, **style: Any) -> None:
+    ends_km = np.array([x_km.min(), x_km.max()])
+    ax.plot(ends_km, (fit.intercept + fit.slope * ends_km) * _LOG10_E, **style)
+
+
+@styled
+def event_fits(result: QResult, event: str = "") -> Figure:
+    """One event's line in each band; by default the event with the most records in kept fits."""
+    if result.skipped:
+        return nothing(result.skipped)
+    fits = result.details["fits"]
+    event = event or (fits.points * (fits.kept + 0.01)).groupby(fits.event).sum().idxmax()
+    rows = result.rows[(result.rows.event == event) & result.rows.y.notna()]
+    figure, panels = _band_panels(result, rows, "log₁₀(amplitude × Rⁿ)")
+    for ax, frequency_hz, band in panels:
+        own = fits[(fits.event == event) & (fits.frequency_hz == frequency_hz)]
+        ax.plot(band.x_km, band.y * _LOG10_E, "o", c=GREY)
+        for fit, colour in zip(own.itertuples(), CYCLE):
+            mine = band[band.component == fit.component] if "component" in own else band
+            used = mine[mine.reason == ""]
+            ax.plot(used.x_km, used.y * _LOG10_E, "o", c=colour)
+            text = f"Q = {fit.q:.0f}, r = {abs(fit.r):.2f}" if fit.kept else "dropped"
+            label = f"{getattr(fit, 'component', '')} {text}"
+            _line(ax, fit, mine.x_km, c=colour if fit.kept else GREY, label=label)
+        ax.set_title(f"Event {plain(event)}, {frequency_hz:g} Hz")
+        ax.set_ymargin(0.3)
+        if len(own):
+            ax.legend(loc="best")
+    return figure
+
+
+@styled
+def binned_fits(result: QResult) -> Figure:
+    """Scaled amplitudes averaged in distance bins, with one deviation, and their lines."""
+    if result.skipped:
+        return nothing(result.skipped)
+    fits, colour = result.details["fits"].set_index("frequency_hz"), METHOD_COLOURS[result.method]
+    figure, panels = _band_panels(result, result.details["bins"], "log₁₀(amplitude × Rⁿ) at ML 2.8")
+    for ax, frequency_hz, band in panels:
+        ax.errorbar(
+            band.x_km, band.y * _LOG10_E, band.deviation * _LOG10_E, fmt="s", c=colour, mfc="white"
+        )
+        _line(ax, fits.loc[frequency_hz], band.x_km, c=BLACK, ls="--")
+        ax.set_title(_title(result, frequency_hz))
+    return figure
+
+
+@styled
+def pooled_fits(result: QResult) -> Figure:
+    """All records about the line of each band, after their event or station terms are removed."""
+    if result.skipped:
+        return nothing(result.skipped)
+    rows = result.rows[result.rows.frequency_hz.isin(result.used.frequency_hz)]
+    name = "amplitude × Rⁿ / coda" if "norm" in result.method else "amplitude × Rⁿ"
+    figure, panels = _band_panels(result, rows, f"log₁₀({name}), less terms")
+    for ax, frequency_hz, band in panels:
+        for used, colour in ((False, GREY), (True, METHOD_COLOURS[result.method])):
+            part = band[(band.reason == "") == used]
+            ax.plot(part.x_km, part.reduced * _LOG10_E, "o", c=colour, ms=2.5, mew=0)
+        ends = band.dropna(subset="fitted").sort_values("x_km")
+        ax.plot(ends.x_km, ends.fitted * _LOG10_E, c=BLACK)
+        ax.set_title(_title(result, frequency_hz))
+    return figure
+
+
+@styled
+def attenuation(table: pd.DataFrame, result: QResult, spreading_exponent: float) -> Figure:
+    """The nonparametric A(f, R); dots mark the distances that have records."""
+    if table.empty:
+        return nothing("no event has records at different enough distances.")
+    figure, (ax,) = new_figure(result.evidence)
+    for frequency_hz, band in table.groupby("frequency_hz"):
+        marked = (band.records > 0).tolist()
+        ax.semilogy(
+            band.distance_km, band.attenuation, "o-", markevery=marked, label=f"{frequency_hz:g} Hz"
+        )
+    x_km = np.sort(table.distance_km.unique())
+    ax.semilogy(x_km, (x_km[0] / x_km) ** spreading_exponent, ":", c=BLACK, label="spreading alone")
+    ax.set(xlabel="Hypocentral distance (km)", ylabel="A(f, R)")
+    legend_beside(ax)
+    return figure

@@ -1,0 +1,82 @@
+"""Q against frequency, and how it moves with the analyst's choices."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from qlib.base.palette import BLACK, CYCLE, METHOD_COLOURS
+from qlib.estimate.result import QResult
+from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
+
+_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
+
+
+def _relations(ax: Any, relations: pd.DataFrame) -> None:
+    for i, row in enumerate(relations.itertuples()):
+        f_hz = np.array([row.f_min_hz, row.f_max_hz])
+        colour, style = ("#999", "#555")[i // len(_STYLES) % 2], _STYLES[i % len(_STYLES)]
+        label = f"{row.label}: {row.q0:g} $f^{{{row.n:g}}}$"
+        ax.plot(f_hz, row.q0 * f_hz**row.n, c=colour, ls=style, lw=0.9, zorder=1, label=label)
+
+
+@styled
+def q_results(
+    results: Sequence[QResult] | Mapping[Any, QResult],
+    truth: Mapping[str, Mapping[str, float] | None] | None = None,
+    relations: pd.DataFrame | None = None,
+) -> Figure:
+    """Q against frequency with 95% intervals; arrows are lower bounds.
+
+    A sequence is coloured by method, a mapping by its keys. ``truth`` maps labels to true laws
+    (q0, n), and ``relations`` has published ones (label, q0, n, f_min_hz, f_max_hz).
+    """
+    named = list(results.items()) if isinstance(results, Mapping) else [("", r) for r in results]
+    shown = [(name, result) for name, result in named if not result.skipped]
+    if not shown:
+        return nothing(named[0][1].skipped if named else "there is no result.")
+    evidence = shown[0][1].evidence + ("" if relations is None else "; grey lines: published")
+    figure, (ax,) = new_figure(evidence, panel_in=(7.8, 4.2))
+    for i, ((name, result), colour) in enumerate(zip(shown, cycle(CYCLE))):
+        shift = 1.025 ** (i - (len(shown) - 1) / 2)
+        result.plot(ax, plain(name), colour if name != "" else "", shift)
+    tables = pd.concat([result.table for _, result in shown])
+    f_hz = np.array([tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15])
+    true_laws = {name: law for name, law in (truth or {}).items() if law}
+    for (name, law), width in zip(true_laws.items(), cycle((5, 3, 1.5))):
+        label = f"true {name}: {law['q0']:.0f} $f^{{{law['n']:.2f}}}$"
+        ax.plot(
+            f_hz, law["q0"] * f_hz ** law["n"], c=BLACK, alpha=0.16, lw=width, zorder=0, label=label
+        )
+    if relations is not None:
+        _relations(ax, relations)
+    if (largest := tables.q.max()) > 0:  # a barely resolved band has an interval without end
+        ceiling = max(5 * largest, 1.5 * np.nan_to_num(tables.q_low.max()))
+        ax.set_ylim(top=min(ax.get_ylim()[1], ceiling))
+    legend_beside(ax)
+    return figure
+
+
+@styled
+def sensitivity(laws: pd.DataFrame, x: str, xlabel: str, evidence: str) -> Figure:
+    """Q0 and n with their intervals against one choice, from the power laws of `tabulate`."""
+    if laws.q0.isna().all():
+        return nothing("no variant gives a power law.")
+    figure, axes = new_figure(evidence, 2, panel_in=(3.8, 2.8), sharex=True)
+    for (method, estimator), group in laws.groupby(["method", "estimator"], sort=False):
+        advised = estimator == "recommended"
+        style = {"c": METHOD_COLOURS[method], "mfc": None if advised else "white"}
+        for ax, name in zip(axes, ("q0", "n")):
+            value, low, high = (group[name + end].astype(float) for end in ("", "_low", "_high"))
+            ax.plot(
+                group[x], value, "o-" if advised else "s--", label=f"{method}, {estimator}", **style
+            )
+            ax.fill_between(group[x], low, high, color=style["c"], alpha=0.15, lw=0)
+    axes[0].set(yscale="log", xlabel=xlabel, ylabel="Q₀")
+    axes[0].set_ylim(laws.q0.min() / 2.5, laws.q0.max() * 2.5)
+    axes[1].set(xlabel=xlabel, ylabel="Frequency exponent")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure

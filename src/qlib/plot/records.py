@@ -1,0 +1,130 @@
+"""Figures of the data themselves: coverage, one record, its spectra."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from qlib.base.arrays import Array
+from qlib.base.errors import Rejected
+from qlib.base.measurements import Measurements
+from qlib.base.palette import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED
+from qlib.measuring.recipe import Recipe, Window
+from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
+from qlib.read.dataset import Dataset
+from qlib.records.record import Record
+
+NO_RECORD = "no record is usable for this method."
+
+
+@styled
+def coverage(dataset: Dataset, measured: Measurements) -> Figure:
+    """Magnitude against distance, with the records that no band could use in grey."""
+    records = dataset.records.dropna(subset=["magnitude", "epicentral_km"])
+    if records.empty:
+        return nothing("the events have no magnitudes.")
+    used = records.index.isin(measured.used.record)
+    figure, (ax,) = new_figure(dataset.evidence, panel_in=(6.2, 3))
+    for mask, colour, name in ((~used, GREY, "rejected"), (used, BLUE, "used")):
+        ax.plot(
+            records.epicentral_km[mask],
+            records.magnitude[mask],
+            "o",
+            c=colour,
+            label=f"{name} ({mask.sum()})",
+        )
+    ax.set(xlabel="Epicentral distance (km)", ylabel="Magnitude")
+    legend_beside(ax)
+    return figure
+
+
+def draw_record(
+    record: Record, windows: Mapping[str, Window], codes: str, until_s: float = 0
+) -> Figure:
+    """Components with arrivals, flaws and named windows."""
+    figure, axes = new_figure(
+        record.evidence, len(codes), 1, (7.4, 2.4 if len(codes) == 1 else 1.4), sharex=True
+    )
+    pair, spans = record.pair, list(windows.values())
+    first_s = max(record.start_s, min([0, *(w.start_s for w in spans)]) - 2)
+    last_s = until_s or max([pair.s_s + 10, *(w.start_s + w.length_s for w in spans)]) * 1.15
+    shown = (record.time_s >= first_s) & (record.time_s <= last_s)
+    for ax, code in zip(axes, codes):
+        raw = code in record.uncalibrated
+        ax.plot(
+            record.time_s[shown], record.samples[code][shown] * (1 if raw else 1e6), c=BLACK, lw=0.4
+        )
+        ax.set_ylabel(f"{code} ({'counts' if raw else 'µm/s'})")
+        colours = cycle((BLUE, ORANGE, GREEN, PINK))
+        for i, (name, (start_s, length_s)) in enumerate(windows.items()):
+            colour, inset = GREY if name == "noise" else next(colours), 0.05 * i
+            ax.axvspan(
+                start_s, start_s + length_s, inset, 1 - inset, fc=colour, alpha=0.35, label=name
+            )
+        for wave, time_s, source, style in (
+            ("P", pair.p_s, pair.p_from, ":"),
+            ("S", pair.s_s, pair.s_from, "--"),
+        ):
+            ax.axvline(time_s, c=RED, ls=style, lw=0.8, label=f"{wave}, from {source}")
+        for flaw in record.flaws:
+            if code in flaw.components and flaw.start_s < last_s and flaw.end_s > first_s:
+                span_s = max(flaw.start_s, first_s), min(flaw.end_s, last_s)
+                ax.axvspan(
+                    *span_s, fill=False, hatch="///", ec=GREY, label=flaw.reason.split(":")[0]
+                )
+        ax.margins(x=0)
+    axes[0].set_title(plain(record))
+    axes[-1].set_xlabel("Time after the origin (s)")
+    handles, labels = axes[0].get_legend_handles_labels()
+    unique = dict(zip(labels, handles))
+    figure.legend(unique.values(), unique.keys(), loc="outside right upper")
+    return figure
+
+
+@styled
+def windows(record: Record | None, recipes: Mapping[str, Recipe], component: str = "all") -> Figure:
+    """One record with the windows of some recipes; each key is put before its windows' names."""
+    if record is None:
+        return nothing(NO_RECORD)
+    present = "".join(code for code in "NE12RTZ" if code in record.samples)
+    named = {}
+    for prefix, recipe in recipes.items():
+        with suppress(Rejected):
+            named |= {f"{prefix} {name}".strip(): w for name, w in recipe.windows(record).items()}
+    with suppress(Rejected):
+        present = record.select(component)
+        named = {"noise": Window(*record.noise_span_s(present, 10)), **named}
+    return draw_record(record, named, present)
+
+
+def draw_spectra(record: Record, curves: Mapping[str, tuple[Array, Array]]) -> Figure:
+    """Fourier amplitude spectra by name; those called noise are grey."""
+    figure, (ax,) = new_figure(record.evidence)
+    low_hz, high_hz = record.usable_range_hz("".join(record.samples))
+    for name, (frequency_hz, amplitude) in curves.items():
+        keep = (frequency_hz >= max(low_hz, 0.2)) & (frequency_hz <= high_hz)
+        style = {"c": GREY, "ls": "-" if name == "noise" else ":"} if "noise" in name else {}
+        ax.loglog(
+            frequency_hz[keep], np.maximum(amplitude[keep], 1e-30), lw=0.8, label=name, **style
+        )
+    unit = "counts·s" if record.uncalibrated else "m"
+    ax.set(
+        xlabel="Frequency (Hz)",
+        ylabel=f"Fourier amplitude of velocity ({unit})",
+        title=plain(record),
+    )
+    legend_beside(ax)
+    return figure
+
+
+@styled
+def spectra(record: Record | None, measured: Measurements) -> Figure:
+    """Signal and noise spectra of one record, in the windows that these measurements used."""
+    try:
+        return (
+            draw_spectra(record, measured.recipe.spectra(record)) if record else nothing(NO_RECORD)
+        )
+    except Rejected as reason:
+        return nothing(f"{reason}.")

@@ -1,0 +1,23 @@
+"""The numbers printed in the studies, and checks on them. Evidence here is *published*."""
+
+import pandas as pd
+
+from qlib.base.errors import require_choice
+from qlib.base.paths import published_table as table
+from qlib.published import slovenia
+
+__all__ = ["claims", "relations", "table"]
+
+_STUDIES = {"slovenia": slovenia}
+
+
+def claims(study: str) -> pd.DataFrame:
+    """Each printed summary beside the value recomputed from the study's own tables."""
+    require_choice("study", study, _STUDIES)
+    return pd.DataFrame(_STUDIES[study].claims())
+
+
+def relations(study: str) -> pd.DataFrame:
+    """Printed power laws, for `qlib.plot.q_results`."""
+    require_choice("study", study, _STUDIES)
+    return _STUDIES[study].relations()[["label", "q0", "n", "f_min_hz", "f_max_hz"]]
