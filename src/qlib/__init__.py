@@ -9,9 +9,14 @@ from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
 from qlib.base.parameters import check_parameters
 from qlib.datasets import read_data
+from qlib.estimate.coda import coda_q, coda_q_by
+from qlib.estimate.lg import lg_decay, residual_sites
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.result import QResult, Result, tabulate
 from qlib.estimate.s_decay import attenuation_function, s_decay, s_decay_by_event
+from qlib.estimate.two_station import lg_two_station
+from qlib.measuring.coda import CodaEnvelope, CodaSpectral
+from qlib.measuring.lg import LgDecay, LgTwoStation
 from qlib.measuring.run import example_record, measure
 from qlib.measuring.s_wave import SDecay
 from qlib.read.dataset import Dataset
@@ -20,8 +25,12 @@ from qlib.records.record import Record
 from qlib.save.report import Report
 
 __all__ = [
+    "CodaEnvelope",
+    "CodaSpectral",
     "Dataset",
     "InputError",
+    "LgDecay",
+    "LgTwoStation",
     "Measurements",
     "PowerLaw",
     "QResult",
@@ -31,12 +40,17 @@ __all__ = [
     "SDecay",
     "attenuation_function",
     "check_parameters",
+    "coda_q",
+    "coda_q_by",
     "example_record",
+    "lg_decay",
+    "lg_two_station",
     "load_record",
     "measure",
     "plot",
     "published",
     "read_data",
+    "residual_sites",
     "s_decay",
     "s_decay_by_event",
     "tabulate",

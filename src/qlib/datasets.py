@@ -80,7 +80,10 @@ def read_data(
         require_choice("study", study, TWINS)
         folder = twin_folder(study, seed)
         truth = json.loads((folder / ".truth.json").read_text())
-        credit = f"Simulated twin: it tests the method and does not reproduce the study. {truth['about']}"
+        credit = (
+            "Simulated twin: it tests the method and does not reproduce the study. "
+            f"{truth['about']}"
+        )
         return replace(read_folder(folder, model), name="twin", credit=credit, truth=truth)
     only = _GRSN_FILES if data == "grsn" else ()
     dataset = read_folder(find_folder(data), model, units, date_order, only)

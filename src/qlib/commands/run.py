@@ -38,7 +38,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         spec = {
-            "argv": [*command, "--log-level=ERROR"],
+            "argv": [*command, "--log-level=CRITICAL"],
             "display_name": "Python 3",
             "language": "python",
         }

@@ -124,14 +124,15 @@ def pooled_decay(
     if (spread_km := distance_spread_km(used, False)) < min_spread_km:
         why = (
             f"No event has records at different enough distances: the {used.record.nunique()} "
-            f"usable records spread over {spread_km:.1f} km RMS, and {min_spread_km:g} km is needed."
+            f"usable records spread over {spread_km:.1f} km RMS, and {min_spread_km:g} km is "
+            "needed."
         )
         return skip(measured, rows, why)
     separable, note = stations_separable(used)
     if terms == "event+station" and not separable:
         return skip(measured, rows, note.split(" Only")[0])
     chosen = terms if separable else "event"
-    rows = reject_outliers(rows, chosen)
+    rows = reject_outliers(rows, "auto" if separable else "event")  # the same for any terms
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
         solve = _solver(band, chosen)

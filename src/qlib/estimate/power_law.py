@@ -1,6 +1,7 @@
 """The one power-law fit, Q = Q0 f^n."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,17 @@ class PowerLaw:
     sigma_log10_q0: float
     sigma_n: float
 
-    def at(self, frequency_hz: float | Array) -> float | Array:
+    def at(self, frequency_hz: Any) -> Any:
         """Q at a frequency."""
         return self.q0 * frequency_hz**self.n
 
     def __str__(self) -> str:
         intervals = "too few points for an interval"
         if np.isfinite(self.n_low):
-            intervals = f"Q0 {self.q0_low:.0f} to {self.q0_high:.0f}, n {self.n_low:.2f} to {self.n_high:.2f}"
+            intervals = (
+                f"Q0 {self.q0_low:.0f} to {self.q0_high:.0f}, n {self.n_low:.2f} to "
+                f"{self.n_high:.2f}"
+            )
         span = f"{self.f_min_hz:g}-{self.f_max_hz:g} Hz"
         return f"Q = {self.q0:.0f} f^{self.n:.2f} ({intervals}; {span})"
 

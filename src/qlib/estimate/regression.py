@@ -50,7 +50,7 @@ def solve_terms(
     counts = np.maximum(np.bincount(groups), 1)
     means = _sums(groups, columns, len(counts)) / counts[:, None]
     centred = columns - means[groups]
-    terms = np.zeros((0, columns.shape[1]))
+    terms: Array = np.zeros((0, columns.shape[1]))
     if levels is not None:
         size = int(levels.max()) + 1 if level_penalty is None else len(level_penalty)
         if len(counts) * size <= _DENSE_CELLS:

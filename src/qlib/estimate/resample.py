@@ -33,12 +33,12 @@ class Replicates:
 
     def estimate(self, index: int) -> Estimate:
         """One element, with its standard error and Satterthwaite's degrees of freedom."""
-        parts = {}
+        parts: dict[str, tuple[float, int]] = {}
         for kind, values in self.left_out.items():
             shifts = values[:, index] - self.full[index]
             shifts = shifts[np.isfinite(shifts)]
             # Units without a record in this band move nothing, and are no evidence.
-            count = np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full[index]))
+            count = int((np.abs(shifts) > 1e-9 * abs(self.full[index])).sum())
             if count >= 2:
                 parts[kind] = (shifts @ shifts * (count - 1) / count, count - 1)
             elif len(shifts) >= 3:  # data without any scatter
@@ -49,7 +49,7 @@ class Replicates:
         variances = [variance for variance, _ in parts.values()]
         variance = variances[0]
         if len(parts) == 2:
-            variance = max(sum(variances) - (own[0] if own else 0), np.mean(variances))
+            variance = max(sum(variances) - (own[0] if own else 0), sum(variances) / 2)
         dof = sum(variances) ** 2 / sum(v**2 / dof for v, dof in parts.values())
         return Estimate(float(self.full[index]), float(np.sqrt(variance)), float(dof))
 

@@ -13,19 +13,10 @@ from qlib.base.palette import METHOD_COLOURS
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.regression import Estimate
 
-Q_COLUMNS = [
-    "method",
-    "estimator",
-    "frequency_hz",
-    "inverse_q",
-    "q",
-    "q_low",
-    "q_high",
-    "records",
-    "status",
-    "inverse_q_low",
-    "inverse_q_high",
-]
+Q_COLUMNS = (
+    "method estimator frequency_hz inverse_q q q_low q_high records status "
+    "inverse_q_low inverse_q_high"
+).split()
 LAW_COLUMNS = ["method", "estimator", *(item.name for item in fields(PowerLaw))]
 _STATUS_NOTES = {
     "unresolved": "unresolved at {} Hz: the interval of 1/Q includes zero, or there is too little "
@@ -222,7 +213,8 @@ def tabulate(results: dict[Any, QResult], by: str | list[str]) -> tuple[pd.DataF
         bands += [label | row for row in result.table.to_dict("records")]
         law = asdict(result.power_law) if result.power_law else {}
         laws.append(label | {"method": result.method, "estimator": result.estimator} | law)
+    columns = [*names, *Q_COLUMNS, *(name for row in bands for name in row)]
     return (
-        pd.DataFrame(bands, columns=list(dict.fromkeys(names + Q_COLUMNS))),
+        pd.DataFrame(bands, columns=list(dict.fromkeys(columns))),
         pd.DataFrame(laws, columns=list(dict.fromkeys(names + LAW_COLUMNS))),
     )

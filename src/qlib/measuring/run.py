@@ -25,7 +25,10 @@ from qlib.records.record import Record
 
 _RECORDS_A_TASK = 100
 _TEXT = ("component", "reason")
-_GEOMETRY = "event station site distance_km epicentral_km back_azimuth_deg magnitude type s_from"
+_GEOMETRY = (
+    "event station site distance_km "
+    + "epicentral_km azimuth_deg back_azimuth_deg magnitude type s_from"
+)
 
 
 def _as_tables(rows: list[Row]) -> disk.Tables:

@@ -9,7 +9,7 @@ from qlib.base.arrays import Array
 from qlib.base.bands import BandsHz
 from qlib.base.errors import Rejected
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
-from qlib.measuring.spectra import fourier_amplitude, noise_windows, power_density
+from qlib.measuring.spectra import amplitude_spectra, power_density
 from qlib.records.record import Record
 
 PATH_DURATION_S_PER_KM = 0.05
@@ -60,18 +60,9 @@ class SDecay(ComponentRecipe):
         return {"first S": first, "final S": final}
 
     def spectra(self, record: Record) -> dict[str, tuple[Array, Array]]:
-        """Frequencies and Fourier amplitudes of the final window and of the noise, for drawing."""
-        codes, rate_hz = self.codes(record), record.rate_hz
-        window = self.windows(record)["final S"]
-        noise = noise_windows(record, codes, window.length_s)[:, -1]
-        curves = {}
-        for name, samples in {"S": record.window(codes, *window), "noise": noise}.items():
-            frequency_hz, density = power_density(samples, rate_hz, "cosine10")
-            amplitude = fourier_amplitude(
-                density.mean(axis=0), window.length_s, rate_hz, "cosine10"
-            )
-            curves[name] = frequency_hz, amplitude
-        return curves
+        """Fourier amplitude spectra of the final window and of the noise, for drawing."""
+        final = {"S": self.windows(record)["final S"]}
+        return amplitude_spectra(record, self.codes(record), final, "cosine10")
 
     def rows(self, record: Record) -> list[Row]:
         codes, rows = self.codes(record, calibrated=True), []

@@ -1,5 +1,6 @@
 """Tapers, spectra and band averages, with signal and noise on one scale."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -104,3 +105,17 @@ def band_noise(
         for band in bands
     ]
     return np.exp(np.log(density).mean(axis=0)), problems
+
+
+def amplitude_spectra(
+    record: Record, codes: str, windows: Mapping[str, tuple[float, float]], taper_name: str
+) -> dict[str, tuple[Array, Array]]:
+    """Frequencies and Fourier amplitudes of named windows and of the noise, for drawing."""
+    length_s = next(iter(windows.values()))[1]
+    cuts = {name: record.window(codes, *window) for name, window in windows.items()}
+    curves = {}
+    for name, samples in (cuts | {"noise": noise_windows(record, codes, length_s)[:, -1]}).items():
+        frequency_hz, density = power_density(samples, record.rate_hz, taper_name)
+        amplitude = fourier_amplitude(density.mean(axis=0), length_s, record.rate_hz, taper_name)
+        curves[name] = frequency_hz, amplitude
+    return curves

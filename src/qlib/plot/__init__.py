@@ -1,20 +1,30 @@
 """Stage 5: figures. Each function returns a matplotlib Figure that carries its evidence label."""
 
+from qlib.plot.coda import coda_fits, q_by_lapse
 from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits
+from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
 from qlib.plot.maps import network_map, station_q_map
 from qlib.plot.q import q_results, sensitivity
 from qlib.plot.records import coverage, spectra, windows
+from qlib.plot.sites import pairs_used, site_curves
 
 __all__ = [
     "attenuation",
     "binned_fits",
+    "coda_fits",
     "coverage",
     "event_fits",
     "network_map",
+    "pairs_used",
     "pooled_fits",
+    "q_by_lapse",
     "q_results",
     "sensitivity",
+    "site_curves",
     "spectra",
     "station_q_map",
+    "station_spectra",
+    "taper_spectra",
+    "two_station_geometry",
     "windows",
 ]

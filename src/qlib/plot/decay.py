@@ -11,7 +11,7 @@ from qlib.base.palette import BLACK, CYCLE, GREY, METHOD_COLOURS
 from qlib.estimate.result import QResult
 from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
 
-_LOG10_E = np.log10(np.e)
+_LOG10_E = 1 / np.log(10)
 
 
 def _distance_label(result: QResult) -> str:
@@ -58,10 +58,11 @@ def event_fits(result: QResult, event: str = "") -> Figure:
             text = f"Q = {fit.q:.0f}, r = {abs(fit.r):.2f}" if fit.kept else "dropped"
             label = f"{getattr(fit, 'component', '')} {text}"
             _line(ax, fit, mine.x_km, c=colour if fit.kept else GREY, label=label)
-        ax.set_title(f"Event {plain(event)}, {frequency_hz:g} Hz")
+        ax.set_title(f"{frequency_hz:g} Hz")
         ax.set_ymargin(0.3)
         if len(own):
             ax.legend(loc="best")
+    figure.suptitle(f"Event {plain(event)}", size=9)
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -109,15 +109,18 @@ def network_map(
     both = pd.concat([events, stations])
     _base_map(ax, both.longitude.to_numpy(), both.latitude.to_numpy(), margin_deg)
     if paths is not None:
-        ends = paths.drop_duplicates(["event", "station"]).assign(
-            group=paths.get(colour_by, "path")
-        )
+        ends = paths.drop_duplicates(["event", "station"]).assign(group=paths.get(colour_by, ""))
         ends = ends[["event", "station", "group"]].iloc[:: 1 + len(ends) // _MOST_PATHS]
         ends = ends.merge(events, on="event").merge(stations, on="station")
         for i, (name, group) in enumerate(ends.groupby("group")):
             lines = group[["longitude_x", "latitude_x", "longitude_y", "latitude_y"]].to_numpy()
             colour = CYCLE[(i + 2) % len(CYCLE)] if colour_by else GREY
-            style = {"colors": colour, "linewidths": 0.4, "alpha": 0.7, "label": plain(name)}
+            style: dict[str, Any] = {
+                "colors": colour,
+                "linewidths": 0.4,
+                "alpha": 0.7,
+                "label": plain(f"paths, {name}" if colour_by else "paths"),
+            }
             ax.add_collection(LineCollection(list(lines.reshape(-1, 2, 2)), **style), autolim=False)
     for (kind, group), marker in zip(events.groupby("type"), "o*sDPX"):
         ax.plot(
@@ -159,7 +162,7 @@ def station_q_map(dataset: Dataset, by_station: pd.DataFrame, frequency_hz: floa
     _base_map(ax, stations.longitude.to_numpy(), stations.latitude.to_numpy())
     ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=GREY)
     low, high = np.percentile(shown.q, [2, 98])
-    norm = LogNorm(min(low, shown.q.median() / 1.2), max(high, shown.q.median() * 1.2))
+    norm = Normalize(min(low, shown.q.median() / 1.2), max(high, shown.q.median() * 1.2))
     dots = ax.scatter(
         shown.longitude,
         shown.latitude,
@@ -171,7 +174,6 @@ def station_q_map(dataset: Dataset, by_station: pd.DataFrame, frequency_hz: floa
         lw=0.4,
         zorder=5,
     )
-    bar = figure.colorbar(dots, ax=ax, label=f"Coda Q at {band_hz:g} Hz", shrink=0.8)
-    bar.set_ticks(MaxNLocator(6).tick_values(norm.vmin, norm.vmax)[1:-1].tolist())
+    figure.colorbar(dots, ax=ax, label=f"Coda Q at {band_hz:g} Hz", shrink=0.8)
     _name_stations(ax, stations)
     return figure

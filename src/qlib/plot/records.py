@@ -89,7 +89,7 @@ def windows(record: Record | None, recipes: Mapping[str, Recipe], component: str
     if record is None:
         return nothing(NO_RECORD)
     present = "".join(code for code in "NE12RTZ" if code in record.samples)
-    named = {}
+    named: dict[str, Window] = {}
     for prefix, recipe in recipes.items():
         with suppress(Rejected):
             named |= {f"{prefix} {name}".strip(): w for name, w in recipe.windows(record).items()}

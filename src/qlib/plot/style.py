@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from qlib.base.palette import CYCLE
 
@@ -58,6 +58,8 @@ def _tidy(ax: Any) -> None:
             axis.set_major_locator(LogLocator(subs=subs, numticks=12))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
+            if len(ax.figure.axes) > 12:  # ticks are the slowest thing to draw
+                axis.set_minor_locator(NullLocator())
 
 
 def plain(text: object) -> str:

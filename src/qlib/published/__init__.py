@@ -4,11 +4,11 @@ import pandas as pd
 
 from qlib.base.errors import require_choice
 from qlib.base.paths import published_table as table
-from qlib.published import slovenia
+from qlib.published import slovenia, virginia
 
 __all__ = ["claims", "relations", "table"]
 
-_STUDIES = {"slovenia": slovenia}
+_STUDIES = {"slovenia": slovenia, "virginia": virginia}
 
 
 def claims(study: str) -> pd.DataFrame:

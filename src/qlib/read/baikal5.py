@@ -19,7 +19,7 @@ from qlib.base.errors import InputError
 _MAIN = struct.Struct("<16h16s5d32x")
 _CHANNEL = struct.Struct("<4h24s24s2d")
 _MOST_CHANNELS = 6
-_CODES = ("N", "E", "Z", "N", "E", "Z")
+_CODES = "NEZ456"
 Source = str | PathLike[str] | BinaryIO
 
 
@@ -98,7 +98,7 @@ def is_baikal5(source: Source) -> bool:
 
 
 def read_baikal5(source: Source, headonly: bool = False, **_: Any) -> Stream:
-    """Read raw counts. Channels 4 to 6 get the location code 02, as a second sensor."""
+    """Read raw counts. The layout names only N, E and Z, so further channels are 4 to 6."""
     try:
         header = _header(source)
     except ValueError as error:
@@ -108,9 +108,9 @@ def read_baikal5(source: Source, headonly: bool = False, **_: Any) -> Stream:
     samples = np.frombuffer(raw, header.dtype, frames * count, header.offset).reshape(-1, count)
     stream = Stream()
     for i, channel in enumerate(header.channels):
-        stats = {"station": header.station, "channel": _CODES[i], "location": "02" if i > 2 else ""}
-        stats_more = {"starttime": header.start, "delta": header.interval_s, "npts": frames}
-        trace = Trace(header={**stats, **stats_more, "baikal5": header.common | channel})
+        stats = {"station": header.station, "channel": _CODES[i], "starttime": header.start}
+        stats |= {"delta": header.interval_s, "npts": frames, "baikal5": header.common | channel}
+        trace = Trace(header=stats)
         if not headonly:
             trace.data = samples[:, i].astype(np.int32)
         stream.append(trace)

@@ -100,12 +100,12 @@ def read_catalogue(path: Path, source: str) -> list[Entry]:
             )
         rows.append((number, {name: cell for name, cell in zip(names, cells) if name}))
     dates = [cells[names[standard.index("DATE")]] for _, cells in rows]
-    entries = []
-    for number, cells in rows:
+    entries: list[Entry] = []
+    for number, row in rows:
         try:
             if not entries:
                 orders = possible_orders(dates, "dmy" if "." in dates[0] else "auto")
-            entries.append(_entry(cells, orders, source))
+            entries.append(_entry(row, orders, source))
         except ValueError as error:
             raise InputError(f"{source}, line {number}: {error}.") from None
     return entries

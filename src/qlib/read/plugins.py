@@ -6,7 +6,7 @@ names, and would unpickle a file just to see whether it is a pickle.
 
 import warnings
 from functools import cache
-from importlib.metadata import EntryPoints, entry_points
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ _NEVER = {"PICKLE", "CSV", "CSZ", "EVENTTXT", "ZMAP"}
 
 
 @cache
-def _installed() -> EntryPoints:
+def _installed() -> Any:
     return entry_points()
 
 

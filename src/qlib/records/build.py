@@ -142,7 +142,7 @@ def build_record(pair: Pair, decoder: Decoder) -> Record:
     flaws = []
     for group, motion in (
         (horizontal, _rotate(horizontal)),
-        (vertical, {"Z": trace.velocity for trace in vertical}),
+        (vertical, {"Z": vertical[0].velocity} if vertical else {}),
     ):
         ranges = [t.component.response.usable_hz for t in group if t.component.response]
         for code, velocity in motion.items():

@@ -51,10 +51,9 @@ def new_stage(out: Path) -> Path:
 
 
 def publish(stage: Path, out: Path, run: dict[str, Any]) -> None:
-    """Move staged files into place. run.json goes first and comes back last: it marks a whole run."""
-    names = {p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file()} - {
-        "run.json"
-    }
+    """Move staged files into place. run.json marks a whole run: it leaves first, returns last."""
+    names = {p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file()}
+    names.discard("run.json")
     require_free(out, {*names, "run.json"})
     old = _our_files(out) - {"run.json", _PENDING}
     write_whole(

@@ -36,7 +36,9 @@ def _catalogued(scenario: Scenario, source: Source, generator: np.random.Generat
         resource_id=f"smi:local/size/{source.name}", mag=round(source.mw, 1), magnitude_type="ML"
     )
     name = f"smi:local/event/{source.name}"
-    return quakeml.Event(name, event_type=source.kind, origins=[origin], magnitudes=[size])
+    return quakeml.Event(
+        resource_id=name, event_type=source.kind, origins=[origin], magnitudes=[size]
+    )
 
 
 def _record(

@@ -24,7 +24,7 @@ class Sensor(NamedTuple):
 
 SENSORS = {
     "broadband": Sensor("BH", "M/S", 2e9, 1 / 30),
-    "short period": Sensor("SH", "M/S", 2e9, 1.0),
+    "short period": Sensor("SH", "M/S", 2e10, 1.0),
     "accelerometer": Sensor("BN", "M/S**2", 2e7, 0.0),
 }
 

@@ -60,7 +60,7 @@ class Scenario:
     receivers: Sequence[Receiver]
     qs: Law
     qp: Law
-    qc: Callable[[Array], Array]
+    qc: Law | Callable[[Array], Array]
     pairs: Sequence[tuple[int, int]] | None = None  # by default, every source with every receiver
     path_q: Callable[[str, Path], Law] | None = None  # by wave; overrides qp and qs
     qc_growth_per_100_s: float = 0.0  # relative rise of coda Q with lapse time

@@ -13,8 +13,8 @@ import numpy as np
 
 from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
-from qlib.simulate.scenario import Law, Receiver, Scenario, Source, offset
-from qlib.simulate.sites import random_site
+from qlib.simulate.scenario import Law, Receiver, Scenario, Source, hourly, offset
+from qlib.simulate.sites import random_site, tabulated
 
 _INVENTED = "Station coordinates are invented."
 
@@ -39,7 +39,58 @@ def slovenia(generator: np.random.Generator) -> Scenario:
     )  # fmt: skip
 
 
-TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {"slovenia": slovenia}
+def virginia(generator: np.random.Generator) -> Scenario:
+    """Two subnetworks with Appendix D's site factors; blasts and earthquakes at regional range."""
+    west, east = (37.25, -80.75), (37.85, -78.15)
+    receivers = []
+    for i, (code, row) in enumerate(
+        published_table("virginia_appendixD_log10_site").set_index("station").iterrows()
+    ):
+        row = row.dropna()
+        site = tabulated(list(map(float, row.index)), (row * np.log(10)).tolist())
+        place = offset(
+            *(west if i < 6 else east), generator.uniform(8, 35), generator.uniform(0, 360)
+        )
+        receivers.append(Receiver(code, *place, "short period", site))
+    draw = generator.uniform
+    plan = [
+        ("explosion", offset(*west, draw(250, 262), draw(250, 272)), 0.01, draw(3, 3.4))
+        for _ in range(10)
+    ]
+    plan += [
+        ("earthquake", offset(*west, km, azimuth), draw(5, 26), draw(3.3, 4.2))
+        for km, azimuth in ((175, 245), (260, 228), (380, 285), (330, 185), (400, 255), (520, 45))
+    ]
+    plan.append(("quarry blast", offset(*east, 140, 75), 0.01, 3.0))
+    plan += [
+        ("earthquake", offset(*west, km, draw(40, 110)), draw(5, 15), draw(2.1, 3.2))
+        for km in (12, 25, 60, 230)
+    ]
+    sources = [
+        Source(
+            f"{kind.split()[-1][:5]}{i + 1:02d}",
+            hourly(i, "1987-01-01"),
+            *place,
+            depth_km,
+            mw,
+            kind,
+        )
+        for i, (kind, place, depth_km, mw) in enumerate(plan)
+    ]
+    # The local earthquakes were read on the western subnetwork alone.
+    pairs = [(i, j) for i in range(len(plan)) for j in range(10) if i < 17 or j < 6]
+    lg = Law(186, 1.1)
+    return Scenario(
+        sources, receivers, lg, Law(130, 1.1), Law(111, 1.3), pairs, crossover_km=100,
+        duration_s_per_km=1 / 3.0 - 1 / 3.5, components="Z", coda_s=180, noise_m_s=3e-11,
+        path_scatter=0.15, radiation=0.3, truth={"about": "All coordinates are invented."},
+    )  # fmt: skip
+
+
+TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
+    "slovenia": slovenia,
+    "virginia": virginia,
+}
 
 
 def twin_folder(study: str, seed: int) -> Path:

@@ -1,0 +1,82 @@
+"""Coda Q for a data set, and by station, event or lapse time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.base.errors import InputError, require_choice
+from qlib.base.measurements import Measurements
+from qlib.estimate.pooled import averaged_result, pooled_result, require_method
+from qlib.estimate.result import QResult, reject, skip, tabulate
+
+_CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
+
+
+def _band_fit(band: pd.DataFrame, _: float) -> Callable[[Array], float]:
+    """One slope through all records, each with a level of its own."""
+    weight, weighted = band.weight_s2.to_numpy(), (band.weight_s2 * band.inverse_q).to_numpy()
+    return lambda keep: (weighted @ keep) / (weight @ keep)
+
+
+def _lapse_range_s(used: pd.DataFrame) -> dict[str, float]:
+    return {"lapse_start_s": used.lapse_start_s.median(), "lapse_end_s": used.lapse_end_s.median()}
+
+
+def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QResult:
+    """Coda Q from `CodaSpectral` or `CodaEnvelope` measurements.
+
+    ``paper`` keeps the fits whose R² reaches ``min_r2`` and averages ln Q. ``codaq`` keeps
+    |r| ≥ 0.5 and 10 < Q < 10000, and averages 1/Q. ``recommended`` pools every fit. Coda Q grows
+    with lapse time, so each band carries the median start and end of its windows.
+    """
+    require_method(measured, "coda_spectral", "coda_envelope")
+    rows = measured.rows
+    if measured.used.empty:
+        return skip(measured, rows)
+    if measured.estimator == "recommended":
+        result = pooled_result(measured, rows, _band_fit, seed)
+    else:
+        codaq = measured.estimator == "codaq"
+        min_r = _CODAQ_MIN_R if codaq else min_r2**0.5
+        rows = reject(rows, ~(rows.inverse_q > 0), "no decay: the fit does not fall")
+        rows = reject(rows, rows.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}")
+        if codaq:
+            rows = reject(rows, ~(1 / rows.inverse_q).between(*_CODAQ_RANGE), "Q out of range")
+        fits = measured.used.assign(kept=rows.reason == "")
+        note = f"{fits.kept.sum()} of {len(fits)} single fits are kept."
+        result = averaged_result(measured, rows, fits, "inverse" if codaq else "geometric", [note])
+    if result.used.empty:
+        return result
+    spans = result.used.groupby("frequency_hz")[["lapse_start_s", "lapse_end_s"]].median()
+    note = "Lapse times {lapse_start_s:.0f} to {lapse_end_s:.0f} s (medians of the fitted windows)."
+    notes = (note.format(**_lapse_range_s(result.used)), *result.notes)
+    return replace(result, table=result.table.join(spans, on="frequency_hz"), notes=notes)
+
+
+def coda_q_by(
+    measured: Measurements, by: str, *, min_r2: float = 0.5, seed: int = 0
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Coda Q by band, and power laws, for each "station", "event" or "lapse" interval.
+
+    Lapse intervals are fixed (from 15, 30, 50, 80, 120, 180 and 270 s) and use the whole coda.
+    Only near stations have the early ones, and only large events the late ones.
+    """
+    require_choice("by", by, ("station", "event", "lapse"))
+    if by == "lapse" and measured.estimator != "recommended":
+        raise InputError("Coda Q by lapse time needs the recommended measurements.")
+    rows, column = measured.rows, by
+    if by == "lapse":
+        column = "lapse_from_s"
+        rows = measured.tables.get("lapse", rows.iloc[:0].assign(lapse_from_s=np.nan))
+    results = {
+        key: coda_q(replace(measured, rows=group), min_r2=min_r2, seed=seed)
+        for key, group in rows[rows.reason == ""].groupby(column)
+    }
+    bands, laws = tabulate(results, column)
+    spans = pd.DataFrame(
+        [_lapse_range_s(r.used) for r in results.values()], columns=["lapse_start_s", "lapse_end_s"]
+    )
+    return bands, pd.concat([laws, spans], axis=1)

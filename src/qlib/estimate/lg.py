@@ -1,0 +1,124 @@
+"""Lg Q from decay with distance, and site factors from its residuals (the Virginia thesis)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.errors import require_choice
+from qlib.base.measurements import Measurements
+from qlib.estimate.decay import (
+    distance_spread_km,
+    keep_fits,
+    line_fits,
+    pooled_decay,
+    stations_separable,
+    without_spreading,
+)
+from qlib.estimate.pooled import averaged_result, require_method
+from qlib.estimate.regression import codes_of, solve_terms
+from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.site_result import SiteResult, mean_ratios, site_result
+
+_MIN_SPREAD_KM = 15.0
+_APART_FACTOR = 3.0
+
+
+def _residuals(used: pd.DataFrame) -> pd.Series:
+    """ln amplitude about each event's own line; NaN where two points would make that line."""
+    keys = ["event", "frequency_hz"]
+    lines = (
+        used[keys].merge(line_fits(used, ["event"], 1.0), on=keys, how="left").set_axis(used.index)
+    )
+    return (used.y - lines.intercept - lines.slope * used.x_km).where(lines.points >= 3)
+
+
+def _reject_apart(rows: pd.DataFrame) -> pd.DataFrame:
+    """The thesis's choice by eye, as a rule: over the bands, a factor of three off the others."""
+    used = rows[rows.reason == ""]
+    offset = _residuals(used).groupby(used.record).transform("mean")
+    offset -= offset.groupby(used.event).transform("median")
+    apart = rows.index.isin(used.index[offset.abs() > np.log(_APART_FACTOR)])
+    return reject(rows, apart, "stands apart: three times off this event's other stations")
+
+
+def lg_decay(
+    measured: Measurements,
+    *,
+    vs_km_s: float = 3.5,
+    spreading_exponent: float = 0.5,
+    min_r2: float = 0.5,
+    events: str = "all",
+    terms: str = "auto",
+    seed: int = 0,
+) -> QResult:
+    """Q from ln A + n ln R = source - π f R / (Q U), with R the epicentral distance.
+
+    ``paper`` fits each event and keeps the fits whose R² reaches ``min_r2``; that keeps the steep
+    ones and lowers Q. ``recommended`` fits all at once, with ``terms`` as in `s_decay`.
+    ``events`` is "all", "earthquakes" or "explosions". ``vs_km_s`` is Lg's group velocity U.
+    """
+    require_method(measured, "lg_decay")
+    require_choice("events", events, ("all", "earthquakes", "explosions"))
+    rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
+    if events != "all":
+        blast = rows.type.str.contains("explosion|blast")
+        rows = reject(rows, blast != (events == "explosions"), f"other kind of event: not {events}")
+    used = rows[rows.reason == ""]
+    if used.empty:
+        return skip(measured, rows)
+    if (spread_km := distance_spread_km(used, False)) < _MIN_SPREAD_KM:
+        why = (
+            f"Lg needs stations at different regional distances: the {used.record.nunique()} "
+            "usable "
+            f"records lie at {used.x_km.min():.0f}-{used.x_km.max():.0f} km, and spread over "
+            f"{spread_km:.1f} km RMS for one event, where {_MIN_SPREAD_KM:g} km is needed."
+        )
+        return skip(measured, rows, why)
+    if measured.estimator == "recommended":
+        return pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
+    rows = _reject_apart(rows)
+    fits = line_fits(rows[rows.reason == ""], ["event"], vs_km_s)
+    rows, fits = keep_fits(rows, fits, ["event"], min_r2**0.5)
+    note = f"{fits.kept.sum()} of {len(fits)} single-event fits fall with R² of {min_r2:g} or more."
+    return averaged_result(measured, rows, fits, "geometric", [note])
+
+
+def residual_sites(
+    measured: Measurements, *, spreading_exponent: float = 0.5, min_events: int = 10
+) -> SiteResult:
+    """Site factors: each station's mean residual from the Lg decay, as an amplification.
+
+    ``paper`` averages residuals from each event's own line, which absorbs part of the anomaly of
+    a station at either end. ``recommended`` takes them about one line a band whose slope is
+    fitted with station terms, and refers them to the median station. The factors are not applied
+    back to these data. A wrong gain looks just like a site.
+    """
+    require_method(measured, "lg_decay")
+    rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
+    used, named = rows[rows.reason == ""], replace(measured, method="residual")
+    if used.empty or distance_spread_km(used, False) < _MIN_SPREAD_KM:
+        return site_result(named, rows, pd.DataFrame(), skipped="There are no Lg decay fits.")
+    residual, reference = _residuals(used), "mean"
+    if measured.estimator == "recommended":
+        reference, separable = "median", stations_separable(used)[0]
+        for _, band in used.groupby("frequency_hz"):
+            y, x_km = band.y.to_numpy(), band.x_km.to_numpy()
+            events, stations = codes_of(band.event), codes_of(band.station)
+            solution = solve_terms(y, x_km, events, stations if separable else None)
+            if not separable:  # the slope is then fixed, and the terms follow
+                solution = solve_terms(
+                    y - solution.coefficients[0] * x_km, x_km[:, None][:, :0], events, stations
+                )
+            terms = solution.level_terms - np.median(solution.level_terms)
+            residual[band.index] = solution.residuals + terms[stations]
+    rows = rows.assign(log_ratio=residual)
+    count = (
+        rows[rows.log_ratio.notna()].groupby(["station", "frequency_hz"]).event.transform("size")
+    )
+    enough = count.reindex(rows.index) >= min_events
+    rows = reject(rows, ~enough, f"too few events: under {min_events} at this station")
+    table = mean_ratios(rows[rows.reason == ""]).assign(reference=reference)
+    return site_result(
+        named, rows, table, skipped=f"No station has {min_events} events." * table.empty
+    )

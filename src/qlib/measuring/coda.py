@@ -1,0 +1,254 @@
+"""Coda decay with lapse time, from spectra and from envelopes (Aki and Chouet, 1975).
+
+Single scattering gives power ∝ t⁻² exp(-2π f t / Q). No instrument response is needed.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf, nan, pi, sqrt
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from qlib.base.arrays import Array
+from qlib.base.bands import Band, BandsHz
+from qlib.base.errors import Rejected, require_positive
+from qlib.measuring.filters import band_passed, whitened_envelopes
+from qlib.measuring.recipe import ComponentRecipe, Row, Window
+from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density
+from qlib.records.record import Record
+
+WINDOW_S = 5.0
+EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
+LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
+_NOISE_S = 10.0
+_CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
+
+
+class Series(NamedTuple):
+    """Coda power by window (rows) and band (columns)."""
+
+    time_s: Array
+    power: Array
+    noise: Array
+    problems: list[str]
+
+
+def coda_samples(
+    record: Record, codes: str, start_s: float, longest_s: float, shortest_s: float
+) -> Array:
+    """The coda from a lapse time, up to the first flaw or the end of the record."""
+    end_s, reason = record.clear_until(codes, start_s)
+    if end_s - start_s < shortest_s:
+        raise Rejected(reason)
+    return record.window(codes, start_s, min(longest_s, end_s - start_s))
+
+
+def spectral_series(
+    record: Record, codes: str, start_s: float, hop_s: float, bands: tuple[Band, ...]
+) -> Series:
+    """Band power in 5 s Hann windows through the whole coda; shared between methods."""
+    key = ("coda", codes, start_s, hop_s, bands)
+    if key not in record.memo:
+        rate_hz, hop = record.rate_hz, round(hop_s * record.rate_hz)
+        samples = coda_samples(record, codes, start_s, inf, 2 * WINDOW_S)
+        windows = frames(samples, round(WINDOW_S * rate_hz), hop)
+        power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
+        time_s = start_s + WINDOW_S / 2 + np.arange(len(power)) * hop / rate_hz
+        most = 4 if hop_s < WINDOW_S else round(_NOISE_S / WINDOW_S)
+        record.memo[key] = Series(
+            time_s, power, *band_noise(record, codes, WINDOW_S, "hann", bands, most)
+        )
+    return record.memo[key]
+
+
+def above_noise(series: Series, min_snr: float) -> tuple[Array, Array, Array]:
+    """ln(t² P) less the noise, the smoothed signal-to-noise ratio, and each band's usable windows.
+
+    The end is judged on smoothed power: stopping at the first chance dip would keep only the
+    high values near it, and flatten the decay.
+    """
+    logs = np.log(series.power / series.noise)
+    padded = np.concatenate([logs[:1], logs[:1], logs, logs[-1:], logs[-1:]])
+    ratio = np.exp(sum(padded[i : i + len(logs)] for i in range(5)) / 5)
+    counts = np.cumprod(ratio >= max(min_snr, 1.2) ** 2, axis=0).sum(axis=0)
+    clean = series.power * np.maximum(1 - 1 / ratio, 0.1)
+    return np.log(clean * series.time_s[:, None] ** 2), np.sqrt(ratio), counts
+
+
+def decay_row(time_s: Array, y: Array, frequency_hz: float) -> Row:
+    """Signed 1/Q from the line through y = ln(t² P), with what pooling and selection need."""
+    count = len(y)
+    mean_s, mean_y = time_s.sum() / count, y.sum() / count
+    dt, dy = time_s - mean_s, y - mean_y
+    tt, ty, yy = float(dt @ dt), float(dt @ dy), float(dy @ dy)
+    error = sqrt(max(yy - ty**2 / tt, 0) / (count - 2) / tt) if count > 2 else nan
+    return {
+        "frequency_hz": frequency_hz,
+        "inverse_q": -ty / tt / (2 * pi * frequency_hz),
+        "inverse_q_se": error / (2 * pi * frequency_hz),
+        "r": ty / sqrt(tt * yy) if yy else 0.0,
+        "points": count,
+        "weight_s2": tt,
+        "lapse_start_s": float(time_s[0]),
+        "lapse_end_s": float(time_s[-1]),
+        "log_level": float(mean_y),
+    }
+
+
+@dataclass(frozen=True)
+class _Coda(ComponentRecipe):
+    bands_hz: BandsHz = (1.5, 3, 6, 9, 12)
+    min_snr: float = 4.0
+    length_s: float = 40.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(length_s=self.length_s)
+
+    def _start_s(self, record: Record) -> float:
+        return max(2 * record.pair.s_s, EARLIEST_S if self.estimator == "recommended" else 0)
+
+    @abstractmethod
+    def _series(self, record: Record, codes: str) -> Series: ...
+
+    def _usable(self, series: Series) -> tuple[Array, Array, Array]:
+        if self.estimator == "recommended":
+            return above_noise(series, self.min_snr)
+        snr = np.sqrt(series.power / series.noise)
+        # The thesis stops every band when the first one meets the noise.
+        sound = snr[:, [not problem for problem in series.problems]]
+        count = np.cumprod((sound >= self.min_snr).all(axis=1)).sum()
+        return (
+            np.log(series.power * series.time_s[:, None] ** 2),
+            snr,
+            np.full(len(self.bands), count),
+        )
+
+    def _fitted(self, record: Record, series: Series, counts: Array) -> Array:
+        if self.estimator != "recommended":
+            return counts
+        last_s = self._start_s(record) + self.length_s - WINDOW_S / 4 + 0.1
+        return np.minimum(counts, np.searchsorted(series.time_s, last_s))
+
+    def curves(self, record: Record) -> list[tuple[float, Array, Array, int]]:
+        """For drawing: each band's frequency, lapse times, ln(t² P) and number of points fitted."""
+        series = self._series(record, self.codes(record))
+        y, _, counts = self._usable(series)
+        counts = self._fitted(record, series, counts)
+        bands = zip(self.bands, y.T, counts, series.problems)
+        return [
+            (band.centre_hz, series.time_s, y, n) for band, y, n, problem in bands if not problem
+        ]
+
+    def windows(self, record: Record) -> dict[str, Window]:
+        start_s = self._start_s(record)
+        last_s = max([start_s, *(t[n - 1] for _, t, _, n in self.curves(record) if n)])
+        return {"coda": Window(start_s, last_s - start_s + WINDOW_S / 2)}
+
+    def rows(self, record: Record) -> list[Row]:
+        codes = self.codes(record)
+        series = self._series(record, codes)
+        y, snr, counts = self._usable(series)
+        time_s, fitted, rows = series.time_s, self._fitted(record, series, counts), []
+        edges = np.searchsorted(time_s, LAPSE_EDGES_S if self.estimator == "recommended" else ())
+        for i, (band, count, problem) in enumerate(zip(self.bands, fitted, series.problems)):
+            f_hz, base = band.centre_hz, {"frequency_hz": band.centre_hz, "component": codes}
+            if problem or count < 3 or time_s[count - 1] - time_s[0] < 1.9 * WINDOW_S:
+                why = "it meets the noise" if count < len(time_s) else "the record is cut"
+                rows.append(base | {"reason": problem or f"coda too short: {why} within 15 s"})
+                continue
+            rows.append(
+                base
+                | decay_row(time_s[:count], y[:count, i], f_hz)
+                | {"snr": float(snr[count - 1, i])}
+            )
+            for lapse_s, (first, stop) in zip(LAPSE_EDGES_S, pairwise(edges)):
+                if (stop := min(stop, counts[i])) - first >= 4:
+                    row = decay_row(time_s[first:stop], y[first:stop, i], f_hz)
+                    rows.append(row | {"table": "lapse", "lapse_from_s": lapse_s})
+        return rows
+
+
+@dataclass(frozen=True)
+class CodaSpectral(_Coda):
+    """Measure the decay of coda power spectra for `coda_q`, from twice the S travel time.
+
+    ``paper`` uses successive 5 s windows until any band meets the noise. ``recommended`` overlaps
+    the windows, subtracts noise, ends each band by itself, and stops after ``length_s`` so that
+    large and small events sample the same lapse times.
+    """
+
+    method: ClassVar[str] = "coda_spectral"
+
+    def _series(self, record: Record, codes: str) -> Series:
+        hop_s = WINDOW_S / 2 if self.estimator == "recommended" else WINDOW_S
+        return spectral_series(record, codes, self._start_s(record), hop_s, self.bands)
+
+
+@dataclass(frozen=True)
+class CodaEnvelope(_Coda):
+    """Measure the decay of band-passed coda for `coda_q`.
+
+    ``paper`` takes the peak of each 5 s window. ``recommended`` takes mean energy, after
+    flattening the spectrum within the band so that the result belongs to the band's centre.
+    ``codaq`` has the settings of SEISAN's CODAQ, whose output we could not compare with.
+    """
+
+    method: ClassVar[str] = "coda_envelope"
+    estimators: ClassVar[tuple[str, ...]] = ("paper", "recommended", "codaq")
+
+    def _series(self, record: Record, codes: str) -> Series:
+        rate_hz, start_s = record.rate_hz, self._start_s(record)
+        # Filtering starts after direct S, which a zero-phase filter would smear into the coda.
+        lead_s = min(4.0, record.pair.s_s / 2, start_s - record.clear_since(codes, start_s))
+        samples = coda_samples(record, codes, start_s - lead_s, inf, lead_s + 2 * WINDOW_S + 1)
+        noise = record.window(codes, *record.noise_span_s(codes, 2 * _NOISE_S))
+        problems = band_noise(record, codes, WINDOW_S, "hann", self.bands, 1)[1]
+        bands = tuple(band for band, problem in zip(self.bands, problems) if not problem)
+        lead, step = round(lead_s * rate_hz), round(WINDOW_S * rate_hz)
+        if self.estimator == "recommended":
+            step, (energy, quiet) = step // 2, whitened_envelopes(samples, noise, rate_hz, bands)
+        else:
+            energy, quiet = (
+                np.reshape(
+                    [(band_passed(x, rate_hz, b, True) ** 2).mean(axis=0) for b in bands],
+                    (-1, x.shape[1]),
+                )
+                for x in (samples, noise)
+            )
+        reduce = np.mean if self.estimator == "recommended" else np.max
+        blocks = reduce(frames(energy[:, lead : -round(rate_hz)], step, step), axis=-1)
+        usable = np.array([not problem for problem in problems])
+        power, level = np.ones((blocks.shape[1], len(usable))), np.ones(len(usable))
+        power[:, usable] = blocks.T
+        level[usable] = reduce(quiet[:, -round(_NOISE_S * rate_hz) :], axis=-1)
+        return Series(
+            start_s + (np.arange(len(power)) + 0.5) * step / rate_hz, power, level, problems
+        )
+
+    def _codaq_rows(self, record: Record) -> list[Row]:
+        codes, rate_hz, start_s = self.codes(record), record.rate_hz, self._start_s(record)
+        record.window(codes, start_s, _CODAQ_S)
+        first_s = max(record.clear_since(codes, start_s), start_s - 10)
+        samples = coda_samples(record, codes, first_s, start_s - first_s + _CODAQ_S + 10, 0)
+        noise = record.window(codes, *record.noise_span_s(codes, 3 * WINDOW_S))
+        time_s = start_s + np.arange(0.25, _CODAQ_S, 0.5)
+        rows: list[Row] = []
+        for band in self.bands:
+            row: Row = {"frequency_hz": band.centre_hz, "component": codes}
+            if problem := record.band_problem(band, codes):
+                rows.append(row | {"reason": problem})
+                continue
+            energy = (band_passed(samples, rate_hz, band, True) ** 2).mean(axis=0)
+            smooth = uniform_filter1d(energy, round(_CODAQ_CYCLES * rate_hz / band.centre_hz))
+            power = np.maximum(smooth[((time_s - first_s) * rate_hz).astype(int)], 1e-300)
+            snr = sqrt(power[-10:].mean() / (band_passed(noise, rate_hz, band, True) ** 2).mean())
+            row |= decay_row(time_s, np.log(power * time_s**2), band.centre_hz) | {"snr": snr}
+            rows.append(row | {"reason": (snr < _CODAQ_SNR) * f"low signal-to-noise: {snr:.1f}"})
+        return rows
+
+    def rows(self, record: Record) -> list[Row]:
+        return self._codaq_rows(record) if self.estimator == "codaq" else super().rows(record)

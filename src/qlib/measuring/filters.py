@@ -1,0 +1,81 @@
+"""Band-pass filters and envelopes."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, signal
+
+from qlib.base.arrays import Array
+from qlib.base.bands import Band
+from qlib.measuring.spectra import band_log_mean, power_density
+from qlib.records.deconvolve import detrend
+
+_ORDER = 4  # of the low-pass prototype; a band-pass has twice as many poles
+
+
+@lru_cache(maxsize=256)
+def _sections(rate_hz: float, band: Band) -> Array:
+    return signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="sos")
+
+
+def band_passed(samples: Array, rate_hz: float, band: Band, zero_phase: bool = False) -> Array:
+    """A Butterworth band-pass along the last axis, run forward or both ways."""
+    sections = _sections(rate_hz, band)
+    if not zero_phase:
+        return signal.sosfilt(sections, samples)
+    return signal.sosfiltfilt(sections, samples, padlen=min(samples.shape[-1] - 1, round(rate_hz)))
+
+
+def butterworth_power(frequency_hz: Array, band: Band) -> Array:
+    """Power gain of one pass of that filter, which is the amplitude gain of two."""
+    detuning = (frequency_hz**2 - band.low_hz * band.high_hz) / (band.high_hz - band.low_hz)
+    return 1 / (1 + (detuning / np.maximum(frequency_hz, 1e-9)) ** (2 * _ORDER))
+
+
+def tapered_spectrum(
+    samples: Array, rate_hz: float, edge_s: float, pad_s: float
+) -> tuple[Array, Array]:
+    """Frequencies and transform of samples whose ends are tapered and padded."""
+    count = samples.shape[-1]
+    length = 2 * fft.next_fast_len((count + round(pad_s * rate_hz) + 1) // 2, real=True)
+    weights = signal.windows.tukey(count, min(1.0, 2 * edge_s * rate_hz / count))
+    return fft.rfftfreq(length, 1 / rate_hz), fft.rfft(detrend(samples) * weights, length)
+
+
+def envelope_energy(spectrum: Array, step_hz: float, gain: Array, time_s: Array) -> Array:
+    """Mean square of the filtered signal at some times, summed over components.
+
+    Only the bins that the filter passes are transformed back, which makes narrow bands cheap.
+    """
+    passed = np.flatnonzero(gain > 1e-3 * gain.max())
+    kept = slice(passed[0], passed[-1] + 1)
+    length = fft.next_fast_len(max(3 * (kept.stop - kept.start), 32))
+    analytic = fft.ifft(spectrum[:, kept] * gain[kept], length) * (length / (spectrum.shape[1] - 1))
+    energy = (analytic.real**2 + analytic.imag**2).sum(axis=0) / 2
+    return np.interp(time_s, np.arange(length) / (length * step_hz), energy)
+
+
+def whitened_envelopes(
+    coda: Array, noise: Array, rate_hz: float, bands: tuple[Band, ...]
+) -> list[Array]:
+    """Energy by band and sample of a coda and of its noise, through one filter a band.
+
+    Each filter undoes the slope of the coda's spectrum across its band. Otherwise the energy
+    would come from the band's stronger edge, and Q would be credited to the wrong frequency.
+    """
+    spectra = [tapered_spectrum(samples, rate_hz, 0.7, 5) for samples in (coda, noise)]
+    early_hz, early = power_density(coda[:, : round(40 * rate_hz)], rate_hz, "hann")
+    energies = [np.empty((len(bands), samples.shape[1])) for samples in (coda, noise)]
+    for i, band in enumerate(bands):
+        halves = Band(band.low_hz, band.centre_hz), Band(band.centre_hz, band.high_hz)
+        lower, upper = band_log_mean(early_hz, early, halves)
+        slope = np.clip(
+            np.log(upper / lower) / np.log(halves[1].centre_hz / halves[0].centre_hz), -12, 12
+        )
+        for (f_hz, spectrum), energy in zip(spectra, energies):
+            flatten = (np.clip(f_hz, *band) / band.centre_hz) ** (-slope / 2)
+            time_s = np.arange(energy.shape[1]) / rate_hz
+            energy[i] = envelope_energy(
+                spectrum, f_hz[1], flatten * butterworth_power(f_hz, band), time_s
+            )
+    return energies

@@ -1,0 +1,87 @@
+"""Random networks with the faults of real ones: sites, radiation, bad picks, missing records."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qlib.simulate.scenario import Law, Receiver, Scenario, Source, hourly, offset
+from qlib.simulate.sites import random_site
+
+_CENTRE = (45.3, 3.0)
+_MISSING_SHARE = 0.15
+_FAULTS: dict[str, Any] = {
+    "path_scatter": 0.15,
+    "radiation": 0.5,
+    "pick_error_s": 0.15,
+    "location_error_km": 1.0,
+    "unpicked_share": 0.1,
+}
+Place = tuple[float, float]
+
+
+def _in_disc(generator: np.random.Generator, radius_km: float) -> Place:
+    return offset(*_CENTRE, radius_km * generator.random() ** 0.5, generator.uniform(0, 360))
+
+
+def _network(
+    generator: np.random.Generator,
+    epicentres: list[Place],
+    places: list[Place],
+    mw_range: tuple[float, float],
+    site_scatter: float,
+    laws: tuple[Law, Law, Law],
+) -> Scenario:
+    sources = [
+        Source(
+            f"E{i + 1:03d}", hourly(i), *at, generator.uniform(4, 15), generator.uniform(*mw_range)
+        )
+        for i, at in enumerate(epicentres)
+    ]
+    receivers = [
+        Receiver(f"S{j + 1:02d}", *at, site=random_site(generator, site_scatter))
+        for j, at in enumerate(places)
+    ]
+    recorded = generator.random((len(sources), len(receivers))) >= _MISSING_SHARE
+    pairs = [(int(i), int(j)) for i, j in np.argwhere(recorded)]
+    return Scenario(sources, receivers, *laws, pairs, **_FAULTS)
+
+
+def local_network(
+    generator: np.random.Generator,
+    events: int = 16,
+    stations: int = 10,
+    radius_km: float = 60.0,
+    site_scatter: float = 0.3,
+    **changes: Any,
+) -> Scenario:
+    """Events and stations strewn over one disc. ``changes`` are fields of `Scenario`."""
+    epicentres, places = (
+        [_in_disc(generator, radius_km) for _ in range(n)] for n in (events, stations)
+    )
+    laws = Law(140, 0.7), Law(80, 0.75), Law(170, 0.8)
+    return replace(
+        _network(generator, epicentres, places, (2.6, 3.8), site_scatter, laws), **changes
+    )
+
+
+def regional_network(
+    generator: np.random.Generator,
+    events: int = 16,
+    stations: int = 10,
+    site_scatter: float = 0.3,
+    **changes: Any,
+) -> Scenario:
+    """Stations along a line 300 km long, and events beyond both of its ends."""
+    draw = generator.uniform
+    epicentres = [offset(*_CENTRE, draw(270, 380), 180 * i + draw(-12, 12)) for i in range(events)]
+    places = [offset(*_CENTRE, draw(0, 150), 180 * j + draw(-8, 8)) for j in range(stations)]
+    laws = Law(250, 0.55), Law(170, 0.55), Law(320, 0.55)
+    lg: dict[str, Any] = {
+        "crossover_km": 100,
+        "duration_s_per_km": 0.04,
+        "components": "Z",
+        "coda_s": 0,
+    }
+    scenario = _network(generator, epicentres, places, (4.0, 4.8), site_scatter, laws)
+    return replace(scenario, **{**lg, "noise_m_s": 1e-10, **changes})
