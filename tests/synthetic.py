@@ -1,0 +1,59 @@
+"""Data that the tests make."""
+
+import shutil
+
+import numpy as np
+import obspy
+import pandas as pd
+
+import qlib
+from qlib.simulate.folder import write_folder
+from qlib.simulate.networks import local_network
+
+
+def small(events=5, stations=5, **changes):
+    """Every event at every station, with exact picks."""
+    exact = dict(pairs=None, pick_error_s=0, location_error_km=0, unpicked_share=0, radiation=0)
+    changes = exact | dict(path_scatter=0.05, site_scatter=0.1, coda_s=50) | changes
+    return local_network(np.random.default_rng(1), events, stations, **changes)
+
+
+def simulate(scenario, folder, seed=0):
+    write_folder(scenario, folder, seed)
+    return folder
+
+
+def altered(folder, target, change, only="*"):
+    """A copy of a folder in which ``change`` has edited each event's stream in place."""
+    shutil.copytree(folder, target)
+    for path in sorted((target / "waveforms").glob(f"{only}.mseed")):
+        stream = obspy.read(path)
+        change(stream)
+        for trace in stream:
+            trace.stats.pop("mseed", None)
+        stream.write(path, "MSEED")
+    return target
+
+
+def measured(folder, recipe, **reading):
+    return qlib.measure(qlib.read_data(folder, **reading), [recipe], cache=False)[0]
+
+
+def exact_decay(distances_km, inverse_q, sites=0.0, method="s_decay", estimator="recommended"):
+    """Amplitudes written down from the model: distances by event and station, 1/Q by frequency."""
+    rows, exponent = [], 1.0 if method == "s_decay" else 0.5
+    sites = np.broadcast_to(sites, np.shape(distances_km))
+    for record, ((i, j), km) in enumerate(np.ndenumerate(distances_km)):
+        for f_hz, value in inverse_q.items():
+            log_amplitude = 0.3 * i + sites[i, j] - np.pi * f_hz * km * value / 3.5
+            rows.append(
+                dict(event=f"E{i:02d}", station=f"S{j:02d}", site=f"S{j:02d}", record=record)
+                | dict(distance_km=km, epicentral_km=km, azimuth_deg=0.0, type="earthquake")
+                | dict(frequency_hz=f_hz, amplitude=np.exp(log_amplitude) / km**exponent)
+                | dict(magnitude=2.8 + 0.3 * i / np.log(10), component="NE", reason="")
+            )
+    return qlib.Measurements(method, estimator, "synthetic", tuple(inverse_q), pd.DataFrame(rows))
+
+
+def law_at(law, frequency_hz):
+    return law["q0"] * frequency_hz ** law["n"]

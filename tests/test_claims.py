@@ -1,0 +1,25 @@
+"""The studies' printed summaries against their printed tables. Evidence: published."""
+
+from qlib import published
+
+
+def differing(study):
+    claims = published.claims(study).query("verdict == 'differs'")
+    return dict(zip(claims.quantity, claims.recomputed))
+
+
+def test_slovenia():
+    claims = published.claims("slovenia")
+    means = claims[claims.quantity.str.startswith("mean Q")]
+    assert means.verdict.value_counts().to_dict() == {"agrees": 13, "differs": 2}
+    assert round(float(differing("slovenia")["mean Q, HHN, 3 Hz"])) == 169
+    assert round(float(differing("slovenia")["mean Q, both, 3 Hz"])) == 163
+    table3 = claims[(claims["where"] == "Table 3") & claims.quantity.str.contains("normalised")]
+    assert list(table3.verdict) == ["agrees"] * 6
+
+
+def test_virginia():
+    claims = published.claims("virginia")
+    assert list(claims.query("where == 'Table 7' and verdict != 'agrees'").printed) == ["1498"]
+    assert sorted(map(float, claims.query("where == 'Fig. 22'").recomputed)) == [6.5, 9.4, 11.4]
+    assert differing("virginia")["deviation of N, eastern US, Lg"].startswith("0.10")

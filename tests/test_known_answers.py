@@ -1,0 +1,27 @@
+"""Folders from an independent simulator. Evidence: synthetic."""
+
+import json
+
+import pytest
+from synthetic import law_at, measured
+
+import qlib
+
+
+def truth(shared, name):
+    return json.loads((shared / "truth" / f"{name}.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "recipe", "estimate", "wave", "within"),
+    [
+        ("local", qlib.SDecay, lambda m: qlib.s_decay(m, vs_km_s=3.5), "qs", 0.15),
+        ("local", qlib.CodaSpectral, qlib.coda_q, "qc", 0.10),
+        ("local", qlib.CodaEnvelope, qlib.coda_q, "qc", 0.10),
+        ("regional", qlib.LgDecay, qlib.lg_decay, "qs", 0.12),
+        ("regional", qlib.LgTwoStation, qlib.lg_two_station, "qs", 0.20),
+    ],
+)
+def test_q_at_5_hz(shared, name, recipe, estimate, wave, within):
+    law = estimate(measured(shared / "truth" / name, recipe())).power_law
+    assert law.at(5) == pytest.approx(law_at(truth(shared, name)[wave], 5), rel=within)

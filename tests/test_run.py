@@ -1,0 +1,152 @@
+"""`qlib run`, papermill and the result folder."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import qlib
+from qlib.base.paths import bundled, file_digest
+from qlib.commands.main import main
+from qlib.save import folder as result_folder
+
+CONTRACT = {
+    "q": "method estimator frequency_hz inverse_q q q_low q_high records status",
+    "power_law": "method estimator q0 q0_low q0_high n n_low n_high f_min_hz f_max_hz",
+    "site": "method station reference frequency_hz amplification low high events",
+    "sources": "event station moment_nm mw mw_low mw_high",
+    "measurements": "method event station frequency_hz distance_km",
+    "rejected": "method event station frequency_hz reason",
+    "claims": "where quantity printed recomputed verdict",
+}
+
+
+def digests(folder):
+    return {p.relative_to(folder): file_digest(p) for p in folder.rglob("*") if p.is_file()}
+
+
+def write_result(dataset, out, table="mine"):
+    report = qlib.Report("slovenia", dataset, out)
+    report.add(qlib.s_decay(qlib.measure(dataset, [qlib.SDecay()])[0]))
+    report.table(dataset.events, table, "Events.")
+    report.finish()
+
+
+def test_a_run_writes_the_whole_result_folder_and_leaves_its_input_alone(folder, tmp_path):
+    before, out = digests(folder), tmp_path / "out"
+    assert (
+        main(
+            [
+                "run",
+                "slovenia",
+                "--data",
+                str(folder),
+                "--out",
+                str(out),
+                "-p",
+                "bands_hz",
+                "[4, 8, 12]",
+            ]
+        )
+        == 0
+    )
+    assert digests(folder) == before
+    tables = {name: pd.read_csv(out / "tables" / f"{name}.csv") for name in CONTRACT}
+    for name, columns in CONTRACT.items():
+        assert set(columns.split()) <= set(tables[name].columns)
+    assert list(tables["q"].frequency_hz) == [4, 8, 12] * 2
+    logged = pd.concat([tables["measurements"], tables["rejected"]])
+    assert len(logged[["estimator", "event", "station"]].drop_duplicates()) == 2 * 25
+    run = json.loads((out / "run.json").read_text())
+    assert run["inputs"]["events.xml"] == file_digest(folder / "events.xml")
+    assert (run["format_version"], run["seed"], run["evidence"]) == (1, 0, "synthetic")
+    assert {"slovenia.ipynb", "figures/q.png", "figures/q.pdf", "macros.tex"} <= set(run["files"])
+    assert 'src="http' not in (out / "report.html").read_text(encoding="utf-8")
+    q0 = tables["power_law"].query("estimator == 'recommended'").q0.item()
+    assert f"{{\\SloveniaSDecayRecommendedQZero}}{{{q0:.0f}}}" in (out / "macros.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["slovenia", "-p", "min_srn", "3"], "Did you mean 'min_snr'"),
+        (["slovenia", "-p", "min_snr", "high"], "min_snr must be a number"),
+        (["slovenia", "-p", "vs_km_s", "3500"], "km/s"),
+        (["slovenia", "-p", "bands_hz", "[1, -2]"], "bands_hz"),
+        (["slovenia", "--data", "nowhere"], "does not exist"),
+        (["slovenja"], "Did you mean 'slovenia'"),
+    ],
+)
+def test_bad_arguments_fail_before_anything_runs(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("empty", "message"), [(True, "is empty"), (False, "No method can run")])
+def test_unusable_data_give_one_message_and_no_result(folder, tmp_path, capfd, empty, message):
+    data = tmp_path / "data"
+    data.mkdir() if empty else shutil.copytree(folder, data)
+    assert (
+        main(
+            [
+                "run",
+                "slovenia",
+                "--data",
+                str(data),
+                "--out",
+                str(tmp_path / "out"),
+                "-p",
+                "min_snr",
+                "1e9",
+            ]
+        )
+        == 2
+    )
+    (line,) = capfd.readouterr().err.splitlines()
+    assert message in line and not (tmp_path / "out").exists()
+
+
+def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):
+    notebook = bundled("notebooks", "slovenia.ipynb")
+    command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", "-p", "bandz_hz", "[1, 2]"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode and "Did you mean 'bands_hz'" in done.stderr
+
+
+def test_a_second_run_replaces_only_its_own_files(dataset, tmp_path):
+    write_result(dataset, tmp_path, "first")
+    (tmp_path / "tables" / "notes.txt").write_text("mine")
+    write_result(dataset, tmp_path, "second")
+    names = {path.name for path in (tmp_path / "tables").iterdir()}
+    assert {"notes.txt", "second.csv"} <= names and "first.csv" not in names
+
+
+def test_a_users_file_is_never_overwritten(dataset, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(qlib.InputError, match="not written by qlib"):
+        write_result(dataset, tmp_path)
+    assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_a_run_that_dies_leaves_the_earlier_one_whole(dataset, tmp_path, monkeypatch):
+    def die(*_):
+        raise KeyboardInterrupt
+
+    write_result(dataset, tmp_path, "first")
+    before = digests(tmp_path)
+    monkeypatch.setattr(result_folder, "publish", die)
+    with pytest.raises(KeyboardInterrupt):
+        write_result(dataset, tmp_path, "second")
+    assert digests(tmp_path) == before
+
+
+def test_init_keeps_an_edited_notebook(tmp_path):
+    (tmp_path / "slovenia.ipynb").write_text("edited")
+    assert main(["init", str(tmp_path)]) == 0
+    assert (tmp_path / "slovenia.ipynb").read_text() == "edited"
+    assert json.loads((tmp_path / "virginia.ipynb").read_text(encoding="utf-8"))["cells"]
