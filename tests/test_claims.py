@@ -22,4 +22,13 @@ def test_virginia():
     claims = published.claims("virginia")
     assert list(claims.query("where == 'Table 7' and verdict != 'agrees'").printed) == ["1498"]
     assert sorted(map(float, claims.query("where == 'Fig. 22'").recomputed)) == [6.5, 9.4, 11.4]
-    assert differing("virginia")["deviation of N, eastern US, Lg"].startswith("0.10")
+    assert differing("virginia")["deviation of N, eastern US, Lg"] == "0.096"
+
+
+def test_baikal():
+    found = differing("baikal")
+    assert found["Qs/Qp at 12 Hz, traces 6-8"] == "1.47"
+    assert found["Qs/Qp at 1 Hz, traces 1-2"] == "2.8"
+    assert found["n, traces 1-2, if it is of S"] == "0.88"
+    assert found["slope of ln(S r / C) per km"] == "+0.018 (r = 0.98)"
+    assert not [quantity for quantity in found if quantity.startswith("distance")]

@@ -16,6 +16,8 @@ METHODS = [
     (qlib.LgDecay(min_distance_km=0), qlib.lg_decay),
     (qlib.CodaSpectral(), qlib.coda_q),
     (qlib.CodaEnvelope(), qlib.coda_q),
+    (qlib.CodaNormS(), qlib.coda_norm),
+    (qlib.CodaNormP("paper"), qlib.coda_norm),
 ]
 
 

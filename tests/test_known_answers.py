@@ -25,3 +25,20 @@ def truth(shared, name):
 def test_q_at_5_hz(shared, name, recipe, estimate, wave, within):
     law = estimate(measured(shared / "truth" / name, recipe())).power_law
     assert law.at(5) == pytest.approx(law_at(truth(shared, name)[wave], 5), rel=within)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "wave", "within"), [(qlib.CodaNormS, "qs", 0.15), (qlib.CodaNormP, "qp", 0.25)]
+)
+def test_coda_normalisation_with_coordinates_and_no_response(
+    shared, tmp_path, recipe, wave, within
+):
+    local = shared / "truth" / "local"
+    for name in ("waveforms", "events.xml"):
+        (tmp_path / name).symlink_to(local / name)
+    qlib.read_data(local).stations[["station", "latitude", "longitude"]].to_csv(
+        tmp_path / "stations.csv"
+    )
+    assert not qlib.read_data(tmp_path).records.response.any()
+    law = qlib.coda_norm(measured(tmp_path, recipe()), vs_km_s=3.5, vp_km_s=6.06).power_law
+    assert law.at(5) == pytest.approx(law_at(truth(shared, "local")[wave], 5), rel=within)

@@ -16,7 +16,7 @@ def friuli(shared):
 def test_friuli_s_decay(friuli):
     (amplitudes,) = qlib.measure(friuli, [qlib.SDecay(bands_hz=BANDS_HZ)])
     assert len(friuli.records) == 404
-    assert list(qlib.s_decay(amplitudes, terms="event").table.q) == pytest.approx(
+    assert list(1 / qlib.s_decay(amplitudes, terms="event").table.inverse_q) == pytest.approx(
         [97, 178, 328, 532], rel=0.3
     )
     assert list(qlib.s_decay(amplitudes).table.q) == pytest.approx([59, 98, 155, 225], rel=0.5)

@@ -10,12 +10,14 @@ from qlib.base.measurements import Measurements
 from qlib.base.parameters import check_parameters
 from qlib.datasets import read_data
 from qlib.estimate.coda import coda_q, coda_q_by
+from qlib.estimate.coda_norm import by_sector, coda_norm, decrements, qs_over_qp
 from qlib.estimate.lg import lg_decay, residual_sites
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.result import QResult, Result, tabulate
 from qlib.estimate.s_decay import attenuation_function, s_decay, s_decay_by_event
 from qlib.estimate.two_station import lg_two_station
 from qlib.measuring.coda import CodaEnvelope, CodaSpectral
+from qlib.measuring.coda_norm import CodaNormP, CodaNormS
 from qlib.measuring.lg import LgDecay, LgTwoStation
 from qlib.measuring.run import example_record, measure
 from qlib.measuring.s_wave import SDecay
@@ -26,6 +28,8 @@ from qlib.save.report import Report
 
 __all__ = [
     "CodaEnvelope",
+    "CodaNormP",
+    "CodaNormS",
     "CodaSpectral",
     "Dataset",
     "InputError",
@@ -39,9 +43,12 @@ __all__ = [
     "Result",
     "SDecay",
     "attenuation_function",
+    "by_sector",
     "check_parameters",
+    "coda_norm",
     "coda_q",
     "coda_q_by",
+    "decrements",
     "example_record",
     "lg_decay",
     "lg_two_station",
@@ -49,6 +56,7 @@ __all__ = [
     "measure",
     "plot",
     "published",
+    "qs_over_qp",
     "read_data",
     "residual_sites",
     "s_decay",

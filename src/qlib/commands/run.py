@@ -71,16 +71,10 @@ def run(study: str, given: dict[str, Any]) -> None:
         values.get("out") or default_out(study, data if data == "grsn" else name)
     ).expanduser()
     folder.require_free(out, ("run.json", "report.html", notebook.name))
-    existed = out.exists()
-    stage = folder.new_stage(out)
-    try:
+    with folder.staged(out) as stage:
         _execute(notebook, stage, values | {"out": str(out)})
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        if not existed and not any(out.iterdir()):
-            out.rmdir()
     print(summary["data"][0], *summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
 
 

@@ -1,6 +1,7 @@
 """Amplitude against distance: the regressions that S decay and Lg decay share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,15 @@ from qlib.estimate.result import QResult, reject, skip
 
 # Station terms need distances that vary at each station by well over a location error.
 _SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
+_BODY_WAVES_TO_KM = 150.0
+# What has a free term, what has a second one, and whether that is a random effect.
+_TERMS = {
+    "event": ("event", "", False),
+    "event+station": ("event", "station", False),
+    "auto": ("event", "station", True),
+    "station": ("station", "", False),
+    "random station": ("", "station", True),
+}
 
 
 def without_spreading(
@@ -69,20 +79,23 @@ def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
     )
 
 
-def _solver(band: pd.DataFrame, terms: str) -> Callable[[Array], Solution]:
+def solver(band: pd.DataFrame, terms: str) -> Callable[..., Solution]:
+    """The fit of one band as a function of the rows to keep and, optionally, of another y."""
+    group, level, random = _TERMS[terms]
     y, x_km = band.y.to_numpy(), band.x_km.to_numpy()
-    events, stations = codes_of(band.event), codes_of(band.station)
-    if terms == "event":
-        return lambda keep: solve_terms(y[keep], x_km[keep], events[keep])
-    penalty = shrinkage(y, x_km, events, stations) if terms == "auto" else None
-    return lambda keep: solve_terms(y[keep], x_km[keep], events[keep], stations[keep], penalty)
+    groups = codes_of(band[group]) if group else np.zeros(len(band), int)
+    if not level:
+        return lambda keep, y=y: solve_terms(y[keep], x_km[keep], groups[keep])
+    levels = codes_of(band[level])
+    penalty = shrinkage(y, x_km, groups, levels) if random else None
+    return lambda keep, y=y: solve_terms(y[keep], x_km[keep], groups[keep], levels[keep], penalty)
 
 
 def reject_outliers(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
     """Reject amplitudes over ten times, and six robust deviations, off the fit: faulty sensors."""
     for _, band in rows[rows.reason == ""].groupby("frequency_hz"):
         for _ in range(10):
-            off = np.abs(_solver(band, terms)(np.ones(len(band), bool)).residuals)
+            off = np.abs(solver(band, terms)(np.ones(len(band), bool)).residuals)
             # A wild value drags its neighbours, so only the worst go in each pass.
             wild = off > max(np.log(10), 6 * 1.4826 * np.median(off), 0.7 * off.max())
             if not wild.any():
@@ -94,15 +107,20 @@ def reject_outliers(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
     return rows
 
 
-def _with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
+def with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
     """Add the fitted line, and ``y`` less the terms of its event and station, for drawing."""
     reduced, fitted = pd.Series(np.nan, rows.index), pd.Series(np.nan, rows.index)
     for _, band in rows.groupby("frequency_hz"):
         if len(used := band[band.reason == ""]):
-            solution = _solver(used, terms)(np.ones(len(used), bool))
-            left = band.y - band.event.map(dict(zip(sorted(set(used.event)), solution.group_terms)))
-            if terms != "event":
-                left -= band.station.map(dict(zip(sorted(set(used.station)), solution.level_terms)))
+            solution = solver(used, terms)(np.ones(len(used), bool))
+            left = band.y
+            for name, values in zip(
+                _TERMS[terms][:2], (solution.group_terms, solution.level_terms)
+            ):
+                if name:
+                    left = left - band[name].map(dict(zip(sorted(set(used[name])), values)))
+                elif len(values):
+                    left = left - values[0]
             reduced[band.index], fitted[band.index] = left, solution.coefficients[0] * band.x_km
     return rows.assign(reduced=reduced, fitted=fitted)
 
@@ -135,7 +153,7 @@ def pooled_decay(
     rows = reject_outliers(rows, "auto" if separable else "event")  # the same for any terms
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
-        solve = _solver(band, chosen)
+        solve = solver(band, chosen)
         return lambda keep: inverse_q_from_slope(
             solve(keep).coefficients[0], frequency_hz, velocity_km_s
         )
@@ -144,4 +162,17 @@ def pooled_decay(
         "event": "Only event terms are fitted.",
         "event+station": "Station terms are free.",
     }.get(terms, note)
-    return pooled_result(measured, _with_reduced(rows, chosen), band_fit, seed, [note])
+    return pooled_result(measured, with_reduced(rows, chosen), band_fit, seed, [note])
+
+
+def warn_of_guided_waves(result: QResult, spreading_exponent: float) -> QResult:
+    """Add a note if body-wave spreading is assumed far beyond the crossover distance."""
+    far = (result.used.distance_km > _BODY_WAVES_TO_KM).mean()
+    if not (far > 0.1 and spreading_exponent > 0.8):
+        return result
+    note = (
+        f"{far:.0%} of the measurements lie beyond {_BODY_WAVES_TO_KM:g} km, where waves guided by "
+        f"the crust spread more slowly than R^-{spreading_exponent:g}. That raises Q; see how it "
+        "moves with spreading."
+    )
+    return replace(result, notes=(*result.notes, note))

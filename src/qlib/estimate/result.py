@@ -98,7 +98,9 @@ class QResult(Result):
     power_law: PowerLaw | None = None
 
     def _answer(self) -> str:
-        return str(self.power_law or "no power law: fewer than two bands are resolved")
+        counts = self.table.status.value_counts().sort_index().items()
+        bands = ", ".join(f"{count} {status}" for status, count in counts)
+        return str(self.power_law or f"no power law, which needs two resolved bands ({bands})")
 
     def _shown(self) -> pd.DataFrame:
         return self.table[Q_COLUMNS[2:9]]
@@ -190,7 +192,8 @@ def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:
     """The result of a method that the data cannot serve."""
     why = why or why_unusable(rows)
     rows = reject(rows, True, f"method skipped: {why}")
-    table = pd.DataFrame(columns=Q_COLUMNS)
+    table = pd.DataFrame(columns=Q_COLUMNS, dtype=float)
+    table = table.astype(dict.fromkeys(("method", "estimator", "status"), "str"))
     return QResult(measured.method, measured.estimator, measured.evidence, table, rows, skipped=why)
 
 

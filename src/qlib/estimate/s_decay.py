@@ -1,7 +1,6 @@
 """Qβ from the decay of direct S with distance (Kastelic and others, 2010)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from qlib.estimate.decay import (
     keep_fits,
     line_fits,
     pooled_decay,
+    warn_of_guided_waves,
     without_spreading,
 )
 from qlib.estimate.pooled import averaged_result, require_method
@@ -22,7 +22,6 @@ from qlib.estimate.result import QResult, reject, skip
 
 REFERENCE_ML = 2.8
 _MIN_SPREAD_KM = 3.0
-_BODY_WAVES_TO_KM = 150.0
 _BINS = 6
 
 
@@ -92,19 +91,6 @@ def s_decay(
     else:
         result = pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
     return warn_of_guided_waves(result, spreading_exponent)
-
-
-def warn_of_guided_waves(result: QResult, spreading_exponent: float) -> QResult:
-    """Add a note if body-wave spreading is assumed far beyond the crossover distance."""
-    far = (result.used.distance_km > _BODY_WAVES_TO_KM).mean()
-    if not (far > 0.1 and spreading_exponent > 0.8):
-        return result
-    note = (
-        f"{far:.0%} of the measurements lie beyond {_BODY_WAVES_TO_KM:g} km, where waves guided by "
-        f"the crust spread more slowly than R^-{spreading_exponent:g}. That raises Q; see how it "
-        "moves with spreading."
-    )
-    return replace(result, notes=(*result.notes, note))
 
 
 def s_decay_by_event(

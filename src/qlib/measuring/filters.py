@@ -13,14 +13,21 @@ from qlib.records.deconvolve import detrend
 _ORDER = 4  # of the low-pass prototype; a band-pass has twice as many poles
 
 
+def codanorm_band(centre_hz: float) -> Band:
+    """The band of the Baikal study and its program, which is wider than an octave."""
+    return Band(0.5 * centre_hz, 1.5 * centre_hz)
+
+
 @lru_cache(maxsize=256)
-def _sections(rate_hz: float, band: Band) -> Array:
-    return signal.butter(_ORDER, band, "bandpass", fs=rate_hz, output="sos")
+def _sections(rate_hz: float, band: Band, order: int) -> Array:
+    return signal.butter(order, band, "bandpass", fs=rate_hz, output="sos")
 
 
-def band_passed(samples: Array, rate_hz: float, band: Band, zero_phase: bool = False) -> Array:
+def band_passed(
+    samples: Array, rate_hz: float, band: Band, zero_phase: bool = False, order: int = _ORDER
+) -> Array:
     """A Butterworth band-pass along the last axis, run forward or both ways."""
-    sections = _sections(rate_hz, band)
+    sections = _sections(rate_hz, band, order)
     if not zero_phase:
         return signal.sosfilt(sections, samples)
     return signal.sosfiltfilt(sections, samples, padlen=min(samples.shape[-1] - 1, round(rate_hz)))

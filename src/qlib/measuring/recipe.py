@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isnan, sqrt
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from qlib.base.bands import Band, BandsHz, make_bands
 from qlib.base.errors import Rejected, require_choice
@@ -43,7 +43,7 @@ class Recipe(ABC):
     def bands(self) -> tuple[Band, ...]:
         return tuple(self.bands_hz)
 
-    def settled(self, dataset: Dataset) -> "Recipe":
+    def settled(self, dataset: Dataset) -> Self:
         """The recipe with its automatic choices made for this data set."""
         return self
 
@@ -116,7 +116,7 @@ def padded(onset_s: float, length_s: float, source: str) -> Window:
 
 @dataclass(frozen=True)
 class ComponentRecipe(Recipe):
-    """A recipe that works on the vertical or on the horizontals."""
+    """A recipe that works on the "vertical", the "horizontal" or "all" components."""
 
     component: str = "auto"
 
@@ -124,9 +124,9 @@ class ComponentRecipe(Recipe):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("component", self.component, ("auto", "vertical", "horizontal"))
+        require_choice("component", self.component, ("auto", "vertical", "horizontal", "all"))
 
-    def settled(self, dataset: Dataset) -> "ComponentRecipe":
+    def settled(self, dataset: Dataset) -> Self:
         if self.component != "auto":
             return self
         return replace(self, component=best_component(dataset, self.first_choice))

@@ -1,6 +1,7 @@
 """Stage 5: figures. Each function returns a matplotlib Figure that carries its evidence label."""
 
 from qlib.plot.coda import coda_fits, q_by_lapse
+from qlib.plot.coda_norm import lapse_trap
 from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits
 from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
 from qlib.plot.maps import network_map, station_q_map
@@ -14,6 +15,7 @@ __all__ = [
     "coda_fits",
     "coverage",
     "event_fits",
+    "lapse_trap",
     "network_map",
     "pairs_used",
     "pooled_fits",

@@ -26,7 +26,8 @@ def _band_panels(result: QResult, rows: pd.DataFrame, ylabel: str) -> tuple[Figu
     return figure, ((ax, frequency_hz, band) for ax, (frequency_hz, band) in zip(axes, bands))
 
 
-def _title(result: QResult, frequency_hz: float) -> str:
+def band_title(result: QResult, frequency_hz: float) -> str:
+    """A band's frequency and its answer."""
     row = result.table.set_index("frequency_hz").loc[frequency_hz]
     answer = (
         f"Q = {row.q:.0f} ({row.q_low:.0f}–{row.q_high:.0f})" if row.status == "ok" else row.status
@@ -78,8 +79,16 @@ def binned_fits(result: QResult) -> Figure:
             band.x_km, band.y * _LOG10_E, band.deviation * _LOG10_E, fmt="s", c=colour, mfc="white"
         )
         _line(ax, fits.loc[frequency_hz], band.x_km, c=BLACK, ls="--")
-        ax.set_title(_title(result, frequency_hz))
+        ax.set_title(band_title(result, frequency_hz))
     return figure
+
+
+def draw_pooled(ax: Any, band: pd.DataFrame, colour: str) -> None:
+    """One band's records, rejected ones in grey, and their line."""
+    for part, shade in ((band[band.reason != ""], GREY), (band[band.reason == ""], colour)):
+        ax.plot(part.x_km, part.reduced * _LOG10_E, "o", c=shade, ms=2.5, mew=0)
+    ends = band.dropna(subset="fitted").sort_values("x_km")
+    ax.plot(ends.x_km, ends.fitted * _LOG10_E, c=BLACK)
 
 
 @styled
@@ -88,15 +97,11 @@ def pooled_fits(result: QResult) -> Figure:
     if result.skipped:
         return nothing(result.skipped)
     rows = result.rows[result.rows.frequency_hz.isin(result.used.frequency_hz)]
-    name = "amplitude × Rⁿ / coda" if "norm" in result.method else "amplitude × Rⁿ"
+    name = "A Rⁿ / coda" if "norm" in result.method else "A Rⁿ"
     figure, panels = _band_panels(result, rows, f"log₁₀({name}), less terms")
     for ax, frequency_hz, band in panels:
-        for used, colour in ((False, GREY), (True, METHOD_COLOURS[result.method])):
-            part = band[(band.reason == "") == used]
-            ax.plot(part.x_km, part.reduced * _LOG10_E, "o", c=colour, ms=2.5, mew=0)
-        ends = band.dropna(subset="fitted").sort_values("x_km")
-        ax.plot(ends.x_km, ends.fitted * _LOG10_E, c=BLACK)
-        ax.set_title(_title(result, frequency_hz))
+        draw_pooled(ax, band, METHOD_COLOURS[result.method])
+        ax.set_title(band_title(result, frequency_hz))
     return figure
 
 

@@ -1,11 +1,12 @@
 """Figures of the data themselves: coverage, one record, its spectra."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from qlib.base.arrays import Array
 from qlib.base.errors import Rejected
@@ -75,6 +76,7 @@ def draw_record(
                     *span_s, fill=False, hatch="///", ec=GREY, label=flaw.reason.split(":")[0]
                 )
         ax.margins(x=0)
+        ax.yaxis.set_major_formatter(EngFormatter(sep="") if raw else "{x:g}")
     axes[0].set_title(plain(record))
     axes[-1].set_xlabel("Time after the origin (s)")
     handles, labels = axes[0].get_legend_handles_labels()
@@ -84,13 +86,17 @@ def draw_record(
 
 
 @styled
-def windows(record: Record | None, recipes: Mapping[str, Recipe], component: str = "all") -> Figure:
-    """One record with the windows of some recipes; each key is put before its windows' names."""
+def windows(
+    record: Record | None, recipes: Mapping[str, Recipe] | Sequence[Recipe], component: str = "all"
+) -> Figure:
+    """One record with the windows of some recipes; a mapping's keys go before their names."""
     if record is None:
         return nothing(NO_RECORD)
     present = "".join(code for code in "NE12RTZ" if code in record.samples)
     named: dict[str, Window] = {}
-    for prefix, recipe in recipes.items():
+    for prefix, recipe in (
+        recipes.items() if isinstance(recipes, Mapping) else [("", r) for r in recipes]
+    ):
         with suppress(Rejected):
             named |= {f"{prefix} {name}".strip(): w for name, w in recipe.windows(record).items()}
     with suppress(Rejected):

@@ -4,8 +4,8 @@ import json
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,16 +38,25 @@ def require_free(out: Path, names: Iterable[str]) -> None:
             )
 
 
-def new_stage(out: Path) -> Path:
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
     """A hidden folder inside ``out``, on the same disk, in which results are assembled."""
+    made = [path for path in (out, *out.parents) if not path.exists()]
     try:
         out.mkdir(parents=True, exist_ok=True)
         for old in out.glob(f"{_STAGE_PREFIX}*"):
             if time.time() - old.stat().st_mtime > _ABANDONED_S:
                 shutil.rmtree(old, ignore_errors=True)
-        return Path(tempfile.mkdtemp(prefix=_STAGE_PREFIX, dir=out)).resolve()
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE_PREFIX, dir=out)).resolve()
     except OSError as error:
         raise InputError(f"Cannot write results to {out}: {error.strerror}.") from None
+    try:
+        yield stage
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+        with suppress(OSError):  # after a failure, the folders made for it are empty
+            for path in made:
+                path.rmdir()
 
 
 def publish(stage: Path, out: Path, run: dict[str, Any]) -> None:
@@ -68,4 +77,3 @@ def publish(stage: Path, out: Path, run: dict[str, Any]) -> None:
     run = {"format": FORMAT, "format_version": FORMAT_VERSION, **run, "files": sorted(names)}
     write_whole(out / "run.json", json.dumps(run, indent=1, ensure_ascii=False).encode())
     (out / _PENDING).unlink()
-    shutil.rmtree(stage)

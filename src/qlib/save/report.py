@@ -6,7 +6,6 @@ import json
 import os
 import platform
 import re
-import shutil
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -108,11 +107,20 @@ class Report:
             causes = " ".join(f"{methods}: {why}" for why, methods in grouped.items())
             raise InputError(f"No method can run on {self._dataset.name}. {causes}")
 
-    def figure(self, figure: Figure, name: str, caption: str, number: str = "") -> None:
+    def figure(
+        self, figure: Figure, name: str, caption: str, number: str = "", evidence: str = ""
+    ) -> None:
         """Show a figure and keep it as PNG and PDF. ``number`` is its number in the study."""
         label = str(figure.get_label())
         missing = label.removeprefix("not drawn: ") if label.startswith("not drawn: ") else ""
-        self._list("figure", name, caption, number, missing=missing)
+        self._list(
+            "figure",
+            name,
+            caption,
+            number,
+            missing=missing,
+            evidence=evidence or self._dataset.evidence,
+        )
         self._figures.pop(name, None)
         if missing:
             print(f"{number or name} is not drawn: {missing}")
@@ -203,9 +211,6 @@ class Report:
         if handed := os.environ.get(STAGE_VARIABLE):
             Path(handed, "run.json").write_text(json.dumps(self._write(Path(handed))))
         else:
-            stage = folder.new_stage(self._out)
-            try:
+            with folder.staged(self._out) as stage:
                 folder.publish(stage, self._out, self._write(stage))
-            finally:
-                shutil.rmtree(stage, ignore_errors=True)
         print(f"Wrote {len(self._figures)} figures, the tables and report.html to {self._out}")

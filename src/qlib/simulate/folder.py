@@ -1,8 +1,8 @@
 """Write a scenario as miniSEED, StationXML and QuakeML, with its true values beside them."""
 
 import json
-import pathlib
 from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import fft
 
 from qlib.base.progress import progress
 from qlib.simulate.instruments import NETWORK, SENSORS, counts_per_m_s, inventory
-from qlib.simulate.scenario import Law, Path, Receiver, Scenario, Source, offset
+from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, offset
 from qlib.simulate.waves import corner_hz, velocity_spectrum
 
 _FULL_SCALE_COUNTS = 2**28  # what Steim-2 differences can hold
@@ -51,7 +51,7 @@ def _record(
     metres, azimuth_deg, back_deg = gps2dist_azimuth(
         source.latitude, source.longitude, receiver.latitude, receiver.longitude
     )
-    path = Path(float(np.hypot(metres / 1000, source.depth_km)), back_deg)
+    path = Ray(float(np.hypot(metres / 1000, source.depth_km)), back_deg)
     travel_s = {"P": path.distance_km / scenario.vp_km_s, "S": path.distance_km / scenario.vs_km_s}
     end_s = max(2 * travel_s["S"], 30) + scenario.coda_s
     time_s = np.arange(round((scenario.before_s + end_s) * scenario.rate_hz)) / scenario.rate_hz
@@ -102,7 +102,7 @@ def true_values(scenario: Scenario) -> dict[str, Any]:
     return truth | scenario.truth
 
 
-def write_folder(scenario: Scenario, folder: pathlib.Path, seed: int = 0) -> None:
+def write_folder(scenario: Scenario, folder: Path, seed: int = 0) -> None:
     """Simulate every record. Each has its own random stream, so a change to one spares the rest."""
     (folder / "waveforms").mkdir(parents=True)
     receivers_of = defaultdict(list)

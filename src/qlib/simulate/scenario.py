@@ -45,7 +45,7 @@ class Receiver:
     gain_error: float = 1.0  # true gain over the gain in the metadata
 
 
-class Path(NamedTuple):
+class Ray(NamedTuple):
     """The geometry of one record, for a Q that depends on it."""
 
     distance_km: float
@@ -62,7 +62,7 @@ class Scenario:
     qp: Law
     qc: Law | Callable[[Array], Array]
     pairs: Sequence[tuple[int, int]] | None = None  # by default, every source with every receiver
-    path_q: Callable[[str, Path], Law] | None = None  # by wave; overrides qp and qs
+    path_q: Callable[[str, Ray], Law] | None = None  # by wave; overrides qp and qs
     qc_growth_per_100_s: float = 0.0  # relative rise of coda Q with lapse time
     vs_km_s: float = 3.5
     vp_km_s: float = 6.06

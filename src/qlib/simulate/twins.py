@@ -13,7 +13,7 @@ import numpy as np
 
 from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
-from qlib.simulate.scenario import Law, Receiver, Scenario, Source, hourly, offset
+from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
 from qlib.simulate.sites import random_site, tabulated
 
 _INVENTED = "Station coordinates are invented."
@@ -87,9 +87,55 @@ def virginia(generator: np.random.Generator) -> Scenario:
     )  # fmt: skip
 
 
+def baikal(generator: np.random.Generator) -> Scenario:
+    """185 events along eight lines from HRM, in three groups that each have their own Q."""
+    hrm, azimuths_deg = (51.628, 106.955), (262, 275, 305, 325, 345, 20, 35, 50)
+    sectors_deg = {"1-2": (250, 290), "3-5": (290, 360), "6-8": (0, 70)}
+    # No Q is printed for traces 3-5. Table 2's γ and n give this Qs, if they are of S.
+    laws = {("3-5", "S"): Law(50, 1.25), ("3-5", "P"): Law(30, 1.25)}
+    for key, points in published_table("baikal_q").groupby(["traces", "wave"]):
+        n, log_q0 = np.polyfit(np.log(points.frequency_hz), np.log(points.q), 1)
+        laws[key] = Law(round(np.exp(log_q0)), round(float(n), 2))
+
+    def path_q(wave: str, path: Ray) -> Law:
+        return laws[
+            next(k for k, (a, b) in sectors_deg.items() if a <= path.back_azimuth_deg < b), wave
+        ]
+
+    draw = generator.uniform
+    sources = [
+        Source(
+            f"B{i + 1:03d}",
+            hourly(i, "2005-01-01"),
+            *offset(*hrm, draw(100, 250), azimuths_deg[i % 8] + draw(-3, 3)),
+            draw(8, 22),
+            2 + 3 * generator.beta(1.2, 2.5),
+        )
+        for i in range(185)
+    ]
+    about = "Epicentres and azimuths are invented; coda Q, and Q on traces 3-5, are assumed."
+    sectors = {
+        f"{a}-{b}°": {"qs": laws[name, "S"]._asdict(), "qp": laws[name, "P"]._asdict()}
+        for name, (a, b) in sectors_deg.items()
+    }
+    truth = {
+        "about": about,
+        "qs": None,
+        "qp": None,
+        "sectors": sectors,
+        "sectors_deg": list(sectors_deg.values()),
+    }
+    return Scenario(
+        sources, [Receiver("HRM", *hrm, "short period")], laws["1-2", "S"], laws["1-2", "P"],
+        Law(200, 0.95), path_q=path_q, vs_km_s=3.51, vp_km_s=6.15, coda_s=100, noise_m_s=3e-11,
+        path_scatter=0.1, responses=False, truth=truth,
+    )  # fmt: skip
+
+
 TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "slovenia": slovenia,
     "virginia": virginia,
+    "baikal": baikal,
 }
 
 

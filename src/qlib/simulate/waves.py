@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from qlib.base.arrays import Array
-from qlib.simulate.scenario import Path, Receiver, Scenario, Source
+from qlib.simulate.scenario import Ray, Receiver, Scenario, Source
 
 _FREE_SURFACE = 2.0
 _MEAN_RADIATION = {"P": (4 / 15) ** 0.5, "S": (2 / 5) ** 0.5}
@@ -37,7 +37,7 @@ def _spreading_per_m(scenario: Scenario, distance_km: float, wave: str) -> float
 def _direct(
     scenario: Scenario,
     wave: str,
-    path: Path,
+    path: Ray,
     time_s: Array,
     f_hz: Array,
     generator: np.random.Generator,
@@ -64,7 +64,7 @@ def _direct(
 def _coda(
     scenario: Scenario,
     receiver: Receiver,
-    path: Path,
+    path: Ray,
     time_s: Array,
     generator: np.random.Generator,
 ) -> Array:
@@ -99,7 +99,7 @@ def velocity_spectrum(
     scenario: Scenario,
     source: Source,
     receiver: Receiver,
-    path: Path,
+    path: Ray,
     time_s: Array,
     direct_gains: dict[str, float],
     generator: np.random.Generator,

@@ -1,0 +1,194 @@
+"""Qp and Qs from direct waves normalised by the coda (Predein and others, 2017)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.base.errors import InputError, require_choice, require_velocity
+from qlib.base.measurements import Measurements
+from qlib.estimate.decay import (
+    line_fits,
+    reject_outliers,
+    solver,
+    warn_of_guided_waves,
+    with_reduced,
+    without_spreading,
+)
+from qlib.estimate.pooled import (
+    averaged_result,
+    inverse_q_from_slope,
+    pooled_result,
+    require_method,
+)
+from qlib.estimate.result import QResult, skip
+
+_MIN_SPREAD_KM = 5.0
+_FEWEST_EVENTS = 3
+_FAR_CARRY_S = 5.0
+_QUADRANTS_DEG = ((0, 90), (90, 180), (180, 270), (270, 360))
+_RANDOM = "Each station has its own constant, as a random effect."
+_MOVING = (
+    "The coda window moves with distance, so the coda weakens with distance too. That raises Q, "
+    "and can make it negative."
+)
+
+
+def _about_station(rows: pd.DataFrame, column: str) -> pd.Series:
+    return rows[column] - rows.groupby(["station", "frequency_hz"])[column].transform("mean")
+
+
+def _unfit(used: pd.DataFrame, terms: str) -> str:
+    if (events := used.event.nunique()) < _FEWEST_EVENTS:
+        return f"{events} event{'s are' if events > 1 else ' is'} too few for a Q."
+    x_km = _about_station(used, "x_km") if terms == "station" else used.x_km
+    if (spread_km := x_km.std(ddof=0)) < _MIN_SPREAD_KM:
+        return (
+            f"No station has events at different enough distances: they spread over "
+            f"{spread_km:.1f} km RMS, and {_MIN_SPREAD_KM:g} km is needed."
+        )
+    return ""
+
+
+def _ordinary(measured: Measurements, rows: pd.DataFrame, velocity_km_s: float) -> QResult:
+    used = rows[rows.reason == ""]
+    centred = used.assign(x_km=_about_station(used, "x_km"), y=_about_station(used, "y"))
+    fits = line_fits(centred, [], velocity_km_s).assign(kept=True)
+    # Each further station's constant costs a degree of freedom.
+    points = fits.points + 1 - fits.frequency_hz.map(used.groupby("frequency_hz").station.nunique())
+    inflation = np.sqrt((fits.points - 2) / (points - 2).where(points > 2))
+    fits = fits.assign(points=points, inverse_q_se=fits.inverse_q_se * inflation)
+    notes = [_MOVING] if used.lapse_s.std() > 1 else []
+    return averaged_result(measured, with_reduced(rows, "station"), fits, "inverse", notes)
+
+
+def _carried(
+    measured: Measurements, rows: pd.DataFrame, velocity_km_s: float, terms: str, seed: int
+) -> QResult:
+    """Carry each coda to the common lapse time along t⁻¹ exp(-π f t / Qc), then fit."""
+    lapse_s, used = measured.recipe.lapse_s, rows[rows.reason == ""]
+    sums = used.assign(part=used.weight_s2 * used.coda_inverse_q).groupby("frequency_hz")
+    inverse_qc = sums.part.sum() / sums.weight_s2.sum()
+    carry = np.pi * rows.frequency_hz * (lapse_s - rows.lapse_s)
+    y = rows.y + np.log(lapse_s / rows.lapse_s) + carry * rows.frequency_hz.map(inverse_qc)
+    rows = reject_outliers(rows.assign(y=y), terms)
+
+    def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
+        y, solve = band.y.to_numpy(), solver(band, terms)
+        carry = np.pi * frequency_hz * (lapse_s - band.lapse_s.to_numpy())
+        weight, own = band.weight_s2.to_numpy(), band.coda_inverse_q.to_numpy()
+
+        def fit(keep: Array) -> float:
+            # Coda Q is measured anew each time, so that its error enters the interval.
+            change = np.average(own[keep], weights=weight[keep]) - inverse_qc[frequency_hz]
+            slope = solve(keep, y + carry * change).coefficients[0]
+            return inverse_q_from_slope(slope, frequency_hz, velocity_km_s)
+
+        return fit
+
+    share = ((used.lapse_s - lapse_s).abs() > _FAR_CARRY_S).mean()
+    note = (
+        f"The coda is taken at {lapse_s:g} s; {share:.0%} of the measurements are carried there by "
+        f"over {_FAR_CARRY_S:g} s with the measured coda Q."
+    )
+    return pooled_result(
+        measured,
+        with_reduced(rows, terms),
+        band_fit,
+        seed,
+        [note, *[_RANDOM] * (terms != "station")],
+    )
+
+
+def coda_norm(
+    measured: Measurements,
+    *,
+    vs_km_s: float = 3.51,
+    vp_km_s: float = 6.15,
+    spreading_exponent: float = 1.0,
+    terms: str = "auto",
+    seed: int = 0,
+) -> QResult:
+    """Q from ln(A r^α / Ac) = station constant - π f r / (Q V), with r hypocentral.
+
+    V is ``vp_km_s`` for `CodaNormP` measurements and ``vs_km_s`` for `CodaNormS`. The equation
+    needs the coda Ac at one lapse time. ``paper`` ignores that, and is shown as it comes out.
+
+    In theory all stations share one constant. With three or more, ``recommended`` lets each
+    depart from it as far as the data show (a random effect); ``terms="station"`` frees them.
+    """
+    require_method(measured, "coda_norm_s", "coda_norm_p")
+    require_choice("terms", terms, ("auto", "station"))
+    require_velocity(vs_km_s=vs_km_s, vp_km_s=vp_km_s)
+    rows = without_spreading(measured.rows, spreading_exponent)
+    if measured.used.empty:
+        return skip(measured, rows)
+    rows["y"] -= np.log(rows.coda_amplitude)
+    random = (
+        terms == "auto" and measured.estimator != "paper" and measured.used.station.nunique() > 2
+    )
+    terms = "random station" if random else "station"
+    if why := _unfit(rows[rows.reason == ""], terms):
+        return skip(measured, rows, why)
+    velocity_km_s = vp_km_s if measured.method == "coda_norm_p" else vs_km_s
+    if measured.estimator == "paper":
+        return _ordinary(measured, rows, velocity_km_s)
+    return warn_of_guided_waves(
+        _carried(measured, rows, velocity_km_s, terms, seed), spreading_exponent
+    )
+
+
+def by_sector(
+    measured: Measurements, sectors_deg: Sequence[Sequence[float]] = ()
+) -> dict[str, Measurements]:
+    """Split measurements by back-azimuth, into quadrants unless ``[from, to]`` pairs are given.
+
+    A sector runs clockwise and may pass north, as [330, 20] does. Empty ones are left out.
+    """
+    parts = {}
+    for sector in sectors_deg or _QUADRANTS_DEG:
+        if (
+            np.shape(sector) != (2,)
+            or sector[0] == sector[1]
+            or not all(0 <= d <= 360 for d in sector)
+        ):
+            raise InputError(f"sectors_deg needs [from, to] pairs within 0-360, not {sector!r}.")
+        width_deg = (sector[1] - sector[0]) % 360 or 360
+        rows = measured.rows[(measured.rows.back_azimuth_deg - sector[0]) % 360 < width_deg]
+        if len(rows):
+            parts[f"{sector[0]:g}-{sector[1]:g}°"] = replace(measured, rows=rows)
+    return parts
+
+
+def decrements(results: Mapping[str, QResult], velocity_km_s: float) -> pd.DataFrame:
+    """Power laws by sector, with the decrement γ = π f / (Q V) at 1 Hz."""
+    require_velocity(velocity_km_s=velocity_km_s)
+    names = ["q0", "q0_low", "q0_high", "n", "n_low", "n_high"]
+    rows = [
+        [sector, r.method, r.estimator, *(getattr(r.power_law, name, np.nan) for name in names)]
+        for sector, r in results.items()
+    ]
+    table = pd.DataFrame(rows, columns=["sector", "method", "estimator", *names])
+    ends = {"gamma_per_km": "q0", "gamma_low": "q0_high", "gamma_high": "q0_low"}
+    return table.assign(**{k: np.pi / (table[q] * velocity_km_s) for k, q in ends.items()})
+
+
+def qs_over_qp(s: Mapping[str, QResult], p: Mapping[str, QResult]) -> pd.DataFrame:
+    """Qs/Qp by sector, in the bands where both are resolved.
+
+    The interval is Fieller's, with the two errors taken to be independent.
+    """
+    rows = []
+    for sector in (sector for sector in s if sector in p):
+        tables = [result[sector].table.query("status == 'ok'") for result in (p, s)]
+        for row in (
+            tables[0].merge(tables[1], on="frequency_hz", suffixes=("_p", "_s")).itertuples()
+        ):
+            a, b = row.inverse_q_p, row.inverse_q_s
+            da, db = a - row.inverse_q_low_p, b - row.inverse_q_low_s
+            root = np.sqrt((a * db) ** 2 + da**2 * (b**2 - db**2))
+            ends = [(a * b + sign * root) / (b**2 - db**2) for sign in (-1, 1)]
+            rows.append([sector, row.frequency_hz, a / b, *ends])
+    return pd.DataFrame(rows, columns=["sector", "frequency_hz", "qs_over_qp", "low", "high"])

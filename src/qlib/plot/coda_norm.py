@@ -1,0 +1,35 @@
+"""Why coda normalisation needs one lapse time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from qlib.base.palette import BLACK, GREY, METHOD_COLOURS
+from qlib.estimate.result import QResult
+from qlib.plot.decay import band_title, draw_pooled
+from qlib.plot.style import new_figure, nothing, styled
+
+
+@styled
+def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) -> Figure:
+    """Where each estimator reads the coda, and the lines that follow, in the nearest band."""
+    shared = set(paper.used.frequency_hz) & set(recommended.used.frequency_hz)
+    if not shared:
+        return nothing(recommended.skipped or paper.skipped or "the estimators share no band.")
+    band_hz = min(shared, key=lambda f: abs(np.log(f / frequency_hz)))
+    figure, (where, *axes) = new_figure(paper.evidence, 3, panel_in=(2.9, 2.9), sharex=True)
+    for ax, result, name, colour in zip(
+        axes,
+        (paper, recommended),
+        ("Moving window", "Fixed lapse time"),
+        (BLACK, METHOD_COLOURS[paper.method]),
+    ):
+        band = result.rows[result.rows.frequency_hz == band_hz]
+        used = band[band.reason == ""]
+        where.plot(used.x_km, used.lapse_s, "o", c=colour, ms=2.5, mew=0, label=name.lower())
+        draw_pooled(ax, band, colour)
+        ax.set(title=f"{name}\n{band_title(result, band_hz)}", ylabel="log₁₀(A Rⁿ / coda)")
+    where.set(title="Where the coda is read", ylabel="Lapse time (s)")
+    where.legend(loc="best", frameon=True, edgecolor=GREY)
+    for ax in (where, *axes):
+        ax.set_xlabel("Hypocentral distance (km)")
+    return figure
