@@ -26,6 +26,14 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="copy the notebooks into a folder, for editing")
     init.add_argument("folder", type=Path)
+
+    codanorm = commands.add_parser("codanorm", help="run a CodaNorm settings file")
+    codanorm.add_argument("conf", type=Path, help="coda.conf, in either dialect")
+    codanorm.add_argument("--out", type=Path, help="default: results/codanorm/FOLDER")
+
+    convert = commands.add_parser("baikal2gse", help="convert Baikal-5 files to GSE2")
+    convert.add_argument("paths", type=Path, nargs="+", metavar="PATH", help="files or folders")
+    convert.add_argument("-o", "--out", type=Path, required=True, metavar="DIR")
     return parser
 
 
@@ -40,6 +48,14 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         from qlib.commands.run import init
 
         init(arguments.folder)
+    elif arguments.command == "codanorm":
+        from qlib.commands.codanorm import codanorm
+
+        codanorm(arguments.conf, arguments.out)
+    elif arguments.command == "baikal2gse":
+        from qlib.commands.baikal2gse import baikal2gse
+
+        return int(baikal2gse(arguments.paths, arguments.out) > 0)
     return 0
 
 
