@@ -32,3 +32,10 @@ def test_baikal():
     assert found["n, traces 1-2, if it is of S"] == "0.88"
     assert found["slope of ln(S r / C) per km"] == "+0.018 (r = 0.98)"
     assert not [quantity for quantity in found if quantity.startswith("distance")]
+
+
+def test_ionian():
+    claims = published.claims("ionian")
+    assert set(claims[claims.quantity.str.contains("error from|km|factor")].verdict) == {"agrees"}
+    assert differing("ionian")["Mw by the SI scale less Mw by the printed one"] == "0.95"
+    assert differing("ionian")["range of ML"] == "3.8 to 5.4; 7 events outside"

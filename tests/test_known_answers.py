@@ -42,3 +42,23 @@ def test_coda_normalisation_with_coordinates_and_no_response(
     assert not qlib.read_data(tmp_path).records.response.any()
     law = qlib.coda_norm(measured(tmp_path, recipe()), vs_km_s=3.5, vp_km_s=6.06).power_law
     assert law.at(5) == pytest.approx(law_at(truth(shared, "local")[wave], 5), rel=within)
+
+
+def test_sites_and_moments(shared):
+    true, dataset = truth(shared, "sites"), qlib.read_data(shared / "truth" / "sites")
+    coda, direct = qlib.measure(dataset, [qlib.CodaFactorisation(), qlib.SSpectrum()])
+    sites = qlib.site_ratio(coda, "XX.ROCK")
+    for name, site in true["sites"].items():
+        peak = sites.peaks().set_index("station").loc[f"XX.{name}"]
+        assert peak.amplification == pytest.approx(site["peak"], rel=0.2)
+        assert peak.frequency_hz == pytest.approx(site["f0_hz"], rel=0.1)
+    both = sites.table.merge(
+        qlib.site_ratio(direct, "XX.ROCK").table.query("events == 8"),
+        on=["station", "frequency_hz"],
+    )
+    ratio = both.amplification_x / both.amplification_y
+    assert len(both) > 30 and ratio.median() == pytest.approx(1, abs=0.1)
+    assert both.amplification_x.between(both.low_y, both.high_y).mean() > 0.8
+    rock = qlib.moments(coda).table.query("station == 'XX.ROCK'")
+    misfit = rock.mw - [true["events"][event]["mw"] for event in rock.event]
+    assert misfit.abs().median() < 0.12

@@ -1,5 +1,8 @@
 """Real recordings, beside a plain ObsPy script's rough values. Evidence: recorded."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from synthetic import measured
 
@@ -38,3 +41,27 @@ def test_grsn_lg_decay_stops_below_nyquist():
     result = qlib.lg_decay(measured("grsn", qlib.LgDecay()), terms="event")
     assert list(result.table.q) == pytest.approx([320, 467, 712], rel=0.3)
     assert result.rows.query("frequency_hz > 6").reason.str.contains("Nyquist").all()
+
+
+def test_friulis_largest_event_is_near_qopens_mw(friuli, shared):
+    largest = replace(friuli, pairs=tuple(p for p in friuli.pairs if p.event.name == "00000969"))
+    mw = qlib.moments(qlib.measure(largest, [qlib.CodaFactorisation()])[0]).by_event().mw.item()
+    peer = qlib.read_comparison(shared / "peers" / "qopen_mw.csv", friuli, "event")
+    assert mw == pytest.approx(peer.set_index("event").mw["00000969"], abs=0.3)
+
+
+def test_missouris_deep_soil_shows_in_hv(shared):
+    peaks = qlib.hvsr(
+        measured(shared / "recordings" / "missouri-2021", qlib.CodaFactorisation())
+    ).peaks()
+    soil = peaks.set_index("station").loc[["NM.HENM", "NM.PENM"]]
+    assert soil.frequency_hz.between(0.25, 0.45).all() and (soil.amplification > 5).all()
+
+
+def test_friuli_coda_normalisation(friuli):
+    paper, advised = qlib.measure(
+        friuli, [qlib.CodaNormS("paper"), qlib.CodaNormS(bands_hz=BANDS_HZ, lapse_s=45)]
+    )
+    assert set(qlib.coda_norm(paper).table.status) == {"negative"}
+    table, peer = qlib.coda_norm(advised, terms="station").table, 1 / np.array([49, 90, 140, 178])
+    assert table.inverse_q.to_numpy() == pytest.approx(peer, rel=0.3)

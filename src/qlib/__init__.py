@@ -8,18 +8,24 @@ from qlib import plot, published
 from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
 from qlib.base.parameters import check_parameters
-from qlib.datasets import read_data
+from qlib.datasets import read_comparison, read_data
 from qlib.estimate.coda import coda_q, coda_q_by
 from qlib.estimate.coda_norm import by_sector, coda_norm, decrements, qs_over_qp
+from qlib.estimate.inversion import generalised_inversion
 from qlib.estimate.lg import lg_decay, residual_sites
+from qlib.estimate.moments import MomentResult, moments
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.result import QResult, Result, tabulate
 from qlib.estimate.s_decay import attenuation_function, s_decay, s_decay_by_event
+from qlib.estimate.site_ratios import corrected_for_reference, hvsr, site_ratio
+from qlib.estimate.site_result import SiteResult
 from qlib.estimate.two_station import lg_two_station
 from qlib.measuring.coda import CodaEnvelope, CodaSpectral
 from qlib.measuring.coda_norm import CodaNormP, CodaNormS
+from qlib.measuring.factorisation import CodaFactorisation
 from qlib.measuring.lg import LgDecay, LgTwoStation
 from qlib.measuring.run import example_record, measure
+from qlib.measuring.s_spectrum import SSpectrum
 from qlib.measuring.s_wave import SDecay
 from qlib.read.dataset import Dataset
 from qlib.records.build import load_record
@@ -28,6 +34,7 @@ from qlib.save.report import Report
 
 __all__ = [
     "CodaEnvelope",
+    "CodaFactorisation",
     "CodaNormP",
     "CodaNormS",
     "CodaSpectral",
@@ -36,30 +43,39 @@ __all__ = [
     "LgDecay",
     "LgTwoStation",
     "Measurements",
+    "MomentResult",
     "PowerLaw",
     "QResult",
     "Record",
     "Report",
     "Result",
     "SDecay",
+    "SSpectrum",
+    "SiteResult",
     "attenuation_function",
     "by_sector",
     "check_parameters",
     "coda_norm",
     "coda_q",
     "coda_q_by",
+    "corrected_for_reference",
     "decrements",
     "example_record",
+    "generalised_inversion",
+    "hvsr",
     "lg_decay",
     "lg_two_station",
     "load_record",
     "measure",
+    "moments",
     "plot",
     "published",
     "qs_over_qp",
+    "read_comparison",
     "read_data",
     "residual_sites",
     "s_decay",
     "s_decay_by_event",
+    "site_ratio",
     "tabulate",
 ]

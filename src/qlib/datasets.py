@@ -8,6 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from qlib.base.errors import InputError, require_choice
 from qlib.base.paths import bundled
 from qlib.read.dataset import Dataset, read_folder
@@ -92,3 +94,23 @@ def read_data(
     notes = (example["note"], *dataset.notes) if "note" in example else dataset.notes
     credit = f"Credit: {example['credit']}" if example else dataset.credit
     return replace(dataset, name=name, credit=credit, notes=notes)
+
+
+def read_comparison(path: str | Path, dataset: Dataset, *columns: str) -> pd.DataFrame:
+    """Another program's results, from a CSV file that has these columns.
+
+    If it has a ``data`` column, only the rows of this data set are kept.
+    """
+    try:
+        table = pd.read_csv(
+            Path(path).expanduser(), dtype=dict.fromkeys(("data", "event", "station"), str)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as CSV: {error}") from None
+    if missing := [name for name in columns if name not in table]:
+        raise InputError(f"{path} lacks the columns {', '.join(missing)}.")
+    table = table[table.pop("data") == dataset.name] if "data" in table else table
+    for name in table.columns.difference(["event", "station"]):
+        if table[name].dtype.kind not in "if":
+            raise InputError(f"{path}: the column {name} holds more than numbers.")
+    return table

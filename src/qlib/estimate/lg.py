@@ -18,7 +18,7 @@ from qlib.estimate.decay import (
 from qlib.estimate.pooled import averaged_result, require_method
 from qlib.estimate.regression import codes_of, solve_terms
 from qlib.estimate.result import QResult, reject, skip
-from qlib.estimate.site_result import SiteResult, mean_ratios, site_result
+from qlib.estimate.site_result import SiteResult, mean_ratios, no_sites, site_result
 
 _MIN_SPREAD_KM = 15.0
 _APART_FACTOR = 3.0
@@ -98,7 +98,7 @@ def residual_sites(
     rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
     used, named = rows[rows.reason == ""], replace(measured, method="residual")
     if used.empty or distance_spread_km(used, False) < _MIN_SPREAD_KM:
-        return site_result(named, rows, pd.DataFrame(), skipped="There are no Lg decay fits.")
+        return no_sites(named, rows, "There are no Lg decay fits.")
     residual, reference = _residuals(used), "mean"
     if measured.estimator == "recommended":
         reference, separable = "median", stations_separable(used)[0]
@@ -119,6 +119,6 @@ def residual_sites(
     enough = count.reindex(rows.index) >= min_events
     rows = reject(rows, ~enough, f"too few events: under {min_events} at this station")
     table = mean_ratios(rows[rows.reason == ""]).assign(reference=reference)
-    return site_result(
-        named, rows, table, skipped=f"No station has {min_events} events." * table.empty
-    )
+    if table.empty:
+        return no_sites(named, rows, f"No station has {min_events} events.")
+    return site_result(named, rows, table)

@@ -77,6 +77,14 @@ class Result:
     def _shown(self) -> pd.DataFrame:
         return self.table
 
+    @staticmethod
+    def _axes(ax: Any) -> Any:
+        if ax is not None:
+            return ax
+        from matplotlib import pyplot  # estimating alone should not pay for this import
+
+        return pyplot.gca()
+
     def _title(self) -> str:
         return f"{self.method}, {self.estimator} ({self.evidence}): {self.headline()}"
 
@@ -110,10 +118,7 @@ class QResult(Result):
 
         ``shift`` multiplies the frequencies of the points, to keep several results apart.
         """
-        if ax is None:
-            from matplotlib import pyplot  # estimating alone should not pay for this import
-
-            ax = pyplot.gca()
+        ax = self._axes(ax)
         colour, advised = colour or METHOD_COLOURS[self.method], self.estimator == "recommended"
         ok, bound = (self.table[self.table.status == status] for status in ("ok", "unresolved"))
         label = label or f"{self.method}, {self.estimator}"

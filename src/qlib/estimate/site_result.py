@@ -23,7 +23,8 @@ class SiteResult(Result):
 
     def _answer(self) -> str:
         references = ", ".join(self.table.reference.unique())
-        return f"{self.table.station.nunique()} stations against {references}"
+        count = self.table.station.nunique()
+        return f"{count} station{'s' * (count > 1)} against {references}"
 
     def _shown(self) -> pd.DataFrame:
         return self.peaks().head(40)
@@ -34,12 +35,23 @@ class SiteResult(Result):
         table = table[2 * table.events >= table.groupby("station").events.transform("max")]
         return table.loc[table.groupby("station").amplification.idxmax()].reset_index(drop=True)
 
+    def against(self, other: pd.DataFrame) -> pd.DataFrame:
+        """Our octave means beside another table's ``station, frequency_hz, amplification``.
+
+        Both are referred to the geometric mean of the stations that they share.
+        """
+        pairs = other[["station", "frequency_hz", "amplification"]].merge(
+            self.table, on="station", suffixes=("", "_ours")
+        )
+        pairs = pairs[(pairs.frequency_hz_ours / pairs.frequency_hz).between(2 / 3, 4 / 3)]
+        logs = np.log(pairs[["amplification_ours", "amplification"]].astype(float))
+        logs = logs.groupby([pairs.station, pairs.frequency_hz]).mean()
+        logs -= logs.groupby("frequency_hz").transform("mean")
+        return np.exp(logs).set_axis(["ours", "theirs"], axis=1).reset_index()
+
     def plot(self, ax: Any = None, station: str = "", label: str = "") -> Any:
         """Draw one station, by default the first, with its interval. Returns the axes."""
-        if ax is None:
-            from matplotlib import pyplot  # estimating alone should not pay for this import
-
-            ax = pyplot.gca()
+        ax = self._axes(ax)
         curve = self.table[self.table.station == (station or self.table.station.min())]
         colour, f_hz = METHOD_COLOURS[self.method], curve.frequency_hz.to_numpy(float)
         style = "o-" if len(curve) < 10 else "-"
@@ -75,17 +87,26 @@ def site_result(
     table: pd.DataFrame,
     notes: Sequence[str] = (),
     details: dict[str, pd.DataFrame] | None = None,
-    skipped: str = "",
 ) -> SiteResult:
-    """Assemble a result; a non-empty ``skipped`` says why there is none."""
+    """Assemble a result."""
     table = table.assign(method=measured.method, estimator=measured.estimator)
     table = table.reindex(columns=list(dict.fromkeys([*SITE_COLUMNS, *table.columns])))
-    if skipped:
-        rows, notes = reject(rows, True, f"method skipped: {skipped}"), ()
-    elif table.events.max() == 1:
-        notes = [
-            *notes,
-            "One event only: intervals show the record's own scatter, not that between events.",
-        ]
+    if table.events.max() == 1:
+        notes = [*notes, "One event only: no interval can show the scatter between events."]
     names = measured.method, measured.estimator, measured.evidence
-    return SiteResult(*names, table, rows, tuple(notes), details or {}, skipped)
+    return SiteResult(*names, table, rows, tuple(notes), details or {})
+
+
+def no_sites(measured: Measurements, rows: pd.DataFrame, why: str) -> SiteResult:
+    """The result of a method that the data cannot serve."""
+    names, rows = (
+        (measured.method, measured.estimator, measured.evidence),
+        reject(rows, True, f"method skipped: {why}"),
+    )
+    return SiteResult(*names, pd.DataFrame(columns=SITE_COLUMNS), rows, skipped=why)
+
+
+def with_horizontals(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with those rejected that have no ``horizontal`` amplitude."""
+    rows = rows.assign(horizontal=rows.get("horizontal", np.nan))
+    return reject(rows, rows.horizontal.isna(), "no horizontal component")

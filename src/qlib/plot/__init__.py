@@ -3,11 +3,20 @@
 from qlib.plot.coda import coda_fits, q_by_lapse
 from qlib.plot.coda_norm import lapse_trap
 from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits
+from qlib.plot.factorisation import (
+    factorisation_steps,
+    qc_by_station,
+    qc_fits,
+    qc_model,
+    reliable_band,
+    two_pulses,
+)
 from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
 from qlib.plot.maps import network_map, station_q_map
+from qlib.plot.moments import magnitude_differences, magnitudes, mean_free_paths
 from qlib.plot.q import q_results, sensitivity
 from qlib.plot.records import coverage, spectra, windows
-from qlib.plot.sites import pairs_used, site_curves
+from qlib.plot.sites import pairs_used, site_agreement, site_curves
 
 __all__ = [
     "attenuation",
@@ -15,18 +24,28 @@ __all__ = [
     "coda_fits",
     "coverage",
     "event_fits",
+    "factorisation_steps",
     "lapse_trap",
+    "magnitude_differences",
+    "magnitudes",
+    "mean_free_paths",
     "network_map",
     "pairs_used",
     "pooled_fits",
     "q_by_lapse",
     "q_results",
+    "qc_by_station",
+    "qc_fits",
+    "qc_model",
+    "reliable_band",
     "sensitivity",
+    "site_agreement",
     "site_curves",
     "spectra",
     "station_q_map",
     "station_spectra",
     "taper_spectra",
+    "two_pulses",
     "two_station_geometry",
     "windows",
 ]

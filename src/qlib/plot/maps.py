@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -149,31 +149,32 @@ def network_map(
     return figure
 
 
-@styled
-def station_q_map(dataset: Dataset, by_station: pd.DataFrame, frequency_hz: float) -> Figure:
-    """Stations coloured by Q in the band nearest a frequency; grey where Q is not resolved."""
+def station_values(dataset: Dataset, values: pd.Series, label: str, why_none: str) -> Figure:
+    """Stations coloured by a positive value, on a logarithmic scale; grey where there is none."""
     stations = _located(dataset)[1]
-    resolved = by_station[(by_station.status == "ok") & by_station.station.isin(stations.station)]
-    if resolved.empty:
-        return nothing("Q is resolved at no single station.")
-    band_hz = min(set(resolved.frequency_hz), key=lambda f: abs(np.log(f / frequency_hz)))
-    shown = stations.merge(resolved[resolved.frequency_hz == band_hz], on="station")
+    shown = stations.assign(value=stations.station.map(values)).dropna(subset="value")
+    if shown.empty:
+        return nothing(why_none)
     figure, (ax,) = new_figure(dataset.evidence, panel_in=(6.8, 4.6))
     _base_map(ax, stations.longitude.to_numpy(), stations.latitude.to_numpy())
     ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=GREY)
-    low, high = np.percentile(shown.q, [2, 98])
-    norm = Normalize(min(low, shown.q.median() / 1.2), max(high, shown.q.median() * 1.2))
-    dots = ax.scatter(
-        shown.longitude,
-        shown.latitude,
-        90,
-        shown.q,
-        marker="^",
-        norm=norm,
-        ec="k",
-        lw=0.4,
-        zorder=5,
-    )
-    figure.colorbar(dots, ax=ax, label=f"Coda Q at {band_hz:g} Hz", shrink=0.8)
+    low, middle, high = np.percentile(shown.value, [2, 50, 98])
+    low, high = min(low, middle / 1.2), max(high, middle * 1.2)
+    norm = LogNorm(low, high) if high > 4 * low else Normalize(low, high)
+    style = {"marker": "^", "norm": norm, "ec": "k", "lw": 0.4, "zorder": 5}
+    dots = ax.scatter(shown.longitude, shown.latitude, 90, shown.value, **style)
+    figure.colorbar(dots, ax=ax, label=label, shrink=0.8)
     _name_stations(ax, stations)
     return figure
+
+
+@styled
+def station_q_map(dataset: Dataset, by_station: pd.DataFrame, frequency_hz: float) -> Figure:
+    """Stations coloured by Q in the band nearest a frequency; grey where Q is not resolved."""
+    resolved = by_station[by_station.status == "ok"]
+    bands_hz = sorted(set(resolved.frequency_hz)) or [frequency_hz]
+    band_hz = min(bands_hz, key=lambda f: abs(np.log(f / frequency_hz)))
+    q = resolved[resolved.frequency_hz == band_hz].set_index("station").q
+    return station_values(
+        dataset, q, f"Coda Q at {band_hz:g} Hz", "Q is resolved at no single located station."
+    )

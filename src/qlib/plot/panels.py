@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from qlib.plot.style import new_figure, plain
 
 _MOST_PANELS = 48
+MOST_CURVES = 25  # single events drawn behind a station's mean
 
 
 def station_panels(

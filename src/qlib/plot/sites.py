@@ -9,12 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from qlib.base.measurements import Measurements
-from qlib.base.palette import BLACK, BLUE, CYCLE, GREY, METHOD_COLOURS
+from qlib.base.palette import BLACK, BLUE, GREY, METHOD_COLOURS, ORANGE
 from qlib.estimate.result import Result
-from qlib.plot.panels import station_panels
-from qlib.plot.style import new_figure, nothing, plain, styled
-
-_MOST_CURVES = 25  # single events drawn behind a station's mean
+from qlib.plot.panels import MOST_CURVES, station_panels
+from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 
 
 def _true_curve(truth: Mapping[str, Any], station: str, reference: str) -> np.ndarray:
@@ -26,7 +24,11 @@ def _true_curve(truth: Mapping[str, Any], station: str, reference: str) -> np.nd
 
 
 @styled
-def site_curves(results: Mapping[str, Result], truth: Mapping[str, Any] | None = None) -> Figure:
+def site_curves(
+    results: Mapping[str, Result],
+    truth: Mapping[str, Any] | None = None,
+    ylabel: str = "Amplification",
+) -> Figure:
     """Amplification with 95% intervals, by label; the first result's single events are grey.
 
     ``truth`` is a twin's ``Dataset.truth``. Of more than 48 stations, those with most events show.
@@ -37,10 +39,10 @@ def site_curves(results: Mapping[str, Result], truth: Mapping[str, Any] | None =
     first = next(iter(shown.values()))
     tables = pd.concat([result.table for result in shown.values()])
     figure, panels = station_panels(
-        first.evidence, tables.groupby("station").events.max(), "Frequency (Hz)", "Amplification"
+        first.evidence, tables.groupby("station").events.max(), "Frequency (Hz)", ylabel
     )
     methods = [result.method for result in shown.values()]
-    colours = [METHOD_COLOURS[m] for m in methods] if len(set(methods)) == len(methods) else CYCLE
+    colours = [ORANGE if m in methods[:i] else METHOD_COLOURS[m] for i, m in enumerate(methods)]
     singles = (
         dict(list(first.details["ratios"].groupby("station"))) if "ratios" in first.details else {}
     )
@@ -48,7 +50,7 @@ def site_curves(results: Mapping[str, Result], truth: Mapping[str, Any] | None =
     for station, ax in panels.items():
         ax.axhline(1, c=GREY, lw=0.5)
         if station in singles:
-            events = list(singles[station].groupby("event"))[:_MOST_CURVES]
+            events = list(singles[station].groupby("event"))[:MOST_CURVES]
             lines = [np.column_stack([e.frequency_hz, np.exp(e.log_ratio)]) for _, e in events]
             handles["single events"] = ax.add_collection(
                 LineCollection(lines, colors="#CCC", lw=0.35, zorder=1)
@@ -69,6 +71,23 @@ def site_curves(results: Mapping[str, Result], truth: Mapping[str, Any] | None =
     ax.set(xscale="log", yscale="log", ylim=(min(low / 1.5, 0.4), max(high * 2, 3)))
     ax.set_xlim(tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15)
     figure.legend(handles.values(), map(plain, handles), loc="upper center", ncols=6)
+    return figure
+
+
+@styled
+def site_agreement(pairs: pd.DataFrame, evidence: str) -> Figure:
+    """Our amplification against another program's, from `SiteResult.against`."""
+    if pairs.empty:
+        return nothing("the two tables share no station and frequency.")
+    figure, (ax,) = new_figure(evidence, panel_in=(6, 3.8))
+    for frequency_hz, band in pairs.groupby("frequency_hz"):
+        factor = np.exp(np.sqrt((np.log(band.ours / band.theirs) ** 2).mean()))
+        ax.loglog(
+            band.theirs, band.ours, "o", label=f"{frequency_hz:g} Hz: RMS factor {factor:.2f}"
+        )
+    ax.axline((1, 1), (2, 2), c=GREY, zorder=0)
+    ax.set(xlabel="Their amplification", ylabel="Ours, from the coda")
+    legend_beside(ax)
     return figure
 
 

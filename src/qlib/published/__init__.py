@@ -4,11 +4,11 @@ import pandas as pd
 
 from qlib.base.errors import require_choice
 from qlib.base.paths import published_table as table
-from qlib.published import baikal, slovenia, virginia
+from qlib.published import baikal, ionian, slovenia, virginia
 
 __all__ = ["claims", "relations", "table"]
 
-_STUDIES = {"slovenia": slovenia, "virginia": virginia, "baikal": baikal}
+_STUDIES = {"slovenia": slovenia, "virginia": virginia, "baikal": baikal, "ionian": ionian}
 
 
 def claims(study: str) -> pd.DataFrame:

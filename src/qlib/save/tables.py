@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from qlib.estimate.moments import SOURCE_COLUMNS
 from qlib.estimate.result import Q_COLUMNS, QResult, Result, power_laws
 from qlib.estimate.site_result import SITE_COLUMNS
 
@@ -13,14 +14,14 @@ _KEYS = ["method", "estimator", "event", "station", "frequency_hz"]
 COLUMNS = {
     "q": Q_COLUMNS,
     "site": SITE_COLUMNS,
-    "sources": "event station moment_nm mw mw_low mw_high".split(),
+    "sources": SOURCE_COLUMNS,
     "measurements": [*_KEYS, "distance_km"],
     "rejected": [*_KEYS, "component", "reason"],
     "claims": ["where", "quantity", "printed", "recomputed", "verdict"],
 }
 _INTERNAL = (
     "site record reason x_km y reduced fitted magnitude type azimuth_deg back_azimuth_deg "
-    "epicentral_km weight_s2 log_level"
+    "epicentral_km weight_s2 log_level separation_km"
 )
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
 

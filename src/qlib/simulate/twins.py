@@ -8,13 +8,15 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
-from qlib.simulate.sites import random_site, tabulated
+from qlib.simulate.sites import random_site, resonance, soil_column, tabulated
 
 _INVENTED = "Station coordinates are invented."
 
@@ -132,10 +134,84 @@ def baikal(generator: np.random.Generator) -> Scenario:
     )  # fmt: skip
 
 
+# Thickness (m), S velocity (m/s), density (kg/m³) and damping. Invented, not the real borehole's.
+_CK_COLUMN = [
+    (10, 160, 1800, 0.03),
+    (30, 260, 1900, 0.02),
+    (42, 450, 2000, 0.015),
+    (0, 1200, 2400, 0.005),
+]
+
+
+def _ionian_receiver(row: Any, generator: np.random.Generator) -> Receiver:
+    site = vertical = None
+    if row.station.startswith("CK") and not row.reference:
+        site = soil_column(_CK_COLUMN, row.sensor_depth_m)
+        vertical = soil_column(
+            [(h, 2.5 * v, d, x) for h, v, d, x in _CK_COLUMN], row.sensor_depth_m
+        )
+    elif not row.reference:
+        peak_hz, peak = np.exp(generator.uniform(np.log(0.6), np.log(6))), generator.uniform(2, 7)
+        site, vertical = resonance(peak_hz, peak), resonance(2 * peak_hz, peak**0.4)
+    # Scattering weakens eastwards, away from the plate boundary.
+    free_path_km = 100 * np.exp(max(row.longitude - 20.75, 0) * 1.2)
+    return Receiver(
+        row.station,
+        row.latitude,
+        row.longitude,
+        "accelerometer",
+        site,
+        vertical,
+        row.sensor_depth_m,
+        free_path_km,
+    )
+
+
+def ionian(generator: np.random.Generator) -> Scenario:
+    """The real 24 stations and 89 events, and the 740 pairs likeliest to have triggered."""
+    receivers = [
+        _ionian_receiver(row, generator)
+        for row in published_table("ionian_tableA1_stations").itertuples()
+    ]
+    sources = [
+        Source(
+            row.event,
+            row.origin_time,
+            row.latitude,
+            row.longitude,
+            generator.uniform(6, 16),
+            row.ml,
+        )
+        for row in published_table("ionian_tableB1_events").itertuples()
+    ]
+    strength = {}
+    for i, source in enumerate(sources):
+        luck = {
+            r.latitude: generator.normal(0, 0.6) for r in receivers
+        }  # a borehole triggers as one
+        for j, r in enumerate(receivers):
+            km = (
+                gps2dist_azimuth(source.latitude, source.longitude, r.latitude, r.longitude)[0]
+                / 1000
+            )
+            if km < 120:  # the study drops codas that start after 70 s
+                strength[i, j] = source.mw - np.log10(km + 20) + luck[r.latitude]
+        strength[max((p for p in strength if p[0] == i), key=strength.__getitem__)] = np.inf
+    pairs = sorted(sorted(strength, key=strength.__getitem__)[-740:])
+    about = "Depths, sites, the CK soil column, Q and the mean free paths are invented."
+    qs, qp = Law(110, 0.8), Law(70, 0.8)
+    truth = {"about": about, "reference": "CKWP,VSK1,ITC1,AST1"}
+    return Scenario(
+        sources, receivers, qs, qp, lambda f: 80 * f**0.9 + 25 * f**-0.8, pairs,
+        before_s=80, coda_s=80, noise_m_s=5e-9, radiation=0.3, path_scatter=0.1, truth=truth,
+    )  # fmt: skip
+
+
 TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "slovenia": slovenia,
     "virginia": virginia,
     "baikal": baikal,
+    "ionian": ionian,
 }
 
 

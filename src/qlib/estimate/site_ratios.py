@@ -1,0 +1,116 @@
+"""Site response from ratios of spectra: against a reference station, or H/V."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.measurements import Measurements
+from qlib.estimate.inversion import station_terms
+from qlib.estimate.pooled import require_method
+from qlib.estimate.result import reject, why_unusable
+from qlib.estimate.site_result import (
+    SiteResult,
+    mean_ratios,
+    no_sites,
+    site_result,
+    with_horizontals,
+)
+
+_KEYS = ["event", "frequency_hz"]
+_TRUSTED_KM = 30.0  # the study's limit for a distant reference
+
+
+def _from_ratios(
+    measured: Measurements, rows: pd.DataFrame, reference: str, notes: list[str]
+) -> SiteResult:
+    ratios = rows[(rows.reason == "") & (rows.station != reference)]
+    if ratios.empty:
+        return no_sites(
+            measured,
+            rows,
+            why_unusable(rows) if (rows.reason != "").any() else "There is only the reference.",
+        )
+    table = mean_ratios(ratios).assign(reference=reference)
+    if "separation_km" in ratios:
+        table["separation_km"] = table.station.map(ratios.groupby("station").separation_km.median())
+    return site_result(measured, rows, table, notes, {"ratios": ratios})
+
+
+def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
+    """Horizontal spectra of each event over those at ``reference``, averaged geometrically.
+
+    `CodaFactorisation` measurements give ``coda_factorisation``; without a reference they are
+    referred to the mean of all stations. `SSpectrum` ones give ``ssr``, from the events that are
+    ten times farther away than the two stations are apart.
+    """
+    require_method(measured, "coda_factorisation", "ssr")
+    rows = with_horizontals(measured.rows)
+    if not reference:
+        if measured.method == "ssr":
+            return no_sites(
+                measured, rows, "The standard spectral ratio needs a reference station."
+            )
+        return station_terms(measured, rows.assign(y=np.log(rows.horizontal)), "")
+    own = rows[(rows.station == reference) & (rows.reason == "")]
+    if own.empty:
+        return no_sites(measured, rows, f"The reference {reference} has no usable record.")
+    base = rows[_KEYS].merge(own, how="left", on=_KEYS).set_axis(rows.index)
+    angle = np.radians(rows.azimuth_deg - base.azimuth_deg)
+    rows = rows.assign(
+        log_ratio=np.log(rows.horizontal / base.horizontal),
+        log_error=np.hypot(rows.get("log_error", np.nan), base.get("log_error", np.nan)),
+        separation_km=np.abs(rows.epicentral_km * np.exp(1j * angle) - base.epicentral_km),
+    )
+    rows = reject(
+        rows, rows.log_ratio.isna(), f"no reference: {reference} lacks this event or frequency"
+    )
+    notes = []
+    if measured.method == "ssr":
+        rows = reject(
+            rows,
+            ~(10 * rows.separation_km <= rows.distance_km),
+            "too far from the reference: over a tenth of the path",
+        )
+    elif far := rows.station[(rows.reason == "") & (rows.separation_km > _TRUSTED_KM)].nunique():
+        notes.append(
+            f"{far} stations lie over {_TRUSTED_KM:g} km from {reference}. Scattering may differ "
+            "there, which shifts a curve's level but hardly its shape."
+        )
+    return _from_ratios(measured, rows, reference, notes)
+
+
+def hvsr(measured: Measurements) -> SiteResult:
+    """The RMS of the horizontals over the vertical, from coda or from S spectra.
+
+    It finds a resonance's frequency. It is no amplification where the vertical is amplified too.
+    """
+    require_method(measured, "coda_factorisation", "ssr")
+    rows = with_horizontals(measured.rows)
+    rows = rows.assign(log_ratio=np.log(rows.horizontal / rows.get("vertical", np.nan)))
+    # Coda Q's error cancels. What is left is that of two horizontals and one vertical.
+    rows["log_error"] = rows.get("scatter", np.nan) * np.sqrt(1 / 2 + 1)
+    rows = reject(rows, rows.log_ratio.isna(), "no vertical component")
+    return _from_ratios(replace(measured, method="hvsr"), rows, "vertical", [])
+
+
+def corrected_for_reference(result: SiteResult, own: SiteResult) -> SiteResult:
+    """Multiply curves by their reference's own response, taken from another result.
+
+    The curves are then against that result's reference. The two errors add as if independent.
+    """
+    if result.skipped or own.skipped:
+        return result if result.skipped else own
+    reference = result.table.reference.iloc[0]
+    response = own.table[own.table.station == reference].set_index("frequency_hz")
+    if response.empty:
+        why = f"The response of {reference} itself is not known."
+        return replace(result, table=result.table.iloc[:0], skipped=why)
+    table = result.table[result.table.frequency_hz.isin(response.index)]
+    base = response.loc[table.frequency_hz].set_axis(table.index)
+    half = np.hypot(*(np.log(t.high / t.amplification) for t in (table, base)))
+    value = table.amplification * base.amplification
+    table = table.assign(amplification=value, low=value / np.exp(half), high=value * np.exp(half))
+    return replace(
+        result, table=table.assign(reference=base.reference, through=reference), details={}
+    )

@@ -1,0 +1,202 @@
+"""Spectral factorisation of the coda, after Grendas and others (steps 1 to 6)."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import ClassVar
+
+import numpy as np
+from scipy import signal
+
+from qlib.base.arrays import Array
+from qlib.base.bands import Band, BandsHz, make_bands
+from qlib.base.errors import InputError, Rejected, require_positive
+from qlib.measuring import wavelet
+from qlib.measuring.log_grid import GRID_HZ, log_on_grid, smoothable_hz
+from qlib.measuring.qc_model import BandDecay, QcModel, band_decays, fit_qc_model
+from qlib.measuring.recipe import Recipe, Row, Window
+from qlib.measuring.reliable_band import Levels, levels, reliable_band
+from qlib.records.record import Record
+
+QC_CENTRES_HZ = tuple(np.geomspace(0.06, 30, 25).round(4).tolist())
+_EARLIEST_S, _STUDYS_LATEST_S = 30.0, 70.0
+_LENGTHS_S = (60.0, 45.0, 30.0)
+_MARGIN_S = 2.0  # tapered, on either side of the coda
+_EFFECTIVE_SHARE = 0.85  # of the coda's length, since the windows weigh its middle most
+_LARGEST_LOG_GAIN = 20.0  # more decay than any digitiser could have recorded
+_PARZEN_HZ_S = 1.85  # bandwidth times longest lag
+
+
+@dataclass(frozen=True, repr=False)
+class Steps:
+    """Every stage of one record's factorisation. Spectra are on GRID_HZ, a row a component.
+
+    Their unit is that of velocity times lapse time, per root hertz: m/√Hz.
+    """
+
+    record: Record
+    codes: str
+    coda: Window
+    levels: Levels
+    band: Band
+    decays: list[BandDecay]
+    model: QcModel
+    stationary: Array
+    spectra: wavelet.Spectra
+    amplitude: Array
+    deviation: Array  # of ln amplitude, over three windows and three Q models
+    scatter: Array  # of one component's ln amplitude, because the coda is random
+    log_error: Array  # the standard error of ln amplitude, all components together
+
+    @property
+    def inside(self) -> Array:
+        """Which of GRID_HZ are reliable."""
+        return (self.band.low_hz <= GRID_HZ) & (self.band.high_hz >= GRID_HZ)
+
+    @property
+    def displacement(self) -> Array:
+        """Root sum of squares over three components, as displacement."""
+        return np.sqrt(3 * (self.amplitude**2).mean(axis=0)) / (2 * np.pi * GRID_HZ)
+
+    def source_time_function(self, plateau: bool = True) -> tuple[Array, Array]:
+        """Times in s, and the unscaled minimum-phase moment rate."""
+        return wavelet.source_time_function(
+            self.displacement, self.band, self.record.rate_hz, plateau
+        )
+
+
+def component_rows(codes: str, amplitude: Array, usable: Array, **columns: Array) -> list[Row]:
+    """Rows at the usable GRID_HZ with the RMS ``horizontal`` and the ``vertical`` amplitude."""
+    for name, own in (
+        ("horizontal", [c != "Z" for c in codes]),
+        ("vertical", [c == "Z" for c in codes]),
+    ):
+        columns[name] = (
+            np.sqrt((amplitude[own] ** 2).mean(axis=0)) if any(own) else GRID_HZ * np.nan
+        )
+    columns["frequency_hz"] = GRID_HZ
+    values = zip(*(column[usable].tolist() for column in columns.values()))
+    return [dict(zip(columns, row), component=codes) for row in values]
+
+
+@dataclass(frozen=True)
+class CodaFactorisation(Recipe):
+    """Measure source spectra from the coda, for `moments`, `site_ratio` and `hvsr`.
+
+    ``bands_hz`` are those of coda Q. The reliable band must cover ``required_band_hz``, and
+    spectra are smoothed by a Gaussian of deviation ``smoothing`` in ln f. ``paper`` needs 60 s of
+    coda that starts by 70 s. ``recommended`` takes later codas, and 45 or 30 s where 60 s is not
+    there or not above the noise; it also prewhitens.
+    """
+
+    bands_hz: BandsHz = QC_CENTRES_HZ
+    min_snr: float = 1.5
+    required_band_hz: tuple[float, float] = (0.5, 2.5)
+    smoothing: float = 0.1
+
+    method: ClassVar[str] = "coda_factorisation"
+    one_sensor_a_site: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(smoothing=self.smoothing, min_snr=self.min_snr)
+        edges = self.required_band_hz
+        if np.shape(edges) != (2,) or not GRID_HZ[0] <= edges[0] < edges[1] <= GRID_HZ[-1]:
+            raise InputError(f"required_band_hz must be [low, high] within 0.07-30, not {edges!r}.")
+        object.__setattr__(self, "required_band_hz", make_bands([edges])[0])
+
+    def _coda(self, record: Record, codes: str) -> tuple[Window, Levels, Band]:
+        start_s, paper = max(2 * record.pair.s_s, _EARLIEST_S), self.estimator == "paper"
+        if paper and start_s > _STUDYS_LATEST_S:
+            raise Rejected(f"coda starts too late: after {_STUDYS_LATEST_S:g} s")
+        end_s, why = record.clear_until(codes, start_s - _MARGIN_S)
+        reason, required = Rejected(why), Band(*self.required_band_hz)
+        usable_hz = smoothable_hz(record.usable_range_hz(codes), self.smoothing)
+        for length_s in _LENGTHS_S[: 1 if paper else None]:
+            if start_s + length_s + _MARGIN_S <= end_s:
+                found = levels(record, codes, coda := Window(start_s, length_s), not paper)
+                try:
+                    return coda, found, reliable_band(found, usable_hz, self.min_snr, required)
+                except Rejected as weak:
+                    reason = weak
+        raise reason
+
+    def windows(self, record: Record) -> dict[str, Window]:
+        return {"coda": self._coda(record, record.select("all"))[0]}
+
+    def steps(self, record: Record) -> Steps:
+        """Take one record through every stage."""
+        codes, rate_hz = record.select("all", calibrated=True), record.rate_hz
+        coda, found, band = self._coda(record, codes)
+        prewhiten, margin = self.estimator == "recommended", round(_MARGIN_S * rate_hz)
+        bands = [
+            b for b in self.bands if band.low_hz <= b.centre_hz and b.high_hz <= band.high_hz * 1.15
+        ]
+        decays = band_decays(record, codes, coda, bands, prewhiten)
+        model = fit_qc_model(decays)
+        samples = record.window(codes, coda.start_s - _MARGIN_S, coda.length_s + 2 * _MARGIN_S)
+        samples = signal.detrend(samples) * signal.windows.tukey(
+            samples.shape[1], 2 * margin / samples.shape[1]
+        )
+        # Outside the reliable band the correction stays as it is at the edge: there is only noise.
+        f_hz = np.clip(wavelet.frame_frequencies_hz(rate_hz), *band)
+        if (np.pi * f_hz * sum(coda) / model.at(f_hz, -1)).max() > _LARGEST_LOG_GAIN:
+            raise Rejected("no coda Q: its curve is too uncertain to correct the coda with")
+        codas = [
+            wavelet.make_stationary(
+                samples, rate_hz, coda.start_s - _MARGIN_S, np.pi * f_hz / model.at(f_hz, k)
+            )
+            for k in (0, -1, 1)
+        ]
+        colour = wavelet.whitening(codas[0], rate_hz) if prewhiten else None
+        spectra = [wavelet.coda_spectra(each, rate_hz, margin, colour) for each in codas]
+        # Axes: Q model, component, window, frequency.
+        logs = (
+            log_on_grid(
+                spectra[0].frequency_hz, np.stack([s.density for s in spectra]), self.smoothing
+            )
+            / 2
+        )
+        from_q = (logs[1] - logs[2]).mean(axis=(0, 1)) / 2
+        # The windows overlap too much to show their own scatter, so it is taken from theory.
+        width_hz = np.hypot(
+            _PARZEN_HZ_S / spectra[0].lag_s[-1], 2 * sqrt(np.pi) * self.smoothing * GRID_HZ
+        )
+        scatter = 1 / np.sqrt(4 * width_hz * coda.length_s * _EFFECTIVE_SHARE)
+        error = np.sqrt(from_q**2 + scatter**2 / len(codes))
+        summary = np.exp(logs.mean(axis=(0, 2))), logs.std(axis=(0, 2), ddof=1), scatter, error
+        return Steps(
+            record,
+            codes,
+            coda,
+            found,
+            band,
+            decays,
+            model,
+            codas[0][:, margin:-margin],
+            spectra[0],
+            *summary,
+        )
+
+    def rows(self, record: Record) -> list[Row]:
+        steps = self.steps(record)
+        spread = {"log_error": steps.log_error, "deviation": steps.deviation.mean(axis=0)}
+        spread["scatter"] = steps.scatter
+        rows = component_rows(
+            steps.codes, steps.amplitude, steps.inside, **spread, qc=steps.model.at(GRID_HZ)
+        )
+        time_s, pulse = steps.source_time_function()
+        source: Row = {
+            "table": "source",
+            "component": steps.codes,
+            "area": float(pulse.sum() * time_s[1]),
+        }
+        source |= {
+            "log_error": float(steps.log_error[steps.inside][0]),
+            "coda_start_s": steps.coda.start_s,
+        }
+        source |= {
+            "coda_length_s": steps.coda.length_s,
+            "band_low_hz": steps.band.low_hz,
+            "band_high_hz": steps.band.high_hz,
+        }
+        return [*rows, source | {"degree": len(steps.model.coefficients) - 1}]

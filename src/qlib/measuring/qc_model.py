@@ -1,0 +1,126 @@
+"""One record's coda Q in narrow bands, and a smooth curve through it (step 3)."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from qlib.base.arrays import Array
+from qlib.base.bands import Band
+from qlib.base.errors import Rejected
+from qlib.measuring.coda import decay_row
+from qlib.measuring.filters import butterworth_power, envelope_energy, tapered_spectrum
+from qlib.measuring.log_grid import from_grid, log_on_grid
+from qlib.measuring.recipe import Window
+from qlib.measuring.reliable_band import NOISE_S
+from qlib.measuring.spectra import power_density
+from qlib.records.record import Record
+
+_LAST_S = 180.0
+_STEP_S = 1.5
+_CYCLES = 10
+_EDGE_S = 3.0
+_REACH = 1.5  # of the curve above the highest centre, to about the top of the reliable band
+_NOISE_ENERGY_RATIO = 4.0
+
+
+class BandDecay(NamedTuple):
+    """y = ln(J t²) in one band, and the signed 1/Q of its line."""
+
+    frequency_hz: float
+    time_s: Array
+    y: Array
+    inverse_q: float
+    error: float
+
+
+@dataclass(frozen=True)
+class QcModel:
+    """ln Q as a polynomial in ln f, held constant outside ``span_hz``."""
+
+    coefficients: Array
+    covariance: Array
+    span_hz: tuple[float, float]
+
+    def at(self, frequency_hz: Array, deviations: float = 0) -> Array:
+        """Q, moved by some standard deviations of the fit."""
+        log_hz = np.log(np.clip(frequency_hz, *self.span_hz))
+        design = np.vander(log_hz, len(self.covariance))
+        deviation = np.sqrt(((design @ self.covariance) * design).sum(axis=1))
+        return np.exp(np.polyval(self.coefficients, log_hz) + deviations * deviation)
+
+
+def _last_above(energy: Array, noise: float, least: int) -> int:
+    """How many points stand above the noise, judged over 15 s."""
+    smooth = np.convolve(np.pad(energy, 5, "edge"), np.ones(11) / 11, "valid")
+    return max(least, int(np.cumprod(smooth > _NOISE_ENERGY_RATIO * noise).sum()))
+
+
+def band_decays(
+    record: Record, codes: str, coda: Window, bands: list[Band], prewhiten: bool
+) -> list[BandDecay]:
+    """Fit ln(J t²) in each band from the coda's start to 180 s, the noise or the record's end."""
+    rate_hz = record.rate_hz
+    first_s = max(coda.start_s - 2 * _EDGE_S, record.clear_since(codes, coda.start_s))
+    last_s = min(record.clear_until(codes, first_s)[0], max(_LAST_S, sum(coda)) + _EDGE_S)
+    samples = record.window(codes, first_s, last_s - first_s)
+    noise = record.window(codes, *record.noise_span_s(codes, NOISE_S))
+    f_hz, spectrum = tapered_spectrum(samples, rate_hz, _EDGE_S, 30)
+    noise_hz, noise_density = power_density(noise, rate_hz, "hann")
+    noise_density = np.interp(f_hz, noise_hz, noise_density.sum(axis=0))
+    flatten = np.ones(len(f_hz))
+    if prewhiten:  # or each band's energy would come from its stronger edge
+        own_hz, density = power_density(record.window(codes, *coda), rate_hz, "cosine10")
+        flatten = np.exp(-from_grid(f_hz, log_on_grid(own_hz, density.sum(axis=0), 0.25)) / 2)
+    time_s, decays = np.arange(coda.start_s + _STEP_S / 2, last_s - _EDGE_S, _STEP_S), []
+    for band in bands:
+        gain = flatten * butterworth_power(f_hz, band)
+        # Ten samples a step, averaged: the study's one period would waste most of a high band.
+        fine_s = time_s[:, None] + np.linspace(-0.45, 0.45, 10) * _STEP_S - first_s
+        energy = (
+            envelope_energy(spectrum, f_hz[1], gain, fine_s.ravel()).reshape(-1, 10).mean(axis=1)
+        )
+        quiet = float(noise_density @ gain**2) * f_hz[1]
+        count = _last_above(energy, quiet, int(np.searchsorted(time_s, sum(coda))))
+        span_s = time_s[count - 1] - time_s[0]
+        if span_s * band.centre_hz < _CYCLES:
+            continue
+        y = np.log(energy[:count] * time_s[:count] ** 2)
+        smooth = np.exp(np.polyval(np.polyfit(time_s[:count], y, 1), time_s[:count]))
+        y += np.log(np.maximum(1 - quiet * time_s[:count] ** 2 / smooth, 0.5))  # less the noise
+        fit = decay_row(time_s[:count], y, band.centre_hz)
+        # Points closer than the band's reciprocal width are not independent.
+        error = fit["inverse_q_se"] * sqrt(max(1, 1 / (_STEP_S * (band.high_hz - band.low_hz))))
+        decays.append(BandDecay(band.centre_hz, time_s[:count], y, fit["inverse_q"], error))
+    return decays
+
+
+def _fit(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, float]:
+    """Gauss-Newton on signed 1/Q, so that a band without decay still counts."""
+    weight = np.maximum(inverse_q, error) / error
+    start = -np.log(np.maximum(inverse_q, error))
+    coefficients = np.linalg.lstsq(design * weight[:, None], start * weight)[0]
+    for _ in range(25):
+        model = np.exp(-np.clip(design @ coefficients, -5, 15))
+        jacobian, misfit = design * (model / error)[:, None], (model - inverse_q) / error
+        step = np.linalg.lstsq(jacobian, misfit)[0]
+        coefficients = coefficients + step / max(1, 2 * np.abs(design @ step).max())
+        if np.abs(step).max() < 1e-5:
+            break
+    return coefficients, np.linalg.pinv(jacobian.T @ jacobian), float(misfit @ misfit)
+
+
+def fit_qc_model(decays: list[BandDecay]) -> QcModel:
+    """The polynomial of degree 1 to 3 that Akaike's information criterion prefers."""
+    if sum(decay.inverse_q > 2 * decay.error for decay in decays) < 2 or len(decays) < 4:
+        raise Rejected("no coda Q: the coda decays in fewer than two bands")
+    f_hz, inverse_q, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in decays]).T
+    degrees = range(1, min(3, len(decays) - 3) + 1)
+    fits = [_fit(np.vander(np.log(f_hz), degree + 1), inverse_q, error) for degree in degrees]
+    scale = max(1, fits[-1][2] / (len(f_hz) - len(fits[-1][0])))
+    # Neighbouring bands share most of their frequencies.
+    overlap = max(1, np.log(2) / np.diff(np.log(f_hz)).mean())
+    best = min(fits, key=lambda fit: fit[2] / scale / overlap + 2 * len(fit[0]))[0]
+    # The deviation is that of the highest degree, since the choice of degree is uncertain too.
+    return QcModel(best, fits[-1][1] * scale * overlap, (f_hz[0], f_hz[-1] * _REACH))

@@ -1,0 +1,202 @@
+"""One record through the steps of coda factorisation, and coda Q of all records."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy import fft, signal
+
+from qlib.base.measurements import Measurements
+from qlib.base.palette import BLACK, BLUE, CYCLE, GREY, RED
+from qlib.estimate.result import why_unusable
+from qlib.measuring.factorisation import Steps
+from qlib.measuring.log_grid import GRID_HZ
+from qlib.measuring.wavelet import minimum_phase
+from qlib.plot.panels import MOST_CURVES, station_panels
+from qlib.plot.records import NO_RECORD
+from qlib.plot.style import label_outer, new_figure, nothing, plain, styled
+from qlib.records.record import Record
+
+
+def _of_a_record(
+    draw: Callable[[Steps], Figure],
+) -> Callable[[Record | None, Measurements], Figure]:
+    def wrapper(record: Record | None, measured: Measurements) -> Figure:
+        if record is None:
+            return nothing(NO_RECORD)
+        figure = draw(measured.recipe.steps(record))
+        figure.suptitle(plain(record), size=9)
+        return figure
+
+    wrapper.__name__, wrapper.__doc__ = draw.__name__, draw.__doc__
+    return styled(wrapper)
+
+
+def _shade(ax: Any, steps: Steps) -> None:
+    ax.axvspan(*steps.band, color=BLUE, alpha=0.08, lw=0, label="reliable band")
+    ax.set_xlabel("Frequency (Hz)")
+
+
+@_of_a_record
+def reliable_band(steps: Steps) -> Figure:
+    """One record's weakest coda window against its noise, on each component."""
+    figure, axes = new_figure(steps.record.evidence, len(steps.codes), sharey=True)
+    shown = steps.record.usable_range_hz(steps.codes)[1] >= GRID_HZ
+    for ax, code, noise, coda in zip(axes, steps.codes, *steps.levels):
+        ax.loglog(GRID_HZ[shown], coda[shown], c=RED, label="weakest coda")
+        ax.loglog(GRID_HZ[shown], noise[shown], c=GREY, label="noise + 1σ")
+        _shade(ax, steps)
+        ax.set_title(code)
+    axes[0].set_ylabel("Velocity density (m/s/√Hz)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+@_of_a_record
+def qc_fits(steps: Steps) -> Figure:
+    """The decay of one record's coda energy in up to six of its bands."""
+    chosen = [
+        steps.decays[i] for i in np.unique(np.linspace(0, len(steps.decays) - 1, 6).astype(int))
+    ]
+    figure, axes = new_figure(steps.record.evidence, len(chosen), sharex=True)
+    for ax, decay in zip(axes, chosen):
+        y = (decay.y - decay.y.mean()) / np.log(10)
+        ax.plot(decay.time_s, y, "o", c=RED, ms=2, mew=0)
+        ax.plot(decay.time_s, np.polyval(np.polyfit(decay.time_s, y, 1), decay.time_s), c=BLACK)
+        answer = (
+            f"Qc = {1 / decay.inverse_q:.0f}" if decay.inverse_q > decay.error else "unresolved"
+        )
+        ax.set_title(f"{decay.frequency_hz:.3g} Hz: {answer}")
+    label_outer(axes, "Lapse time (s)", "log₁₀(J t²), less its mean")
+    return figure
+
+
+@_of_a_record
+def qc_model(steps: Steps) -> Figure:
+    """One record's coda Q by band, and the polynomial through it, each with one deviation."""
+    figure, (ax,) = new_figure(steps.record.evidence, panel_in=(5.4, 3.4))
+    f_hz, value, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in steps.decays]).T
+    good, grid_hz = value > error, GRID_HZ[steps.inside]
+    ax.vlines(f_hz[good], 1 / (value + error)[good], 1 / (value - error)[good], BLACK, lw=0.7)
+    ax.loglog(f_hz[good], 1 / value[good], "o", c=BLACK, label="bands that decay")
+    q = steps.model.at(grid_hz)
+    ax.plot(grid_hz, q, c=RED, label=f"polynomial of degree {len(steps.model.coefficients) - 1}")
+    ax.fill_between(
+        grid_hz, *(steps.model.at(grid_hz, k) for k in (-1, 1)), color=RED, alpha=0.2, lw=0
+    )
+    ax.set(xlabel="Frequency (Hz)", ylabel="Coda Q", ylim=(q.min() / 3, q.max() * 2))
+    ax.legend()
+    return figure
+
+
+@styled
+def qc_by_station(measured: Measurements) -> Figure:
+    """The coda Q models of single records, and their median, at each station."""
+    if (used := measured.used).empty:
+        return nothing(why_unusable(measured.rows))
+    figure, panels = station_panels(
+        measured.evidence, used.groupby("station").event.nunique(), "Frequency (Hz)", "Coda Q"
+    )
+    for station, ax in panels.items():
+        own = used[used.station == station]
+        lines = [rows[["frequency_hz", "qc"]].to_numpy() for _, rows in own.groupby("event")]
+        singles = ax.add_collection(LineCollection(lines[:MOST_CURVES], colors=GREY, lw=0.4))
+        (median,) = ax.plot(own.groupby("frequency_hz").qc.median(), c=RED)
+    low, high = np.percentile(used.qc, [1, 99.5])
+    ax.set(xscale="log", yscale="log", ylim=(low / 1.5, high * 1.5))
+    ax.set_xlim(used.frequency_hz.min() / 1.1, used.frequency_hz.max() * 1.1)
+    figure.legend([singles, median], ["single records", "median"], loc="upper center", ncols=2)
+    return figure
+
+
+def _draw_time(axes: list[Any], steps: Steps) -> None:
+    record, code = steps.record, steps.codes[0]
+    sections = signal.butter(2, steps.band, "bandpass", fs=record.rate_hz, output="sos")
+    for ax, samples, title, unit in (
+        (axes[0], record.window(code, *steps.coda)[0], f"Coda, {code}", "µm/s"),
+        (axes[1], steps.stationary[0], "Made stationary", "µm"),
+    ):
+        time_s = steps.coda.start_s + np.arange(len(samples)) / record.rate_hz
+        ax.plot(time_s, 1e6 * signal.sosfiltfilt(sections, samples), c=BLACK, lw=0.3)
+        ax.set(title=title, xlabel="Lapse time (s)", ylabel=unit)
+    lag_s = steps.spectra.lag_s
+    for correlation in steps.spectra.autocorrelations[0]:
+        axes[2].plot(lag_s, correlation / correlation[0], lw=0.4)
+    axes[2].plot(
+        lag_s,
+        signal.windows.parzen(2 * len(lag_s) - 1)[len(lag_s) - 1 :],
+        "--",
+        c=BLACK,
+        label="Parzen window",
+    )
+    axes[2].set(title="Three autocorrelations", xlabel="Lag (s)")
+    axes[2].legend()
+
+
+def _draw_pulse(ax: Any, steps: Steps) -> None:
+    time_s, pulse = steps.source_time_function()
+    # Shown to a few times the width of a box of the same height and area.
+    shown = time_s <= max(5 * pulse.sum() * time_s[1] / pulse.max(), 0.6)
+    for plateau, colour, label in ((False, GREY, "cut off"), (True, RED, "with plateau")):
+        ax.plot(
+            time_s[shown],
+            steps.source_time_function(plateau)[1][shown] / pulse.max(),
+            c=colour,
+            label=label,
+        )
+    ax.axhline(0, c=BLACK, lw=0.4)
+    ax.set(title="Source time function", xlabel="Time (s)", ylabel="Relative moment rate")
+    ax.legend()
+
+
+@_of_a_record
+def factorisation_steps(steps: Steps) -> Figure:
+    """From one record's coda to its source time function."""
+    figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
+    _draw_time(axes, steps)
+    f_hz, inside = GRID_HZ[steps.inside], steps.inside
+    for code, amplitude, deviation, colour in zip(
+        steps.codes, steps.amplitude[:, inside], steps.deviation[:, inside], CYCLE
+    ):
+        axes[3].loglog(f_hz, amplitude, c=colour, label=code)
+        axes[3].fill_between(
+            f_hz,
+            *(amplitude * np.exp(k * deviation) for k in (-1, 1)),
+            color=colour,
+            alpha=0.2,
+            lw=0,
+        )
+    axes[3].set(title="Velocity spectra", xlabel="Frequency (Hz)", ylabel="m/√Hz")
+    axes[3].legend()
+    displacement, error = steps.displacement[inside], np.exp(1.96 * steps.log_error[inside])
+    axes[4].loglog(f_hz, displacement, c=RED)
+    axes[4].fill_between(
+        f_hz, displacement / error, displacement * error, color=RED, alpha=0.2, lw=0
+    )
+    axes[4].plot([f_hz[0] / 4, f_hz[0]], displacement[[0, 0]], "--", c=BLACK, label="plateau")
+    axes[4].set(title="Displacement spectrum", xlabel="Frequency (Hz)", ylabel="m·s/√Hz")
+    axes[4].legend(loc="lower left")
+    _draw_pulse(axes[5], steps)
+    return figure
+
+
+@styled
+def two_pulses() -> Figure:
+    """Two ruptures with one amplitude spectrum. Minimum phase can return only the first."""
+    time_s = np.arange(4096) / 200
+    early, late = (
+        np.maximum(t, 0) * np.exp(-np.maximum(t, 0) / 0.08) for t in (time_s - 0.005, time_s - 0.7)
+    )
+    figure, axes = new_figure("synthetic", 2, panel_in=(3.6, 2.5), sharey=True)
+    for ax, true, title in zip(
+        axes, (early + late / 2, early / 2 + late), ("Large pulse first", "Small pulse first")
+    ):
+        found = fft.irfft(np.exp(minimum_phase(np.log(np.abs(fft.rfft(true))))))
+        ax.plot(time_s[:320], true[:320] / true.max(), c=GREY, lw=3, label="true")
+        ax.plot(time_s[:320], found[:320] / true.max(), c=RED, label="minimum phase")
+        ax.set(title=title, xlabel="Time (s)")
+    axes[0].set_ylabel("Relative moment rate")
+    axes[0].legend()
+    return figure
