@@ -19,6 +19,11 @@ def bundled(*parts: str) -> Path:
     return (inside if inside.is_dir() else PACKAGE.parents[1]).joinpath(*parts)
 
 
+def notebooks() -> dict[str, Path]:
+    """The bundled notebooks, by study."""
+    return {path.stem: path for path in sorted(bundled("notebooks").glob("*.ipynb"))}
+
+
 def cache_folder() -> Path:
     """Twins and cached measurements; safe to delete at any time."""
     return Path(os.environ.get("QLIB_CACHE") or platformdirs.user_cache_dir("qlib"))

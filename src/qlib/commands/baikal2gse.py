@@ -65,8 +65,8 @@ def _sources(paths: list[Path]) -> Iterator[tuple[Path, Path]]:
         )
 
 
-def baikal2gse(paths: list[Path], out: Path) -> int:
-    """Convert files and folders, and return the number that failed. Nothing is overwritten."""
+def baikal2gse(paths: list[Path], out: Path) -> bool:
+    """Convert files and folders, and return whether all could be. Nothing is overwritten."""
     failed, sources = 0, list(_sources(paths))
     sources = [
         (p, name)
@@ -86,4 +86,4 @@ def baikal2gse(paths: list[Path], out: Path) -> int:
             failed += 1
             print(f"{path}: {getattr(error, 'strerror', None) or error}", file=sys.stderr)
     print(f"Converted {len(sources) - failed} of {len(sources)} files to {out}")
-    return failed
+    return not failed

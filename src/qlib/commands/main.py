@@ -4,67 +4,88 @@ import argparse
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from qlib.base.errors import InputError
+
+
+def _add_run(add: Any) -> None:
+    add("study", help="slovenia, virginia, baikal, ionian or compare")
+    add("--data", help="a folder, or the name of a data set (default: twin)")
+    add("--out", help="result folder (default: results/STUDY/DATA)")
+    add(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a notebook parameter; may be repeated",
+    )
+    add("--jobs", help="processes to use; -1 for all cores (default: 1)")
+    add("--scheduler", metavar="ADDRESS", help="measure on this Dask scheduler")
+
+
+def _add_fetch(parser: argparse.ArgumentParser) -> None:
+    add, source = parser.add_argument, parser.add_mutually_exclusive_group(required=True)
+    add("folder", type=Path, help="the data folder to make, or to complete")
+    add("--provider", required=True, help="an FDSN name such as INGV, or a base address")
+    source.add_argument("--events", type=Path, metavar="FILE", help="an event table or catalogue")
+    source.add_argument("--region", type=float, nargs=3, metavar=("LAT", "LON", "RADIUS_KM"))
+    add("--start", help="with --region: the first UTC time")
+    add("--end", help="with --region: the last UTC time")
+    add("--min-magnitude", type=float, default=2.5, help="with --region (default: 2.5)")
+    add("--picks", action="store_true", help="with --region: ask for picks too")
+    add("--event-provider", help="where to look events up (default: the provider)")
+    add("--max-distance-km", type=float, default=150.0, help="of stations (default: 150)")
+    add("--network", default="*")
+    add("--station", default="*")
+    add("--channel", default="HH?,EH?,BH?,SH?,HN?", help="default: %(default)s")
+    add("--date-order", default="auto", choices=("auto", "dmy", "mdy", "ymd"))
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("qlib", description="Seismic Q and site response.")
     parser.add_argument("--version", action="version", version=version("qlib-seismic"))
-    commands = parser.add_subparsers(dest="command", required=True)
+    command = parser.add_subparsers(dest="command", required=True).add_parser
+    _add_run(command("run", help="run a notebook and write its result folder").add_argument)
 
-    run = commands.add_parser("run", help="run a study's notebook and write its result folder")
-    run.add_argument("study", help="slovenia, virginia, baikal, ionian or compare")
-    run.add_argument("--data", help="a folder, or the name of a data set (default: twin)")
-    run.add_argument("--out", help="result folder (default: results/STUDY/DATA)")
-    run.add_argument("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
-                     help="set a notebook parameter; may be repeated")  # fmt: skip
-    run.add_argument("--jobs", help="processes to use; -1 for all cores (default: 1)")
-    run.add_argument("--scheduler", metavar="ADDRESS", help="measure on this Dask scheduler")
+    add = command("check", help="what a folder holds, and which methods it serves").add_argument
+    add("folder")
+    add("--units", default="counts", help="of samples that are already ground motion")
+    add("--date-order", default="auto", choices=("auto", "dmy", "mdy", "ymd"))
 
-    init = commands.add_parser("init", help="copy the notebooks into a folder, for editing")
-    init.add_argument("folder", type=Path)
+    command("init", help="copy the notebooks out, for editing").add_argument("folder", type=Path)
+    _add_fetch(command("fetch", help="make a data folder from an FDSN provider"))
 
-    codanorm = commands.add_parser("codanorm", help="run a CodaNorm settings file")
-    codanorm.add_argument("conf", type=Path, help="coda.conf, in either dialect")
-    codanorm.add_argument("--out", type=Path, help="default: results/codanorm/FOLDER")
+    add = command(
+        "download", help="download example data sets to QLIB_DATA or data/raw"
+    ).add_argument
+    add("names", nargs="*", metavar="NAME", help="default: all")
 
-    convert = commands.add_parser("baikal2gse", help="convert Baikal-5 files to GSE2")
-    convert.add_argument("paths", type=Path, nargs="+", metavar="PATH", help="files or folders")
-    convert.add_argument("-o", "--out", type=Path, required=True, metavar="DIR")
+    add = command("index", help="write index.html for a folder of results").add_argument
+    add("folder", type=Path, nargs="?", default=Path("results"))
+
+    add = command("codanorm", help="run a CodaNorm settings file").add_argument
+    add("conf", type=Path, help="coda.conf, in either dialect")
+    add("--out", type=Path, help="default: results/codanorm/FOLDER")
+
+    add = command("baikal2gse", help="convert Baikal-5 files to GSE2").add_argument
+    add("paths", type=Path, nargs="+", metavar="PATH", help="files or folders")
+    add("-o", "--out", type=Path, required=True, metavar="DIR")
     return parser
-
-
-def _dispatch(arguments: argparse.Namespace) -> int:
-    # Each command imports only what it needs; papermill and the FDSN client are slow to load.
-    if arguments.command == "run":
-        from qlib.commands.run import run
-
-        flags = {name: getattr(arguments, name) for name in ("data", "out", "jobs", "scheduler")}
-        run(arguments.study, dict(arguments.p) | {k: v for k, v in flags.items() if v is not None})
-    elif arguments.command == "init":
-        from qlib.commands.run import init
-
-        init(arguments.folder)
-    elif arguments.command == "codanorm":
-        from qlib.commands.codanorm import codanorm
-
-        codanorm(arguments.conf, arguments.out)
-    elif arguments.command == "baikal2gse":
-        from qlib.commands.baikal2gse import baikal2gse
-
-        return int(baikal2gse(arguments.paths, arguments.out) > 0)
-    return 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 for success, 1 if part of the work failed, 2 for input that cannot be used."""
-    arguments = _parser().parse_args(argv)
+    arguments = vars(_parser().parse_args(argv))
+    name = arguments.pop("command")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that we clean up
     try:
-        return _dispatch(arguments)
+        # Each command is the function of its name in the module of its name.
+        return int(getattr(import_module(f"qlib.commands.{name}"), name)(**arguments) is False)
     except (InputError, OSError) as error:
         print(f"qlib: {error}", file=sys.stderr)
         return 2

@@ -1,9 +1,8 @@
-"""`qlib run` and `qlib init`: execute a study's notebook, or copy the notebooks out."""
+"""`qlib run`: execute a study's notebook through papermill."""
 
 import json
 import logging
 import os
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -13,15 +12,10 @@ import papermill
 
 from qlib.base.errors import InputError, require_choice
 from qlib.base.parameters import Parameter, checked, declared
-from qlib.base.paths import bundled
+from qlib.base.paths import notebooks
 from qlib.datasets import find_folder
 from qlib.save import folder
 from qlib.save.report import STAGE_VARIABLE, default_out
-
-
-def notebooks() -> dict[str, Path]:
-    """The bundled notebooks, by study."""
-    return {path.stem: path for path in sorted(bundled("notebooks").glob("*.ipynb"))}
 
 
 def parameters_of(notebook: Path) -> dict[str, Parameter]:
@@ -59,11 +53,12 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
             os.environ.update(before)
 
 
-def run(study: str, given: dict[str, Any]) -> None:
+def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> None:
     """Check the parameters, execute the notebook, and publish its result folder."""
     require_choice("The study", study, notebooks())
     notebook = notebooks()[study]
     parameters = parameters_of(notebook)
+    given = dict(p) | {name: value for name, value in flags.items() if value is not None}
     values = {name: checked(name, value, parameters) for name, value in given.items()}
     data = values.setdefault("data", "twin")
     name = data if data == "twin" else find_folder(data).name
@@ -76,14 +71,3 @@ def run(study: str, given: dict[str, Any]) -> None:
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
     print(summary["data"][0], *summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
-
-
-def init(target: Path) -> None:
-    """Copy the notebooks for editing. A notebook that is already there is left alone."""
-    target.mkdir(parents=True, exist_ok=True)
-    for path in notebooks().values():
-        if (target / path.name).exists():
-            print(f"kept    {target / path.name} (already there)")
-        else:
-            shutil.copyfile(path, target / path.name)
-            print(f"copied  {target / path.name}")

@@ -1,0 +1,1 @@
+"""From an FDSN data centre to a data folder."""
