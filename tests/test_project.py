@@ -26,6 +26,7 @@ MAY_IMPORT = {
     "published": "estimate",
     "plot": "read records measuring estimate",
     "save": "read estimate",
+    "fetch": "read",
     "codanorm": "read records measuring estimate plot",
 }
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from synthetic import exact_decay
@@ -67,3 +69,13 @@ def test_the_twins_truth_lies_inside_its_interval():
     assert law.q0_low < 83 < law.q0_high and law.n_low < 0.8 < law.n_high
     assert (len(twin.records), twin.evidence) == (75, "synthetic")
     assert not twin.records.epicentral_km.between(50, 80).any()
+
+
+def test_spreading_may_change_at_a_crossover():
+    exact = exact_decay(3 * SPREAD_KM, INVERSE_Q)
+    guided = exact.rows.amplitude * np.sqrt(np.maximum(exact.rows.distance_km / 100, 1))
+    measured = replace(exact, rows=exact.rows.assign(amplitude=guided))
+    assert list(qlib.s_decay(measured, vs_km_s=3.5, crossover_km=100).table.q) == pytest.approx(
+        [100, 200, 400]
+    )
+    assert "set crossover_km" in qlib.s_decay(measured).notes[-1]

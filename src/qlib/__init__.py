@@ -8,6 +8,7 @@ from qlib import plot, published
 from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
 from qlib.base.parameters import check_parameters
+from qlib.compare import estimate_q, q_recipes, vary_choices
 from qlib.datasets import read_comparison, read_data
 from qlib.estimate.coda import coda_q, coda_q_by
 from qlib.estimate.coda_norm import by_sector, coda_norm, decrements, qs_over_qp
@@ -60,6 +61,7 @@ __all__ = [
     "coda_q_by",
     "corrected_for_reference",
     "decrements",
+    "estimate_q",
     "example_record",
     "generalised_inversion",
     "hvsr",
@@ -70,6 +72,7 @@ __all__ = [
     "moments",
     "plot",
     "published",
+    "q_recipes",
     "qs_over_qp",
     "read_comparison",
     "read_data",
@@ -78,4 +81,5 @@ __all__ = [
     "s_decay_by_event",
     "site_ratio",
     "tabulate",
+    "vary_choices",
 ]

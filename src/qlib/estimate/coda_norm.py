@@ -108,6 +108,7 @@ def coda_norm(
     vs_km_s: float = 3.51,
     vp_km_s: float = 6.15,
     spreading_exponent: float = 1.0,
+    crossover_km: float = np.inf,
     terms: str = "auto",
     seed: int = 0,
 ) -> QResult:
@@ -118,11 +119,14 @@ def coda_norm(
 
     In theory all stations share one constant. With three or more, ``recommended`` lets each
     depart from it as far as the data show (a random effect); ``terms="station"`` frees them.
+    Its S waves spread as r^-0.5 beyond ``crossover_km``.
     """
     require_method(measured, "coda_norm_s", "coda_norm_p")
     require_choice("terms", terms, ("auto", "station"))
     require_velocity(vs_km_s=vs_km_s, vp_km_s=vp_km_s)
-    rows = without_spreading(measured.rows, spreading_exponent)
+    if (measured.method, measured.estimator) != ("coda_norm_s", "recommended"):
+        crossover_km = np.inf
+    rows = without_spreading(measured.rows, spreading_exponent, crossover_km=crossover_km)
     if measured.used.empty:
         return skip(measured, rows)
     rows["y"] -= np.log(rows.coda_amplitude)
@@ -136,7 +140,7 @@ def coda_norm(
     if measured.estimator == "paper":
         return _ordinary(measured, rows, velocity_km_s)
     return warn_of_guided_waves(
-        _carried(measured, rows, velocity_km_s, terms, seed), spreading_exponent
+        _carried(measured, rows, velocity_km_s, terms, seed), spreading_exponent, crossover_km
     )
 
 

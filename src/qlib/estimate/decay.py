@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.errors import require_choice, require_velocity
+from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
 from qlib.estimate.pooled import inverse_q_from_slope, pooled_result
 from qlib.estimate.regression import Solution, codes_of, fit_lines, shrinkage, solve_terms
@@ -27,11 +27,15 @@ _TERMS = {
 
 
 def without_spreading(
-    rows: pd.DataFrame, exponent: float, distance: str = "distance_km"
+    rows: pd.DataFrame, exponent: float, distance: str = "distance_km", crossover_km: float = np.inf
 ) -> pd.DataFrame:
-    """Add ``x_km`` and ``y`` = ln(amplitude × distance^exponent)."""
-    amplitude = rows.get("amplitude", np.nan)
-    return rows.assign(x_km=rows[distance], y=np.log(amplitude * rows[distance] ** exponent))
+    """Add ``x_km`` and ``y`` = ln(amplitude × R^exponent); beyond the crossover, R^0.5 instead."""
+    if not crossover_km > 0:
+        raise InputError(f"crossover_km must be positive, not {crossover_km!r}.")
+    x_km = rows[distance]
+    near_km = x_km.clip(upper=crossover_km)
+    spreading = near_km**exponent * np.sqrt(x_km / near_km)
+    return rows.assign(x_km=x_km, y=np.log(rows.get("amplitude", np.nan) * spreading))
 
 
 def line_fits(used: pd.DataFrame, by: list[str], velocity_km_s: float) -> pd.DataFrame:
@@ -165,14 +169,16 @@ def pooled_decay(
     return pooled_result(measured, with_reduced(rows, chosen), band_fit, seed, [note])
 
 
-def warn_of_guided_waves(result: QResult, spreading_exponent: float) -> QResult:
+def warn_of_guided_waves(
+    result: QResult, spreading_exponent: float, crossover_km: float
+) -> QResult:
     """Add a note if body-wave spreading is assumed far beyond the crossover distance."""
     far = (result.used.distance_km > _BODY_WAVES_TO_KM).mean()
-    if not (far > 0.1 and spreading_exponent > 0.8):
+    if not (far > 0.1 and spreading_exponent > 0.8 and crossover_km > _BODY_WAVES_TO_KM):
         return result
     note = (
         f"{far:.0%} of the measurements lie beyond {_BODY_WAVES_TO_KM:g} km, where waves guided by "
-        f"the crust spread more slowly than R^-{spreading_exponent:g}. That raises Q; see how it "
-        "moves with spreading."
+        f"the crust spread more slowly than R^-{spreading_exponent:g}. That raises Q; for S, set "
+        "crossover_km."
     )
     return replace(result, notes=(*result.notes, note))

@@ -72,7 +72,7 @@ def pooled_result(
     if used.empty:
         return skip(measured, rows)
     if (count := len(used[["event", "site"]].drop_duplicates())) < _FEWEST_RECORDS:
-        return skip(measured, rows, f"{count} usable records are too few for a Q.")
+        return skip(measured, rows, f"Too few usable records for a Q: {count}.")
     bands = [
         (f, band.index.to_numpy(), band_fit(band, f)) for f, band in used.groupby("frequency_hz")
     ]

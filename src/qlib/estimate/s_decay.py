@@ -25,9 +25,11 @@ _MIN_SPREAD_KM = 3.0
 _BINS = 6
 
 
-def _offered(measured: Measurements, exponent: float, max_distance_km: float) -> pd.DataFrame:
+def _offered(
+    measured: Measurements, exponent: float, max_distance_km: float, crossover_km: float = np.inf
+) -> pd.DataFrame:
     require_method(measured, "s_decay")
-    rows = without_spreading(measured.rows, exponent)
+    rows = without_spreading(measured.rows, exponent, crossover_km=crossover_km)
     return reject(rows, rows.distance_km > max_distance_km, f"too far: over {max_distance_km:g} km")
 
 
@@ -73,6 +75,7 @@ def s_decay(
     *,
     vs_km_s: float = 3.4,
     spreading_exponent: float = 1.0,
+    crossover_km: float = np.inf,
     terms: str = "auto",
     bin_edges_km: Sequence[float] = (),
     max_distance_km: float = np.inf,
@@ -84,13 +87,15 @@ def s_decay(
     equal count unless ``bin_edges_km`` is given) and fitted. ``recommended`` ones are fitted
     together with a term for each event and, under ``terms="auto"``, a random effect for each
     station if the geometry allows. "event" has no station terms, and "event+station" free ones.
+    Beyond ``crossover_km`` they are taken to spread as R^-0.5, as waves guided by the crust do.
     """
-    rows = _offered(measured, spreading_exponent, max_distance_km)
+    crossover_km = np.inf if measured.estimator == "paper" else crossover_km
+    rows = _offered(measured, spreading_exponent, max_distance_km, crossover_km)
     if measured.estimator == "paper":
         result = _binned(measured, rows, vs_km_s, spreading_exponent, bin_edges_km)
     else:
         result = pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
-    return warn_of_guided_waves(result, spreading_exponent)
+    return warn_of_guided_waves(result, spreading_exponent, crossover_km)
 
 
 def s_decay_by_event(

@@ -15,7 +15,7 @@ from scipy.ndimage import uniform_filter1d
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import Rejected, require_positive
-from qlib.measuring.filters import band_passed, whitened_envelopes
+from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
 from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density
 from qlib.records.record import Record
@@ -47,21 +47,21 @@ def coda_samples(
 
 
 def spectral_series(
-    record: Record, codes: str, start_s: float, hop_s: float, bands: tuple[Band, ...]
+    record: Record,
+    codes: str,
+    start_s: float,
+    hop_s: float,
+    bands: tuple[Band, ...],
+    longest_s: float = inf,
 ) -> Series:
-    """Band power in 5 s Hann windows through the whole coda; shared between methods."""
-    key = ("coda", codes, start_s, hop_s, bands)
-    if key not in record.memo:
-        rate_hz, hop = record.rate_hz, round(hop_s * record.rate_hz)
-        samples = coda_samples(record, codes, start_s, inf, 2 * WINDOW_S)
-        windows = frames(samples, round(WINDOW_S * rate_hz), hop)
-        power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
-        time_s = start_s + WINDOW_S / 2 + np.arange(len(power)) * hop / rate_hz
-        most = 4 if hop_s < WINDOW_S else round(_NOISE_S / WINDOW_S)
-        record.memo[key] = Series(
-            time_s, power, *band_noise(record, codes, WINDOW_S, "hann", bands, most)
-        )
-    return record.memo[key]
+    """Band power in 5 s Hann windows through the coda."""
+    rate_hz, hop = record.rate_hz, round(hop_s * record.rate_hz)
+    samples = coda_samples(record, codes, start_s, longest_s, 2 * WINDOW_S)
+    windows = frames(samples, round(WINDOW_S * rate_hz), hop)
+    power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
+    time_s = start_s + WINDOW_S / 2 + np.arange(len(power)) * hop / rate_hz
+    most = 4 if hop_s < WINDOW_S else round(_NOISE_S / WINDOW_S)
+    return Series(time_s, power, *band_noise(record, codes, WINDOW_S, "hann", bands, most))
 
 
 def above_noise(series: Series, min_snr: float) -> tuple[Array, Array, Array]:
@@ -212,13 +212,7 @@ class CodaEnvelope(_Coda):
         if self.estimator == "recommended":
             step, (energy, quiet) = step // 2, whitened_envelopes(samples, noise, rate_hz, bands)
         else:
-            energy, quiet = (
-                np.reshape(
-                    [(band_passed(x, rate_hz, b, True) ** 2).mean(axis=0) for b in bands],
-                    (-1, x.shape[1]),
-                )
-                for x in (samples, noise)
-            )
+            energy, quiet = (zero_phase_energies(x, rate_hz, bands) for x in (samples, noise))
         reduce = np.mean if self.estimator == "recommended" else np.max
         blocks = reduce(frames(energy[:, lead : -round(rate_hz)], step, step), axis=-1)
         usable = np.array([not problem for problem in problems])
@@ -237,15 +231,15 @@ class CodaEnvelope(_Coda):
         noise = record.window(codes, *record.noise_span_s(codes, 3 * WINDOW_S))
         time_s = start_s + np.arange(0.25, _CODAQ_S, 0.5)
         rows: list[Row] = []
-        for band in self.bands:
+        energies = (zero_phase_energies(x, rate_hz, self.bands) for x in (samples, noise))
+        for band, energy, quiet in zip(self.bands, *energies):
             row: Row = {"frequency_hz": band.centre_hz, "component": codes}
             if problem := record.band_problem(band, codes):
                 rows.append(row | {"reason": problem})
                 continue
-            energy = (band_passed(samples, rate_hz, band, True) ** 2).mean(axis=0)
             smooth = uniform_filter1d(energy, round(_CODAQ_CYCLES * rate_hz / band.centre_hz))
             power = np.maximum(smooth[((time_s - first_s) * rate_hz).astype(int)], 1e-300)
-            snr = sqrt(power[-10:].mean() / (band_passed(noise, rate_hz, band, True) ** 2).mean())
+            snr = sqrt(power[-10:].mean() / quiet.mean())
             row |= decay_row(time_s, np.log(power * time_s**2), band.centre_hz) | {"snr": snr}
             rows.append(row | {"reason": (snr < _CODAQ_SNR) * f"low signal-to-noise: {snr:.1f}"})
         return rows

@@ -10,7 +10,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from qlib.base.bands import Band, BandsHz
+from qlib.base.arrays import Array
+from qlib.base.bands import BandsHz
 from qlib.base.errors import InputError, Rejected, require_positive
 from qlib.measuring.coda import EARLIEST_S, WINDOW_S, above_noise, decay_row, spectral_series
 from qlib.measuring.filters import band_passed, codanorm_band
@@ -73,38 +74,38 @@ class _CodaNorm(ComponentRecipe):
             return self._moving_rows(record, self.codes(record))
         return self._fixed_rows(record, self.codes(record))
 
-    def _rms(self, record: Record, codes: str, window: Window, band: Band) -> float:
+    def _with_run_in(self, record: Record, codes: str, window: Window) -> Array:
+        """A window's samples after a run-in for the filter, which is silent where data lack."""
         lead_s = min(_RUN_IN_S, window.start_s - record.clear_since(codes, window.start_s))
-        count = record.window(codes, *window).shape[1]
         samples = record.window(codes, window.start_s - lead_s, window.length_s + lead_s)
-        filtered = band_passed(samples - samples[:, :1], record.rate_hz, band)
-        return sqrt((filtered[:, -count:] ** 2).mean())
+        whole = np.zeros((len(codes), round((_RUN_IN_S + self.window_s) * record.rate_hz) + 1))
+        whole[:, -samples.shape[1] :] = samples - samples[:, :1]
+        return whole
 
     def _moving_rows(self, record: Record, codes: str) -> list[Row]:
-        direct, coda = self.windows(record).values()
-        noise, rows = Window(*record.noise_span_s(codes, self.window_s)), []
+        windows = [
+            *self.windows(record).values(),
+            Window(*record.noise_span_s(codes, self.window_s)),
+        ]
+        samples, rows = np.array([self._with_run_in(record, codes, w) for w in windows]), []
+        counts = [round(window.length_s * record.rate_hz) for window in windows]
         for centre_hz in (band.centre_hz for band in self.bands):
             band = codanorm_band(centre_hz)
             row: Row = {"frequency_hz": centre_hz, "component": codes}
             if not (problem := record.band_problem(band, codes)):
-                wave, late, quiet = (
-                    self._rms(record, codes, w, band) for w in (direct, coda, noise)
-                )
-                snr = min(wave, late) / max(quiet, 1e-300)
-                row |= {
-                    "amplitude": wave,
-                    "coda_amplitude": late,
-                    "lapse_s": coda.start_s,
-                    "snr": snr,
-                }
-                problem = self.weak(snr)
+                power = band_passed(samples, record.rate_hz, band) ** 2
+                wave, late, quiet = (sqrt(p[:, -count:].mean()) for p, count in zip(power, counts))
+                row |= {"amplitude": wave, "coda_amplitude": late, "lapse_s": windows[1].start_s}
+                row["snr"] = min(wave, late) / max(quiet, 1e-300)
+                problem = self.weak(row["snr"])
             rows.append(row | {"reason": problem})
         return rows
 
     def _fixed_rows(self, record: Record, codes: str) -> list[Row]:
         rows = self.transient(record, codes, self._direct(record), "cosine10")
         start_s = max(2 * record.pair.s_s, EARLIEST_S)
-        series = spectral_series(record, codes, start_s, WINDOW_S / 2, self.bands)
+        longest_s = max(self.lapse_s + _HALF_S - start_s, _DECAY_S) + WINDOW_S
+        series = spectral_series(record, codes, start_s, WINDOW_S / 2, self.bands, longest_s)
         y, _, counts = above_noise(series, self.min_snr)
         time_s = series.time_s
         wanted = max(

@@ -1,5 +1,6 @@
 """Band-pass filters and envelopes."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -23,14 +24,16 @@ def _sections(rate_hz: float, band: Band, order: int) -> Array:
     return signal.butter(order, band, "bandpass", fs=rate_hz, output="sos")
 
 
-def band_passed(
-    samples: Array, rate_hz: float, band: Band, zero_phase: bool = False, order: int = _ORDER
-) -> Array:
-    """A Butterworth band-pass along the last axis, run forward or both ways."""
-    sections = _sections(rate_hz, band, order)
-    if not zero_phase:
-        return signal.sosfilt(sections, samples)
-    return signal.sosfiltfilt(sections, samples, padlen=min(samples.shape[-1] - 1, round(rate_hz)))
+def band_passed(samples: Array, rate_hz: float, band: Band, order: int = _ORDER) -> Array:
+    """A Butterworth band-pass along the last axis, run forward from rest."""
+    return signal.sosfilt(_sections(rate_hz, band, order), samples)
+
+
+def zero_phase_energies(samples: Array, rate_hz: float, bands: Sequence[Band]) -> Array:
+    """The mean square over components, by band and sample, after that filter run both ways."""
+    f_hz, spectrum = tapered_spectrum(samples, rate_hz, 0.5, 5)
+    gains = np.reshape([butterworth_power(f_hz, band) for band in bands], (-1, 1, len(f_hz)))
+    return (fft.irfft(spectrum * gains)[..., : samples.shape[1]] ** 2).mean(axis=1)
 
 
 def butterworth_power(frequency_hz: Array, band: Band) -> Array:
@@ -45,7 +48,8 @@ def tapered_spectrum(
     """Frequencies and transform of samples whose ends are tapered and padded."""
     count = samples.shape[-1]
     length = 2 * fft.next_fast_len((count + round(pad_s * rate_hz) + 1) // 2, real=True)
-    weights = signal.windows.tukey(count, min(1.0, 2 * edge_s * rate_hz / count))
+    position = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
+    weights = np.sin(np.pi / 2 * np.minimum(position / (edge_s * rate_hz), 1)) ** 2
     return fft.rfftfreq(length, 1 / rate_hz), fft.rfft(detrend(samples) * weights, length)
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, special
+from scipy import special
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
@@ -38,8 +38,9 @@ def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Arra
     count = windows.shape[-1]
     weights = taper(taper_name, count)
     length = 1 << (max(count, round(4 * rate_hz)) - 1).bit_length()  # bins of 0.25 Hz at most
-    spectrum = fft.rfft(detrend(windows) * weights, length)
-    density = (spectrum.real**2 + spectrum.imag**2) * (2 / (rate_hz * (weights @ weights)))
+    scaled = weights * (2 / (rate_hz * (weights @ weights))) ** 0.5
+    spectrum = np.fft.rfft(detrend(np.ascontiguousarray(windows)) * scaled, length)
+    density = spectrum.real**2 + spectrum.imag**2
     return np.arange(length // 2 + 1) * (rate_hz / length), density
 
 
@@ -70,8 +71,8 @@ def band_log_mean(frequency_hz: Array, density: Array, bands: tuple[Band, ...]) 
     which puts one component and two on the same scale.
     """
     weights = _band_weights(len(frequency_hz), float(frequency_hz[1]), bands)
-    logs = np.log(density[..., : len(weights)].mean(axis=0) + _TINY)
-    return np.exp(logs @ weights - special.digamma(len(density)) + np.log(len(density)))
+    logs = np.log(density[..., : len(weights)].sum(axis=0) + _TINY)
+    return np.exp(logs @ weights - special.digamma(len(density)))
 
 
 def frames(samples: Array, count: int, hop: int) -> Array:
@@ -83,7 +84,7 @@ def noise_windows(record: Record, codes: str, length_s: float, most: int = _NOIS
     """Pre-P windows as long as the signal's; one shorter window if there is no room."""
     samples = record.window(codes, *record.noise_span_s(codes, most * length_s))
     count = min(round(length_s * record.rate_hz), samples.shape[1])
-    return frames(samples[:, samples.shape[1] % count :], count, count)
+    return samples[:, samples.shape[1] % count :].reshape(len(samples), -1, count)
 
 
 def band_noise(
@@ -104,7 +105,7 @@ def band_noise(
         or (short and noise_s * band.centre_hz < 2) * f"too little noise: {noise_s:.1f} s before P"
         for band in bands
     ]
-    return np.exp(np.log(density).mean(axis=0)), problems
+    return np.exp(np.log(density).sum(axis=0) / len(density)), problems
 
 
 def amplitude_spectra(

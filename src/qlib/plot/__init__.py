@@ -1,5 +1,6 @@
 """Stage 5: figures. Each function returns a matplotlib Figure that carries its evidence label."""
 
+from qlib.plot.choices import choices
 from qlib.plot.coda import coda_fits, q_by_lapse
 from qlib.plot.coda_norm import lapse_trap
 from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits
@@ -21,6 +22,7 @@ from qlib.plot.sites import pairs_used, site_agreement, site_curves
 __all__ = [
     "attenuation",
     "binned_fits",
+    "choices",
     "coda_fits",
     "coverage",
     "event_fits",

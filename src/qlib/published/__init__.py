@@ -17,7 +17,10 @@ def claims(study: str) -> pd.DataFrame:
     return pd.DataFrame(_STUDIES[study].claims())
 
 
-def relations(study: str) -> pd.DataFrame:
-    """Printed power laws, for `qlib.plot.q_results`."""
+def relations(study: str = "") -> pd.DataFrame:
+    """Printed power laws, for `qlib.plot.q_results`; by default the studies' own results."""
+    if not study:
+        laws = pd.concat([relations(name) for name in ("slovenia", "virginia", "baikal")])
+        return laws[laws.label.str.contains("Kastelic|Virginia thesis|Qs, Baikal")]
     require_choice("study", study, _STUDIES)
     return _STUDIES[study].relations()[["label", "q0", "n", "f_min_hz", "f_max_hz"]]

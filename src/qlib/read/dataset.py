@@ -27,7 +27,7 @@ _PAIR_COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class Dataset:
-    """What a folder holds. No waveform is in memory: records are loaded one at a time.
+    """What a folder holds. Its records are loaded one at a time.
 
     Attributes
     ----------

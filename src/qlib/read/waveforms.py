@@ -15,8 +15,34 @@ from qlib.base.paths import file_stamp
 from qlib.read.model import Channel, Event, Found, Pick, Place, PolesZeros, Segment, time_name
 from qlib.read.plugins import plugin
 
+_KEPT_BYTES = 120_000_000
 _SAC_ORIGIN_IS_REFERENCE = 11  # the value IO of the header iztype
 _DECODE_WHOLE_BYTES = 200_000  # below this, selecting records costs more than it saves
+
+
+class _Kept:
+    """Samples of small files, kept from indexing until first used, within a fixed budget.
+
+    Opening such a file costs more than decoding it, so it is opened once where there is room.
+    """
+
+    def __init__(self) -> None:
+        self._files: dict[Path, tuple[tuple[int, int], list[Any]]] = {}
+        self.room_bytes = 0
+
+    def reset(self) -> None:
+        self._files, self.room_bytes = {}, _KEPT_BYTES
+
+    def put(self, path: Path, stamp: tuple[int, int], traces: list[Any]) -> None:
+        self._files[path] = stamp, traces
+        self.room_bytes -= sum(trace.data.nbytes + 4000 for trace in traces)
+
+    def take(self, path: Path) -> list[Any]:
+        stamp, traces = self._files.pop(path, (None, []))
+        return traces if traces and stamp == file_stamp(path) else []
+
+
+KEPT = _Kept()
 
 
 def seed_id_of(trace: Any) -> str:
@@ -55,14 +81,23 @@ def _require_claim_fits(path: Path, format: str) -> None:
         )
 
 
+def _read(path: Path, format: str, **options: Any) -> list[Any]:
+    # ObsPy maps a named file into memory, which is slow for a small one.
+    small = format == "MSEED" and path.stat().st_size <= _DECODE_WHOLE_BYTES
+    source = bytearray(path.read_bytes()) if small else str(path)
+    with warnings.catch_warnings(action="ignore"):
+        return list(plugin("waveform", format, "readFormat")(source, **options))
+
+
 def decode(path: Path, format: str, span_s: tuple[float, float] | None = None) -> list[Any]:
     """The traces of a file; of a large miniSEED file, only the records within the span."""
+    if kept := KEPT.take(path):
+        return kept
     _require_claim_fits(path, format)
     options = {}
     if format == "MSEED" and span_s and path.stat().st_size > _DECODE_WHOLE_BYTES:
         options = {"starttime": UTCDateTime(span_s[0]), "endtime": UTCDateTime(span_s[1])}
-    with warnings.catch_warnings(action="ignore"):
-        return list(plugin("waveform", format, "readFormat")(str(path), **options))
+    return _read(path, format, **options)
 
 
 def _add_sac_header(trace: Any, source: str, found: Found) -> None:
@@ -124,9 +159,12 @@ def _add_header(trace: Any, source: str, found: Found) -> None:
 def index_waveforms(path: Path, format: str, digest: str, source: str, found: Found) -> str:
     """Add a file's segments and header metadata. Returns a remark on damage, if there is any."""
     stamp, remark = file_stamp(path), ""
+    keep = stamp[0] <= _DECODE_WHOLE_BYTES and KEPT.room_bytes > 0
     if format == "MSEED":
-        with warnings.catch_warnings(action="ignore"):
-            traces = list(plugin("waveform", format, "readFormat")(str(path), headonly=True))
+        try:
+            traces = _read(path, format, headonly=not keep)
+        except Exception:  # damaged samples are reported later, by the records that need them
+            traces, keep = _read(path, format, headonly=True), False
         if traces and stamp[0] % min(trace.stats.mseed.record_length for trace in traces):
             remark = "truncated: it ends inside a data record; the whole records are used"
     else:
@@ -137,6 +175,8 @@ def index_waveforms(path: Path, format: str, digest: str, source: str, found: Fo
     traces = [trace for trace in traces if trace.stats.npts and trace.stats.sampling_rate > 0]
     if not traces:
         raise ValueError("truncated or empty: it holds no samples")
+    if keep:
+        KEPT.put(path, stamp, traces)
     for trace in traces:
         stats = trace.stats
         span_s = stats.starttime.timestamp, stats.endtime.timestamp

@@ -110,7 +110,7 @@ def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> 
     # Lg and surface waves build up until about 1.5 S travel times.
     first_s = max(1.5 * pair.s_s, pair.s_s + 10)
     first = max(0, round((first_s - 8 - start_s) * pair.rate_hz))
-    counts = np.stack([trace.counts[first:] for trace in traces])
+    counts = np.array([trace.counts[first:] for trace in traces])
     if (jump_s := second_event_s(counts, pair.rate_hz, 0)) is not None:
         time_s = start_s + first / pair.rate_hz + jump_s
         reason = f"second event: energy jumps in the coda at {time_s:.0f} s"

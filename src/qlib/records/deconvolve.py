@@ -28,12 +28,17 @@ def _inverse(response: Response, length: int) -> Array:
     return (passed * np.exp(-np.where(passed > 0, log_gain, 0))).astype(np.complex64)
 
 
+@lru_cache(maxsize=128)
+def _lines(count: int) -> Array:
+    """A constant and a ramp, orthonormal."""
+    ramp = np.arange(count) - (count - 1) / 2
+    return np.stack([np.full(count, count**-0.5), ramp / (np.sqrt(ramp @ ramp) or 1)])
+
+
 def detrend(samples: Array) -> Array:
     """Remove the best straight line along the last axis."""
-    count = samples.shape[-1]
-    ramp = np.arange(count) - (count - 1) / 2
-    slope = (samples @ ramp) / max(count * (count**2 - 1) / 12, 1)
-    return samples - samples.mean(axis=-1, keepdims=True) - slope[..., None] * ramp
+    lines = _lines(samples.shape[-1])
+    return samples - samples @ lines.T @ lines
 
 
 def to_velocity(counts: Array, rate_hz: float, response: Response | None) -> Array:

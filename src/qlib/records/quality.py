@@ -1,8 +1,9 @@
 """Find clipping, spikes, dead stretches and second earthquakes in raw samples."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from qlib.base.arrays import Array
 
@@ -46,7 +47,8 @@ def clipped_span(counts: Array, whole_numbers: bool) -> tuple[int, int] | None:
 
 def glitches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     """Spikes, and stretches where the channel is flat although it is lively elsewhere."""
-    rough = np.abs(np.diff(counts, 2))
+    rough = np.diff(counts, 2)
+    np.abs(rough, out=rough)
     blocks = rough[: len(rough) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
     if not len(blocks):
         return []
@@ -70,6 +72,15 @@ def glitches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     return found
 
 
+@cache
+def _band_transform(size: int) -> Array:
+    """Takes one second of samples to the in-band Fourier terms of their tapered differences."""
+    bins = np.arange(_SECOND_EVENT_BAND_HZ[0], min(_SECOND_EVENT_BAND_HZ[1], size // 2) + 1)
+    phase = 2 * np.pi / size * np.outer(np.arange(size - 1), bins)
+    terms = np.hstack([np.cos(phase), np.sin(phase)]) * np.hanning(size + 1)[1:-1, None]
+    return -np.diff(terms, axis=0, prepend=0, append=0)
+
+
 def second_event_s(counts: Array, rate_hz: float, first_s: float) -> float | None:
     """When energy jumps and stays up in what should be a decaying coda.
 
@@ -80,10 +91,8 @@ def second_event_s(counts: Array, rate_hz: float, first_s: float) -> float | Non
     seconds = counts.shape[1] // size
     if seconds < 12 or size < 10:
         return None
-    blocks = np.diff(counts[:, : seconds * size].reshape(len(counts), seconds, size), axis=2)
-    spectra = fft.rfft(blocks * np.hanning(size + 1)[1:-1], size)
-    spectra = spectra[..., _SECOND_EVENT_BAND_HZ[0] : _SECOND_EVENT_BAND_HZ[1] + 1]
-    energy = (spectra.real**2 + spectra.imag**2).sum(axis=(0, 2))
+    blocks = counts[:, : seconds * size].reshape(len(counts), seconds, size)
+    energy = ((blocks @ _band_transform(size)) ** 2).sum(axis=(0, 2))
     windows = sliding_window_view(energy, 12)
     before = windows[:, :8].mean(axis=1)
     after = np.sort(windows[:, 9:], axis=1)[:, 1]  # two of the next three seconds

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,6 @@ class Record:
     usable_hz: dict[str, tuple[float, float]] = field(default_factory=dict)
     uncalibrated: dict[str, str] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
-    memo: dict[Any, Any] = field(default_factory=dict)  # work shared between methods
 
     def __repr__(self) -> str:
         pair = self.pair
@@ -104,7 +103,7 @@ class Record:
             raise Rejected(reason)
         first = max(0, round((start_s - self.start_s) * self.rate_hz))
         count = round(length_s * self.rate_hz)
-        return np.stack([self.samples[code][first : first + count] for code in codes])
+        return np.array([self.samples[code][first : first + count] for code in codes])
 
     def noise_span_s(self, codes: str, wanted_s: float) -> tuple[float, float]:
         """The last sound stretch before P of the wanted length, or else the longest there is."""

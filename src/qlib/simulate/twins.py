@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
+from qlib.simulate.networks import local_network, regional_network
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
 from qlib.simulate.sites import random_site, resonance, soil_column, tabulated
 
@@ -207,11 +209,27 @@ def ionian(generator: np.random.Generator) -> Scenario:
     )  # fmt: skip
 
 
+def compare(generator: np.random.Generator) -> Scenario:
+    """700 records of a wide network, in which S, P and the coda each have their own Q."""
+    truth = {"about": "It stands for no study: all of it is invented."}
+    near = local_network(generator, 35, 20, 90, pairs=None, coda_s=55, noise_m_s=2e-10)
+    far = regional_network(generator, 8).sources  # on either side, for the Lg methods
+    sources = [
+        *(
+            replace(a, latitude=b.latitude, longitude=b.longitude, mw=b.mw)
+            for a, b in zip(near.sources, far)
+        ),
+        *near.sources[8:],
+    ]
+    return replace(near, sources=sources, crossover_km=100, truth=truth)
+
+
 TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "slovenia": slovenia,
     "virginia": virginia,
     "baikal": baikal,
     "ionian": ionian,
+    "compare": compare,
 }
 
 
