@@ -19,6 +19,7 @@ def own_cache(tmp_path_factory):
         patch.setenv("QLIB_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("QLIB_PROGRESS", "0")
         patch.delenv("QLIB_DATA", raising=False)
+        patch.setenv("no_proxy", "127.0.0.1")
         yield
 
 

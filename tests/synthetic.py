@@ -57,3 +57,24 @@ def exact_decay(distances_km, inverse_q, sites=0.0, method="s_decay", estimator=
 
 def law_at(law, frequency_hz):
     return law["q0"] * frequency_hz ** law["n"]
+
+
+def tables_of(folder):
+    """A simulated folder's events, stations and picks as tables."""
+    dataset, picks = qlib.read_data(folder), []
+    for pair in dataset.pairs:
+        for phase, time_s in (("P", pair.p_s), ("S", pair.s_s)):
+            time = str(obspy.UTCDateTime(pair.event.time_s + time_s))[:23]
+            picks.append([pair.event.name, pair.station, phase, time])
+    return {
+        "events": dataset.events.drop(columns="records").round(5),
+        "stations": dataset.stations[["station", "latitude", "longitude"]],
+        "picks": pd.DataFrame(picks, columns=["event", "station", "phase", "time"]),
+    }
+
+
+def save_tables(folder, out, names=("events", "stations", "picks"), network=True):
+    tables = tables_of(folder)
+    for name in names:
+        text = tables[name].to_csv(index=False)
+        (out / f"{name}.csv").write_text(text if network else text.replace("XX.", ""))

@@ -51,6 +51,7 @@ def add_inventory(path: Path, format: str, source: str, found: Found) -> None:
 
 def _add_pole_zero_block(block: str, name: str, source: str, found: Found) -> None:
     header = dict(re.findall(r"(?m)^\*\s*([A-Z][A-Z ]*?)\s*(?:\(\w+\))?\s*:[ \t]*(.*?)\s*$", block))
+    header = {key: "" if value == "None" else value for key, value in header.items()}
     if "STATION" not in header:
         match = next(filter(None, (re.match(pattern, name, re.I) for pattern in _PZ_NAMES)), None)
         if not match:
@@ -81,7 +82,7 @@ def _add_pole_zero_block(block: str, name: str, source: str, found: Found) -> No
     response = PolesZeros(tuple(roots["POLES"]), tuple(roots["ZEROS"]), constant, units)
     seed_id = ".".join((*codes, header.get("CHANNEL", "")))
     # DIP is skipped: writers differ on whether it counts from the horizontal or the vertical.
-    azimuth_deg = or_nan(header.get("AZIMUTH", "").replace("None", ""))
+    azimuth_deg = or_nan(header.get("AZIMUTH"))
     found.channels.append(Channel(seed_id, source, start_s, end_s, azimuth_deg, response=response))
     if header.get("LATITUDE") and header.get("LONGITUDE"):
         where = float(header["LATITUDE"]), float(header["LONGITUDE"])

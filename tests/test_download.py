@@ -1,0 +1,88 @@
+"""`qlib download`, against a loopback server."""
+
+import hashlib
+import io
+import tarfile
+
+import pytest
+from loopback import serve
+
+import qlib
+from qlib.commands.download import download_set, registry
+from qlib.datasets import examples
+
+CONTENT = {"a.bin": b"a" * 5000, "sub/b.bin": b"b" * 5000}
+FILES = {name: hashlib.sha256(content).hexdigest() for name, content in CONTENT.items()}
+SOURCE = {"repository": "owner/name", "commit": "abc", "folder": "data/"}
+
+
+def answer(path, _):
+    if not path.endswith(".tar"):
+        return CONTENT[path.removeprefix("/owner/name/abc/data/")]
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as tar:
+        for name, content in CONTENT.items():
+            member = tarfile.TarInfo(f"../top/{name}")
+            member.size = len(content)
+            tar.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+@pytest.fixture
+def server():
+    with serve(answer) as state:
+        yield state
+
+
+def held(folder):
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
+    }
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (b"", "wrong hash"),
+        (b"other", "wrong hash"),
+        (404, "answered 404"),
+        (503, "answered 503"),
+        ("broken", "transfer failed"),
+    ],
+)
+def test_a_failure_is_named_and_the_next_run_resumes(server, tmp_path, fault, message):
+    server.faults["b.bin"] = [fault] * 3
+    with pytest.raises(qlib.InputError, match=message):
+        download_set(FILES, SOURCE, tmp_path, server.url)
+    assert list(held(tmp_path)) == ["a.bin"]
+    assert download_set(FILES, SOURCE, tmp_path, server.url) == 1
+    assert held(tmp_path) == CONTENT and server.requests["/owner/name/abc/data/a.bin"] == 1
+
+
+def test_a_passing_fault_is_retried(server, tmp_path):
+    server.faults["a.bin"] = ["broken", 500]
+    assert download_set(FILES, SOURCE, tmp_path, server.url) == 2 and held(tmp_path) == CONTENT
+
+
+def test_members_of_an_archive_are_checked_one_by_one(server, tmp_path):
+    source = SOURCE | {"archive": "all.tar"}
+    with pytest.raises(qlib.InputError, match="a.bin, or it has the wrong hash"):
+        download_set(FILES | {"a.bin": "0" * 64}, source, tmp_path, server.url)
+    download_set(FILES, source, tmp_path, server.url)
+    assert held(tmp_path) == CONTENT
+
+
+def test_a_changed_file_is_not_overwritten(server, tmp_path):
+    (tmp_path / "a.bin").write_text("mine")
+    with pytest.raises(qlib.InputError, match="a.bin has the wrong hash"):
+        download_set(FILES, SOURCE, tmp_path, server.url)
+    assert held(tmp_path) == {"a.bin": b"mine"} and not server.requests
+
+
+@pytest.mark.parametrize("name", [name for name, entry in examples().items() if "source" in entry])
+def test_the_hashes_are_those_of_the_reference_copies(shared, server, name):
+    assert (
+        download_set(
+            registry(name), examples()[name]["source"], shared / "recordings" / name, server.url
+        )
+        == 0
+    )

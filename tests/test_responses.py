@@ -1,0 +1,107 @@
+"""Responses that are missing, misfiled or in other units, and several sensors at a site."""
+
+from dataclasses import replace
+
+import obspy
+import pytest
+from synthetic import measured, simulate, small
+
+import qlib
+
+
+def with_metadata(folder, out, change):
+    for name in ("waveforms", "events.xml"):
+        (out / name).symlink_to(folder / name)
+    inventory = obspy.read_inventory(folder / "stations.xml")
+    for channel in inventory[0][0]:
+        change(channel)
+    inventory.write(out / "stations.xml", "STATIONXML")
+    return out
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda c: setattr(c, "response", None), r"sought XX.S01..BH. at 2020-01-01T.*none for it"),
+        (lambda c: c.response.response_stages.clear(), "no stages"),
+        (
+            lambda c: setattr(c, "end_date", obspy.UTCDateTime(2019, 1, 1)),
+            r"at 2020-01-01T.*open to 2019-01-01",
+        ),
+        (lambda c: setattr(c, "location_code", "00"), r"sought XX.S01..BH.*hold XX.S01.00.BH"),
+        (lambda c: setattr(c.response.response_stages[0], "input_units", "V"), "'V' is not a unit"),
+        (
+            lambda c: setattr(c.response.response_stages[0], "stage_gain", 1.0),
+            "times its stated sensitivity",
+        ),
+    ],
+)
+def test_an_unusable_response_is_named_and_coda_q_goes_on(folder, tmp_path, change, message):
+    dataset = qlib.read_data(with_metadata(folder, tmp_path, change))
+    s, coda = qlib.measure(dataset, [qlib.SDecay(), qlib.CodaSpectral()])
+    own = s.rows[s.rows.station == "XX.S01"]
+    assert own.reason.str.contains(message).all() and s.used.record.nunique() == 20
+    assert coda.used.record.nunique() == 25
+
+
+@pytest.mark.parametrize(("units", "metres"), [("m/s", 1), ("nm/s", 1e-9), ("CM/SEC", 1e-2)])
+def test_units_of_a_response(folder, tmp_path, units, metres):
+    def convert(channel):
+        stage, overall = (
+            channel.response.response_stages[0],
+            channel.response.instrument_sensitivity,
+        )
+        stage.input_units = overall.input_units = units
+        stage.stage_gain = overall.value = overall.value * metres
+
+    found, true = (
+        measured(f, qlib.SDecay()).used.amplitude
+        for f in (with_metadata(folder, tmp_path, convert), folder)
+    )
+    assert list(found) == pytest.approx(list(true), rel=1e-4)
+
+
+def test_three_kinds_of_sensor_give_one_ground_motion(tmp_path):
+    scenario, amplitudes = small(2, 2), []
+    for sensor in ("broadband", "short period", "accelerometer"):
+        receivers = [replace(receiver, sensor=sensor) for receiver in scenario.receivers]
+        folder = simulate(replace(scenario, receivers=receivers), tmp_path / sensor)
+        amplitudes.append(list(measured(folder, qlib.SDecay()).used.amplitude))
+    assert amplitudes[1] == pytest.approx(amplitudes[0], rel=0.02)
+    assert amplitudes[2] == pytest.approx(amplitudes[0], rel=0.02)
+    low = measured(tmp_path / "short period", qlib.SDecay(bands_hz=[0.15, 3])).rows
+    assert (
+        low.query("frequency_hz == 0.15")
+        .reason.str.startswith("band outside the sensor's range")
+        .all()
+    )
+
+
+def test_two_sensors_at_a_site_enter_a_fit_once(tmp_path):
+    scenario = small()
+    simulate(scenario, tmp_path / "both" / "velocity")
+    strong = [replace(receiver, sensor="accelerometer") for receiver in scenario.receivers[:2]]
+    (
+        simulate(replace(scenario, receivers=strong), tmp_path / "both" / "strong") / "events.xml"
+    ).unlink()
+    both, alone = (
+        measured(f, qlib.SDecay()) for f in (tmp_path / "both", tmp_path / "both" / "velocity")
+    )
+    assert (
+        both.rows.record.nunique() == 35
+        and both.rejected.reason.str.startswith("second sensor").all()
+    )
+    assert list(qlib.s_decay(both).table.inverse_q_low) == pytest.approx(
+        list(qlib.s_decay(alone).table.inverse_q_low)
+    )
+
+
+def test_a_boreholes_sensors_are_told_apart_by_location(folder, tmp_path):
+    stream = obspy.read(folder / "waveforms" / "E001.mseed").select(station="S01")
+    for location in ("00", "10"):
+        for trace in stream:
+            trace.stats.location = location
+        stream.write(tmp_path / location, "MSEED")
+    (tmp_path / "events.xml").symlink_to(folder / "events.xml")
+    rows = measured(tmp_path, qlib.CodaSpectral(bands_hz=[3])).rows
+    assert dict(zip(rows.station, rows.reason == "")) == {"XX.S01.00": True, "XX.S01.10": False}
