@@ -1,7 +1,14 @@
 """The project's own rules."""
 
 import ast
+import inspect
+import json
+import math
+import os
 import re
+import shutil
+import subprocess
+import time
 import tomllib
 from pathlib import Path
 
@@ -9,6 +16,9 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+import qlib
+from qlib.commands.run import parameters_of
 
 ROOT = Path(__file__).parents[1]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -75,3 +85,62 @@ def test_notebooks_are_small_bundled_and_free_of_local_paths(path):
         f"notebooks/{path.name}"
         in PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
     )
+
+
+def make(*arguments, cwd=ROOT):
+    return subprocess.run(
+        ["make", "--no-print-directory", *arguments],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        env={"PATH": os.environ["PATH"]},
+    )
+
+
+def test_make_reruns_only_what_is_out_of_date(tmp_path):
+    for name in (
+        "Makefile",
+        "pyproject.toml",
+        "constraints.txt",
+        "notebooks",
+        "src",
+        "data/published",
+        "data/datasets.toml",
+        "tools",
+    ):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("results"))
+        else:
+            shutil.copy(ROOT / name, tmp_path / name)
+    runs = re.findall(r"qlib run .* --out (.*)", make("-n", cwd=tmp_path).stdout)
+    assert len(runs) == 2 * len(NOTEBOOKS)
+    for folder in [".venv", *runs]:
+        (tmp_path / folder).mkdir(parents=True)
+    make("-t", cwd=tmp_path)
+    assert make("-q", cwd=tmp_path).returncode == 0
+    os.utime(tmp_path / "notebooks" / "baikal.ipynb", (time.time() + 5,) * 2)
+    assert re.findall(r"qlib run (\w+)", make("-n", cwd=tmp_path).stdout) == ["baikal"] * 2
+
+
+@pytest.mark.parametrize(
+    ("study", "owners"),
+    [
+        ("slovenia", [qlib.s_decay, qlib.s_decay_by_event, qlib.SDecay]),
+        (
+            "virginia",
+            [qlib.lg_decay, qlib.lg_two_station, qlib.coda_q, qlib.LgDecay, qlib.CodaSpectral],
+        ),
+        ("baikal", [qlib.coda_norm, qlib.CodaNormS]),
+        ("ionian", [qlib.moments, qlib.generalised_inversion, qlib.CodaFactorisation]),
+        ("compare", [qlib.estimate_q, qlib.q_recipes]),
+    ],
+)
+def test_a_notebooks_defaults_are_the_librarys(study, owners):
+    declared, compared = parameters_of(ROOT / "notebooks" / f"{study}.ipynb"), 0
+    for owner in owners:
+        for name, parameter in inspect.signature(owner).parameters.items():
+            if name in declared and parameter.default != math.inf:
+                assert json.loads(json.dumps(parameter.default)) == declared[name].default, name
+                compared += 1
+    assert compared >= 5

@@ -214,3 +214,10 @@ def test_quakeml_arrivals_name_phases_and_rejected_picks_are_left_out(folder, ho
         (home / name).unlink()
     catalogue.write(home / "bulletin", "QUAKEML")
     assert_same(home, dataset)
+
+
+def test_short_cyrillic_names_in_a_windows_code_page(home):
+    edit(home, lambda text: text.replace("E001", "Нене Дапути"), "cp1251")
+    found = qlib.read_data(home)
+    assert found.events.event[0] == "Нене Дапути" and set(found.records.s_from) == {"pick"}
+    assert "events.csv is not UTF-8 and is read as cp1251" in str(found)

@@ -1,6 +1,7 @@
 """The `qlib` command."""
 
 import argparse
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -82,6 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 for success, 1 if part of the work failed, 2 for input that cannot be used."""
     arguments = vars(_parser().parse_args(argv))
     name = arguments.pop("command")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that we clean up
     try:
         # Each command is the function of its name in the module of its name.

@@ -18,6 +18,7 @@ from qlib.read.model import Found
 from qlib.read.sheets import read_sheets
 from qlib.read.sniff import recognise
 from qlib.read.tables import add_table
+from qlib.read.text import encoding_of
 
 _SDS_NAME = re.compile(r"\w*\.\w+\.[\w-]*\.\w+\.D\.(\d{4})\.(\d{3})")
 _TABLE_NAME = re.compile(r"(events|stations|picks)\.(csv|tsv|txt|xlsx?)", re.I)
@@ -86,6 +87,8 @@ def _add(path: Path, entry: dict[str, str], date_order: str, found: Found) -> st
         sheets = list(read_sheets(path, source))
         if not sheets:
             raise ValueError("no sheet has the headings of an events, stations or picks table")
+        if format == "TEXT" and (encoding := encoding_of(path.read_bytes())).startswith("cp"):
+            found.notes.append(f"{source} is not UTF-8 and is read as {encoding}; check its names.")
         for sheet in sheets:
             add_table(sheet, date_order, found)
     return ""

@@ -51,7 +51,7 @@ def _position(row: Row) -> tuple[float, float]:
 
 
 def _codes(row: Row) -> tuple[str, str]:
-    parts = _cell(row, "station", "name").split(".")
+    parts = _cell(row, "station", "name").rstrip(".").split(".")
     if not parts[-1] and len(parts) == 1:
         raise _Incomplete("a station code")
     return (parts[0], parts[1]) if len(parts) > 1 else (row.get("network", ""), parts[0])

@@ -30,6 +30,9 @@ def encoding_of(raw: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(raw)
     except UnicodeDecodeError:
+        # Statistics fail on a few words, but only Cyrillic has whole words of high bytes.
+        if re.search(rb"[\xc0-\xff]{4}", raw):
+            return "cp1251"
         guess = from_bytes(raw, cp_isolation=["cp1252", "cp1250", "cp1251"]).best()
         return guess.encoding if guess else "cp1252"
     return "utf-8"

@@ -1,0 +1,34 @@
+"""A small, seeded version of `make validate`. Its bounds allow for so few networks."""
+
+import calibration
+import pandas as pd
+import pytest
+import speed
+from plain_obspy import measure_folder
+
+
+@pytest.mark.parametrize(("case", "networks"), [("local", 6), ("regional", 8), ("sites", 3)])
+def test_recommended_estimates_are_unbiased_and_their_intervals_hold(case, networks):
+    rows = pd.DataFrame(
+        [row for seed in range(networks) for row in calibration.one_network(case, seed)]
+    )
+    rows = rows.query("estimator == 'recommended' and quantity != 'moment'")
+    covered = rows.true.between(rows.low, rows.high)
+    assert covered.mean() > 0.85
+    # Wide intervals cover anything, so their width is bounded by the errors actually made.
+    z = (rows.value - rows.true) / ((rows.high - rows.low) / 4)
+    assert 0.6 < z.std() < 1.4
+    assert (rows.value / rows.true).groupby(rows.method).median().between(0.92, 1.08).all()
+
+
+def test_a_wrong_model_shows_as_missed_intervals():
+    rows = pd.DataFrame(calibration.one_network("local, spreading 0.2 steeper", 0))
+    q0 = rows.query("method == 's_decay' and estimator == 'recommended' and quantity == 'q0'").iloc[
+        0
+    ]
+    assert q0.value < 0.85 * q0.true
+
+
+def test_the_benchmarks_plain_script_makes_our_measurements(folder):
+    for gap, count in speed.differences(speed.ours(folder), measure_folder(folder)).values():
+        assert gap < speed.AGREEMENT and count == 100

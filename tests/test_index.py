@@ -1,0 +1,25 @@
+import re
+
+import qlib
+from qlib.commands.main import main
+
+
+def test_the_index_links_every_item_under_its_number(dataset, tmp_path):
+    report = qlib.Report("virginia", dataset, tmp_path / "virginia" / "my data")
+    result = qlib.coda_q(qlib.measure(dataset, [qlib.CodaSpectral()])[0])
+    report.add(result)
+    report.figure(qlib.plot.q_results([result]), "q", "Q.", "Fig. 19")
+    report.figure(qlib.plot.windows(None, []), "absent", "Windows.", "Fig. 8")
+    report.table(qlib.published.claims("virginia"), "claims", "Claims.", evidence="published")
+    report.finish()
+    assert main(["index", str(tmp_path)]) == 0
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    links = [link.replace("%20", " ") for link in re.findall(r'href="([^#"]+)"', page)]
+    assert len(links) > 5 and all((tmp_path / link).is_file() for link in links)
+    assert page.index("Fig. 8<") < page.index("Fig. 19<") and "no record is usable" in page
+    assert result.headline() in page and "1498" in page and "Table 8" in page
+
+
+def test_a_users_index_is_kept(tmp_path, capsys):
+    (tmp_path / "index.html").write_text("mine")
+    assert main(["index", str(tmp_path)]) == 2 and "not written by qlib" in capsys.readouterr().err
