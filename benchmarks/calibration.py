@@ -1,7 +1,7 @@
 """Bias and coverage of every estimator, over random networks simulated through waveforms.
 
 Usage: python benchmarks/calibration.py OUT [NETWORKS]
-Cases whose model is wrong get a fifth as many networks. Evidence: synthetic.
+Sites get half as many networks, and cases whose model is wrong a fifth. Evidence: synthetic.
 """
 
 import sys
@@ -210,7 +210,7 @@ def main() -> None:
     tasks = [
         (case, seed)
         for case in RIGHT | WRONG
-        for seed in range(networks if case in RIGHT else networks // 5)
+        for seed in range(networks // (5 if case in WRONG else 2 if case == "sites" else 1))
     ]
     done = Parallel(-1, return_as="generator")(delayed(one_network)(*task) for task in tasks)
     rows = pd.DataFrame([row for part in progress(done, "networks", len(tasks)) for row in part])

@@ -150,7 +150,7 @@ def moments(
     )
     mw, half = (np.log10(sources.moment_nm) - 9.1) / 1.5, 1.96 * _MW_PER_LOG * sources.log_error
     more = (
-        "magnitude mean_free_path_km distance_km band_low_hz band_high_hz coda_start_s "
+        "magnitude mean_free_path_km distance_km plateau_hz band_low_hz band_high_hz coda_start_s "
         "coda_length_s"
     )
     table = sources.assign(mw=mw, mw_low=mw - half, mw_high=mw + half)[

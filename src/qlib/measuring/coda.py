@@ -210,7 +210,9 @@ class CodaEnvelope(_Coda):
         bands = tuple(band for band, problem in zip(self.bands, problems) if not problem)
         lead, step = round(lead_s * rate_hz), round(WINDOW_S * rate_hz)
         if self.estimator == "recommended":
-            step, (energy, quiet) = step // 2, whitened_envelopes(samples, noise, rate_hz, bands)
+            fitted = slice(lead, lead + max(step, round(self.length_s * rate_hz)))
+            energy, quiet = whitened_envelopes(samples, noise, rate_hz, bands, fitted)
+            step //= 2
         else:
             energy, quiet = (zero_phase_energies(x, rate_hz, bands) for x in (samples, noise))
         reduce = np.mean if self.estimator == "recommended" else np.max

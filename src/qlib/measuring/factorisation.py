@@ -38,6 +38,7 @@ class Steps:
     coda: Window
     levels: Levels
     band: Band
+    plateau_hz: float  # the lowest frequency that the source time function rests on
     decays: list[BandDecay]
     model: QcModel
     stationary: Array
@@ -60,7 +61,10 @@ class Steps:
     def source_time_function(self, plateau: bool = True) -> tuple[Array, Array]:
         """Times in s, and the unscaled minimum-phase moment rate."""
         return wavelet.source_time_function(
-            self.displacement, self.band, self.record.rate_hz, plateau
+            self.displacement,
+            Band(self.plateau_hz, self.band.high_hz),
+            self.record.rate_hz,
+            plateau,
         )
 
 
@@ -164,12 +168,17 @@ class CodaFactorisation(Recipe):
         scatter = 1 / np.sqrt(4 * width_hz * coda.length_s * _EFFECTIVE_SHARE)
         error = np.sqrt(from_q**2 + scatter**2 / len(codes))
         summary = np.exp(logs.mean(axis=(0, 2))), logs.std(axis=(0, 2), ddof=1), scatter, error
+        # Below its lowest band coda Q is a guess, and the moment would inherit that guess.
+        plateau_hz = (
+            float(GRID_HZ[np.searchsorted(GRID_HZ, model.span_hz[0])]) if prewhiten else band.low_hz
+        )
         return Steps(
             record,
             codes,
             coda,
             found,
             band,
+            plateau_hz,
             decays,
             model,
             codas[0][:, margin:-margin],
@@ -191,7 +200,7 @@ class CodaFactorisation(Recipe):
             "area": float(pulse.sum() * time_s[1]),
         }
         source |= {
-            "log_error": float(steps.log_error[steps.inside][0]),
+            "log_error": float(steps.log_error[steps.plateau_hz == GRID_HZ][0]),
             "coda_start_s": steps.coda.start_s,
         }
         source |= {
@@ -199,4 +208,4 @@ class CodaFactorisation(Recipe):
             "band_low_hz": steps.band.low_hz,
             "band_high_hz": steps.band.high_hz,
         }
-        return [*rows, source | {"degree": len(steps.model.coefficients) - 1}]
+        return [*rows, source | {"plateau_hz": steps.plateau_hz}]

@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
-from qlib.measuring.spectra import band_log_mean, power_density
+from qlib.measuring.spectra import band_log_mean, frames, power_density
 from qlib.records.deconvolve import detrend
 
 _ORDER = 4  # of the low-pass prototype; a band-pass has twice as many poles
@@ -67,21 +67,23 @@ def envelope_energy(spectrum: Array, step_hz: float, gain: Array, time_s: Array)
 
 
 def whitened_envelopes(
-    coda: Array, noise: Array, rate_hz: float, bands: tuple[Band, ...]
+    coda: Array, noise: Array, rate_hz: float, bands: tuple[Band, ...], fitted: slice
 ) -> list[Array]:
     """Energy by band and sample of a coda and of its noise, through one filter a band.
 
-    Each filter undoes the slope of the coda's spectrum across its band. Otherwise the energy
+    Each filter undoes the in-band slope of the ``fitted`` coda's spectrum. Otherwise the energy
     would come from the band's stronger edge, and Q would be credited to the wrong frequency.
     """
     spectra = [tapered_spectrum(samples, rate_hz, 0.7, 5) for samples in (coda, noise)]
-    early_hz, early = power_density(coda[:, : round(40 * rate_hz)], rate_hz, "hann")
+    # Short windows count alike. One long one would flatten, and so weaken, the early coda most.
+    windows = frames(coda[:, fitted], round(5 * rate_hz), round(2.5 * rate_hz))
+    own_hz, density = power_density(windows, rate_hz, "hann")
     energies = [np.empty((len(bands), samples.shape[1])) for samples in (coda, noise)]
     for i, band in enumerate(bands):
         halves = Band(band.low_hz, band.centre_hz), Band(band.centre_hz, band.high_hz)
-        lower, upper = band_log_mean(early_hz, early, halves)
+        lower, upper = np.log(band_log_mean(own_hz, density, halves)).mean(axis=0)
         slope = np.clip(
-            np.log(upper / lower) / np.log(halves[1].centre_hz / halves[0].centre_hz), -12, 12
+            (upper - lower) / np.log(halves[1].centre_hz / halves[0].centre_hz), -12, 12
         )
         for (f_hz, spectrum), energy in zip(spectra, energies):
             flatten = (np.clip(f_hz, *band) / band.centre_hz) ** (-slope / 2)

@@ -175,7 +175,8 @@ def factorisation_steps(steps: Steps) -> Figure:
     axes[4].fill_between(
         f_hz, displacement / error, displacement * error, color=RED, alpha=0.2, lw=0
     )
-    axes[4].plot([f_hz[0] / 4, f_hz[0]], displacement[[0, 0]], "--", c=BLACK, label="plateau")
+    level = displacement[f_hz == steps.plateau_hz][[0, 0]]
+    axes[4].plot([f_hz[0] / 3, steps.plateau_hz], level, "--", c=BLACK, label="plateau")
     axes[4].set(title="Displacement spectrum", xlabel="Frequency (Hz)", ylabel="m·s/√Hz")
     axes[4].legend(loc="lower left")
     _draw_pulse(axes[5], steps)
