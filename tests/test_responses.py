@@ -105,3 +105,14 @@ def test_a_boreholes_sensors_are_told_apart_by_location(folder, tmp_path):
     (tmp_path / "events.xml").symlink_to(folder / "events.xml")
     rows = measured(tmp_path, qlib.CodaSpectral(bands_hz=[3])).rows
     assert dict(zip(rows.station, rows.reason == "")) == {"XX.S01.00": True, "XX.S01.10": False}
+
+
+def test_a_station_with_picks_but_no_coordinates_gives_coda_q_and_can_be_drawn(folder, tmp_path):
+    for name in ("waveforms", "events.xml"):
+        (tmp_path / name).symlink_to(folder / name)
+    dataset = qlib.read_data(tmp_path)
+    recipes = [*qlib.q_recipes(), qlib.SSpectrum()]
+    served = [m.method for m in qlib.measure(dataset, recipes) if len(m.used)]
+    assert served == ["coda_spectral", "coda_envelope"]
+    figure = qlib.plot.windows(qlib.load_record(dataset, "E001", "S01"), recipes)
+    assert "coda" in [text.get_text() for text in figure.legends[0].get_texts()]

@@ -79,3 +79,11 @@ def test_spreading_may_change_at_a_crossover():
         [100, 200, 400]
     )
     assert "set crossover_km" in qlib.s_decay(measured).notes[-1]
+
+
+def test_a_station_with_a_wrong_gain_is_named_and_leaves_q_alone():
+    result = qlib.s_decay(
+        exact_decay(SPREAD_KM, INVERSE_Q, [0, 0, np.log(1e-3), 0, 0, 0, 0]), vs_km_s=3.5
+    )
+    assert list(result.table.q) == pytest.approx([100, 200, 400], rel=1e-3)
+    assert result.notes[1].endswith("check the response: S02.")

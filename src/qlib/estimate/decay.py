@@ -16,6 +16,7 @@ from qlib.estimate.result import QResult, reject, skip
 # Station terms need distances that vary at each station by well over a location error.
 _SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
 _BODY_WAVES_TO_KM = 150.0
+_SUSPECT_FACTOR = 20
 # What has a free term, what has a second one, and whether that is a random effect.
 _TERMS = {
     "event": ("event", "", False),
@@ -129,6 +130,17 @@ def with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
     return rows.assign(reduced=reduced, fitted=fitted)
 
 
+def _suspect_stations(used: pd.DataFrame) -> list[str]:
+    """A note on stations so far off the others, in some band, that no site could explain it."""
+    found: set[str] = set()
+    for _, band in used.groupby("frequency_hz"):
+        terms = solver(band, "event+station")(np.ones(len(band), bool)).level_terms
+        far = np.abs(terms - np.median(terms)) > np.log(_SUSPECT_FACTOR)
+        found |= set(np.array(sorted(set(band.station)))[far].tolist())
+    note = f"Over {_SUSPECT_FACTOR} times off the other stations, so check the response: "
+    return [note + ", ".join(sorted(found)) + "."] if found else []
+
+
 def pooled_decay(
     measured: Measurements,
     rows: pd.DataFrame,
@@ -166,7 +178,8 @@ def pooled_decay(
         "event": "Only event terms are fitted.",
         "event+station": "Station terms are free.",
     }.get(terms, note)
-    return pooled_result(measured, with_reduced(rows, chosen), band_fit, seed, [note])
+    notes = [note, *(_suspect_stations(rows[rows.reason == ""]) if separable else [])]
+    return pooled_result(measured, with_reduced(rows, chosen), band_fit, seed, notes)
 
 
 def warn_of_guided_waves(

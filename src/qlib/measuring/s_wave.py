@@ -42,6 +42,7 @@ class SDecay(ComponentRecipe):
         return padded(pair.s_s, max(length_s, _SHORTEST_S), pair.s_from)
 
     def _windows(self, record: Record, codes: str) -> tuple[Window, Window, float]:
+        require_distance(record)
         path_s = PATH_DURATION_S_PER_KM * record.pair.epicentral_km
         first = self._window(record, 3 + path_s)
         frequency_hz, density = power_density(
@@ -66,7 +67,6 @@ class SDecay(ComponentRecipe):
 
     def rows(self, record: Record) -> list[Row]:
         codes, rows = self.codes(record, calibrated=True), []
-        require_distance(record)
         for group in codes if self.estimator == "paper" else [codes]:
             _, window, corner_hz = self._windows(record, group)
             measured = self.transient(record, group, window, "cosine10")

@@ -122,7 +122,7 @@ def network_map(
                 "label": plain(f"paths, {name}" if colour_by else "paths"),
             }
             ax.add_collection(LineCollection(list(lines.reshape(-1, 2, 2)), **style), autolim=False)
-    for (kind, group), marker in zip(events.groupby("type"), "o*sDPX"):
+    for (kind, group), marker in zip(events.groupby("type"), "osDPX*"):
         ax.plot(
             group.longitude,
             group.latitude,
