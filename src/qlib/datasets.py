@@ -86,6 +86,8 @@ def read_data(
             "Simulated twin: it tests the method and does not reproduce the study. "
             f"{truth['about']}"
         )
+        laws = {name: law for name in ("qs", "qp", "qc") if (law := truth.get(name))}
+        credit += "".join(f" True Q{k[1]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
         return replace(read_folder(folder, model), name="twin", credit=credit, truth=truth)
     only = _GRSN_FILES if data == "grsn" else ()
     dataset = read_folder(find_folder(data), model, units, date_order, only)

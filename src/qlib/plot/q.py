@@ -39,9 +39,10 @@ def q_results(
     if not shown:
         return nothing(named[0][1].skipped if named else "there is no result.")
     evidence = shown[0][1].evidence + ("" if relations is None else "; grey lines: published")
+    evidence += "; points are set apart sideways" * (len(shown) > 2)
     figure, (ax,) = new_figure(evidence, panel_in=(7.8, 4.2))
     for i, ((name, result), colour) in enumerate(zip(shown, cycle(CYCLE))):
-        shift = 1.025 ** (i - (len(shown) - 1) / 2)
+        shift = 1.015 ** (i - (len(shown) - 1) / 2)
         result.plot(ax, plain(name), colour if name != "" else "", shift)
     tables = pd.concat([result.table for _, result in shown])
     f_hz = np.array([tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15])
