@@ -1,0 +1,44 @@
+"""The manual against the product."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import qlib
+from qlib.base.paths import notebooks
+from qlib.commands.run import parameters_of
+
+ROOT = Path(__file__).parents[1]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_every_public_name_is_documented():
+    names = {*qlib.__all__, *qlib.plot.__all__, *qlib.published.__all__} - {"plot", "published"}
+    assert names <= set(re.findall(r"`(\w+)`", page("api.md")))
+
+
+def test_the_api_example_runs(capsys):
+    exec(re.search(r"```python(.*?)```", page("api.md"), re.S)[1])
+    assert re.match(r"Q = \d+ f\^", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("study", notebooks())
+def test_parameters_and_their_defaults_are_documented(study):
+    sections = dict(re.findall(r"## `?([\w ]+)`?\n(.*?)(?=\n## )", page("parameters.md"), re.S))
+    rows = re.findall(
+        r"(?m)^\| `(\w+)` \| `(.*?)` \|", sections["In every notebook"] + sections[study]
+    )
+    declared = parameters_of(notebooks()[study])
+    assert {name: eval(value) for name, value in rows} == {
+        name: p.default for name, p in declared.items()
+    }
+
+
+def test_links_lead_somewhere():
+    for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        for link in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
+            assert (path.parent / link).exists(), f"{path.name}: {link}"
