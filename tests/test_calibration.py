@@ -18,7 +18,8 @@ def test_recommended_estimates_are_unbiased_and_their_intervals_hold(case, netwo
     # Wide intervals cover anything, so their width is bounded by the errors actually made.
     z = (rows.value - rows.true) / ((rows.high - rows.low) / 4)
     assert 0.6 < z.std() < 1.4
-    assert (rows.value / rows.true).groupby(rows.method).median().between(0.92, 1.08).all()
+    # No method is off, on average, by as much as one network's standard error.
+    assert (z.groupby(rows.method).mean().abs() < 1).all()
 
 
 def test_a_wrong_model_shows_as_missed_intervals():
