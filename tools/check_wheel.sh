@@ -12,7 +12,7 @@ unset PYTHONPATH
 "$1" -m venv "$scratch/env"
 cd "$scratch"
 export PATH="$scratch/env/bin:$PATH"
-pip install -q --no-compile -c "$root/constraints.txt" "${2:-$(ls "$scratch"/*.whl)}"
+pip install -q -c "$root/constraints.txt" "${2:-$(ls "$scratch"/*.whl)}"
 
 qlib init copies
 ls copies | sed 's/\.ipynb$//' | xargs -P 2 -I {} qlib run {} --data grsn
