@@ -36,6 +36,7 @@ def read_event(files: Files, station: Station, entry: Entry, settings: Settings)
     """Every band and component of one catalogue line; what cannot be measured is flagged."""
     readings: Readings = defaultdict(dict)
     low_km, high_km = settings.distance_km
+    in_range = low_km <= _distance_km(station, entry) <= high_km
     for band in settings.bands:
         for code in SUFFIXES:
             try:
@@ -43,7 +44,7 @@ def read_event(files: Files, station: Station, entry: Entry, settings: Settings)
                 reading = read_component(traces, code, entry, band, settings)
             except Rejected as reason:
                 reading = Reading(flags=dict.fromkeys(WAVES, str(reason)))
-            if not low_km <= _distance_km(station, entry) <= high_km:
+            if not in_range:
                 reading.flags = dict.fromkeys(WAVES, "outside mindist to maxdist") | reading.flags
             readings[band.centre_hz][code] = reading
     return readings
@@ -66,6 +67,7 @@ def sheet_row(station: Station, entry: Entry, readings: dict[str, Reading]) -> d
 
 def regression_rows(station: Station, entry: Entry, readings: Readings) -> Iterator[dict[str, Any]]:
     """The same event as rows of measurements."""
+    distance_km = _distance_km(station, entry)
     for frequency_hz, by_code in readings.items():
         for code, reading in by_code.items():
             for wave in "PS":
@@ -78,7 +80,7 @@ def regression_rows(station: Station, entry: Entry, readings: Readings) -> Itera
                     "wave": wave,
                     "component": code,
                     "frequency_hz": frequency_hz,
-                    "distance_km": _distance_km(station, entry),
+                    "distance_km": distance_km,
                 }
                 row["reason"] = reading.flags.get(wave) or reading.flags.get("C", "")
                 if not row["reason"]:

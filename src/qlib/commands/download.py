@@ -1,5 +1,6 @@
 """`qlib download`: the example data sets, from pinned sources, with their hashes checked."""
 
+import hashlib
 import logging
 import tarfile
 import tempfile
@@ -55,8 +56,8 @@ def _from_tar(url: str, wanted: dict[str, str], folder: Path) -> None:
                 for member in tar:
                     file = by_name.get(PurePosixPath(member.name).name)
                     if file and member.isfile() and (stream := tar.extractfile(member)):
-                        Path(scratch, "member").write_bytes(content := stream.read())
-                        if file_digest(Path(scratch, "member")) == wanted[file]:
+                        content = stream.read()
+                        if hashlib.sha256(content).hexdigest() == wanted[file]:
                             write_whole(folder / file, content)
         except tarfile.TarError:
             raise InputError(

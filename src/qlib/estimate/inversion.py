@@ -16,8 +16,6 @@ from qlib.estimate.resample import jackknife
 from qlib.estimate.result import reject, why_unusable
 from qlib.estimate.site_result import SiteResult, no_sites, site_result, with_horizontals
 
-_FEWEST_SPARE = 2
-
 
 def _linked(band: pd.DataFrame, reference: str) -> pd.DataFrame:
     """The records that shared events tie to the reference, or else the largest such group."""
@@ -82,10 +80,7 @@ def station_terms(
     tables, owns, sources, slopes = [], [], {}, {}
     for frequency_hz, offered in rows[rows.reason == ""].groupby("frequency_hz"):
         band = _linked(offered, reference)
-        spare = len(band) - band.event.nunique() - band.station.nunique()
-        if band.empty or (
-            "x_km" in band and (spare < _FEWEST_SPARE or not stations_separable(band)[0])
-        ):
+        if band.empty or ("x_km" in band and not stations_separable(band)[0]):
             continue
         table, own, sources[frequency_hz], slopes[frequency_hz] = _one_frequency(
             band, reference, seed

@@ -94,7 +94,6 @@ def decay_row(time_s: Array, y: Array, frequency_hz: float) -> Row:
         "weight_s2": tt,
         "lapse_start_s": float(time_s[0]),
         "lapse_end_s": float(time_s[-1]),
-        "log_level": float(mean_y),
     }
 
 

@@ -8,7 +8,7 @@ from scipy import fft, signal
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.measuring.log_grid import GRID_HZ, from_grid, log_on_grid
-from qlib.measuring.spectra import power_density
+from qlib.measuring.spectra import frames, power_density
 
 _HOP_S = 2.5
 _LOW_PASS_POLES = 4
@@ -40,7 +40,7 @@ def make_stationary(samples: Array, rate_hz: float, start_s: float, decay_per_s:
     hop, count = round(_HOP_S * rate_hz), samples.shape[1]
     length, number = 2 * (len(decay_per_s) - 1), -(-count // hop) + 1
     padded = np.pad(samples, ((0, 0), (hop, number * hop - count)))
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop]
+    windows = frames(padded, 2 * hop, hop)
     lapse_s = (start_s + np.arange(number) * hop / rate_hz)[:, None]
     inverse = lapse_s * np.exp(lapse_s * minimum_phase(decay_per_s))
     pieces = fft.irfft(

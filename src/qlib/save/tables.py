@@ -21,7 +21,7 @@ COLUMNS = {
 }
 _INTERNAL = (
     "site record reason x_km y reduced fitted magnitude type azimuth_deg back_azimuth_deg "
-    "epicentral_km weight_s2 log_level separation_km"
+    "epicentral_km weight_s2 separation_km"
 )
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
 
