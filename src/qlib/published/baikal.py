@@ -1,4 +1,4 @@
-"""Predein and others (2017): do the printed ratios, exponents and distances follow?"""
+"""Predein and others (2017): its ratios, exponents and distances, from its own numbers."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,10 @@ from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.paths import published_table
 from qlib.estimate.power_law import fit_power_law
-from qlib.published.claims import Claim, claim, stated
+from qlib.published.claims import Claim, about, stated
 
-_HRM = (51.628, 106.955)
+_HRM = (51.628, 106.955)  # from CodaNorm's files; the paper prints no coordinates
+_VP_KM_S = 6.15
 _ROUNDING_KM = 6.6  # coordinates are printed to 0.1°
 
 
@@ -19,69 +20,50 @@ def relations() -> pd.DataFrame:
         law = fit_power_law(points.frequency_hz, points.q)
         assert law is not None
         row = {"traces": traces, "wave": wave, "q0": round(law.q0), "n": round(law.n, 2)}
-        rows.append(row | {"label": f"Q{wave.lower()}, Baikal traces {traces}"})
+        rows.append(row | {"label": f"Q{wave.lower()}, Baikal traces {traces}, our fit"})
     return pd.DataFrame(rows).assign(f_min_hz=1, f_max_hz=12)
 
 
 def _table1() -> list[Claim]:
-    rows, found = published_table("baikal_table1"), []
-    for row in rows.itertuples():
+    found, guess = [], "HRM's position is from CodaNorm's files; epicentres are printed to 0.1°."
+    for row in published_table("baikal_table1").itertuples():
         km = gps2dist_azimuth(*_HRM, row.latitude, row.longitude)[0] / 1000
+        what, matches = f"distance (km), {row.date}", abs(km - row.distance_km) <= _ROUNDING_KM
         found.append(
-            claim("Table 1", f"distance (km), {row.date}", str(row.distance_km), km, _ROUNDING_KM)
+            stated("Table 1", what, str(row.distance_km), f"{km:.1f}", matches, guess=guess)
         )
-    km, y = rows.distance_km, np.log(rows.s * rows.distance_km / rows.c)
-    slope, r = np.polyfit(km, y, 1)[0], np.corrcoef(km, y)[0, 1]
-    span = f"{km.min()} to {km.max()}"
-    return [
-        *found,
-        stated(
-            "Table 1",
-            "range of distances (km)",
-            "100 to 250",
-            span,
-            bool(km.between(100, 250).all()),
-        ),
-        stated(
-            "Table 1",
-            "slope of ln(S r / C) per km",
-            "negative, as Q > 0",
-            f"{slope:+.3f} (r = {r:.2f})",
-            bool(slope < 0),
-        ),
-    ]
+    return found
+
+
+def _ratios() -> list[Claim]:
+    q, found = published_table("baikal_q").set_index(["traces", "frequency_hz", "wave"]).q, []
+    for traces in ("1-2", "6-8"):
+        low, high = (q[traces, f, "S"] / q[traces, f, "P"] for f in (1, 12))
+        found.append(about("Section 4", f"Qs/Qp at 12 Hz, traces {traces}", "1.7", high))
+        what, guess = f"Qs/Qp at 1 Hz, traces {traces}", "The paper puts no number to the word."
+        found.append(stated("Section 4", what, "comparable", f"{low:.1f}", None, guess=guess))
+    return found
+
+
+def _table2() -> list[Claim]:
+    laws, found = relations().query("wave == 'P'").set_index("traces"), []
+    guess = "The table names no wave. We take P"
+    for row in published_table("baikal_table2").itertuples():
+        law = laws.reindex([row.traces]).iloc[0]
+        for name, value, error, ours, how in (
+            ("n", row.n, row.n_error, law.n, "."),
+            ("γ", row.gamma, row.gamma_error, np.pi / (law.q0 * _VP_KM_S), ", at 6.15 km/s."),
+        ):
+            head = "Table 2", f"{name}, traces {row.traces}", f"{value} ± {error}"
+            if np.isnan(ours):
+                found.append(stated(*head, "no Q is printed", None))
+            else:
+                matches = abs(ours - value) <= error
+                found.append(stated(*head, f"{ours:.3g}", matches, guess=guess + how))
+    return found
 
 
 def claims() -> list[Claim]:
-    q = published_table("baikal_q").set_index(["traces", "frequency_hz", "wave"]).q
-    laws, found = relations(), _table1()
-    for traces in ("1-2", "6-8"):
-        low, high = (q[traces, f, "S"] / q[traces, f, "P"] for f in (1, 12))
-        found.append(claim("Section 4", f"Qs/Qp at 12 Hz, traces {traces}", "1.7", high))
-        what = f"Qs/Qp at 1 Hz, traces {traces}"
-        found.append(
-            stated(
-                "Section 4", what, "comparable (read as within 1.5)", f"{low:.1f}", bool(low < 1.5)
-            )
-        )
-    for row in published_table("baikal_table2").itertuples():
-        printed, own = f"{row.n} ± {row.n_error}", laws[laws.traces == row.traces]
-        if own.empty:
-            found.append(
-                stated("Table 2", f"n, traces {row.traces}", printed, "no Q is printed", None)
-            )
-        for law in own.itertuples():
-            what = f"n, traces {row.traces}, if it is of {law.wave}"
-            found.append(
-                stated("Table 2", what, printed, f"{law.n:.2f}", abs(law.n - row.n) <= row.n_error)
-            )
-        found.append(
-            stated(
-                "Table 2",
-                f"γ, traces {row.traces}",
-                str(row.gamma),
-                "its wave and velocity are not stated",
-                None,
-            )
-        )
-    return found
+    why = "the amplitudes are not printed; Table 1 is only an example of output"
+    unseen = stated("Section 4", "Qp and Qs in each band", "16 values", why, None)
+    return [*_table1(), *_ratios(), *_table2(), unseen]

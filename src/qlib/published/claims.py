@@ -1,39 +1,64 @@
-"""One row of claims.csv."""
+"""One row of claims.csv, and the one rule by which every statement is judged.
+
+A statement `agrees` if the study's printed inputs give it. It `differs` only if they do not,
+read as the study says. Where we had to guess how to read them, a mismatch may be our own, so it
+is `not checkable`.
+"""
 
 from decimal import Decimal
-from typing import Any
 
 import pandas as pd
 
 from qlib.estimate.power_law import fit_power_law
 
-Claim = dict[str, Any]
+Claim = dict[str, str]
 
 
-def claim(where: str, quantity: str, printed: str, recomputed: float, within: float = 0) -> Claim:
-    """Compare a printed number with ours.
+def stated(
+    where: str,
+    quantity: str,
+    printed: str,
+    recomputed: str,
+    matches: bool | None,
+    *,
+    guess: str = "",
+    slip: str = "",
+) -> Claim:
+    """Judge a statement; ``matches`` is None if there is nothing to compare it with.
 
-    They agree within one unit of the last printed digit, since the inputs were rounded too.
-    ``within`` replaces that for a number printed as approximate.
+    ``guess`` is what we assumed beyond the text. ``slip`` says where the study itself gives the
+    version that fits; without such a place, a mismatch is a result that does not follow.
     """
+    verdict = "agrees" if matches else "not checkable" if matches is None or guess else "differs"
+    kind = ("slip of the pen" if slip else "does not follow") * (verdict == "differs")
+    row = dict(where=where, quantity=quantity, printed=printed, recomputed=recomputed)
+    return row | dict(verdict=verdict, discrepancy=kind, note=guess or (slip if kind else ""))
+
+
+def claim(
+    where: str, quantity: str, printed: str, recomputed: float, *, guess: str = "", slip: str = ""
+) -> Claim:
+    """Judge a number, which matches within one unit of its last digit: the inputs are rounded."""
     places = -int(Decimal(printed).as_tuple().exponent)
-    agrees = abs(recomputed - float(printed)) <= (within or 10.0**-places) * (1 - 1e-9)
-    return stated(where, quantity, printed, f"{recomputed:.{places + 1}f}", agrees)
+    matches = abs(recomputed - float(printed)) <= 10.0**-places * (1 - 1e-9)
+    ours = f"{recomputed:.{places + 1}f}"
+    return stated(where, quantity, printed, ours, matches, guess=guess, slip=slip)
 
 
-def stated(where: str, quantity: str, printed: str, recomputed: str, agrees: bool | None) -> Claim:
-    """A claim that is not a single number; ``agrees`` is None if it cannot be checked."""
-    verdict = "not checkable" if agrees is None else "agrees" if agrees else "differs"
-    return dict(
-        where=where, quantity=quantity, printed=printed, recomputed=recomputed, verdict=verdict
-    )
+def about(where: str, quantity: str, printed: str, recomputed: float) -> Claim:
+    """Judge a number that is printed as approximate. Any tolerance is a guess of ours."""
+    matches = abs(recomputed / float(printed) - 1) <= 0.1
+    guess = "We take 'about' to mean within a tenth."
+    return stated(where, quantity, f"about {printed}", f"{recomputed:.3g}", matches, guess=guess)
 
 
-def law_claims(where: str, what: str, q0: float, n: float, points: pd.Series) -> list[Claim]:
+def law_claims(
+    where: str, what: str, q0: float, n: float, points: pd.Series, slip: str = ""
+) -> list[Claim]:
     """Claims on Q0 and n, against the fit through Q values indexed by frequency."""
     law = fit_power_law(points.index.to_numpy(), points.to_numpy())
     assert law is not None
     return [
-        claim(where, f"Q0, {what}", f"{q0:g}", law.q0),
-        claim(where, f"n, {what}", f"{n:.2f}", law.n),
+        claim(where, f"Q0, {what}", f"{q0:g}", law.q0, slip=slip),
+        claim(where, f"n, {what}", f"{n:.2f}", law.n, slip=slip),
     ]

@@ -1,14 +1,13 @@
-"""Grendas and others: do the error budget, the distances and the counts follow?"""
+"""Grendas and others: the error budget, the distances and the counts, recomputed."""
 
 from itertools import combinations
-from math import log10, pi, sqrt
+from math import log10, sqrt
 
 import pandas as pd
 from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.paths import published_table
-from qlib.estimate.moments import moment_per_area
-from qlib.published.claims import Claim, claim, stated
+from qlib.published.claims import Claim, about, claim, stated
 
 
 def relations() -> pd.DataFrame:
@@ -38,20 +37,7 @@ def _budget() -> list[Claim]:
         for name, (usual, low, high, power, printed) in ranges.items()
     ]
     factor = 4 / 3 * sqrt(300 / 10)
-    # The printed form has neither the density that turns energy into velocity nor a free surface.
-    printed_scale = sqrt(10 * pi**2 * 2800 * 3500**7 * 1e5)
-    gap = log10(moment_per_area(3.5, 3.5, 2800, 100) / printed_scale) / 1.5
-    return [
-        *found,
-        claim("Site response", "largest factor between two sites (about)", "7", factor, within=0.5),
-        stated(
-            "Scaling",
-            "Mw by the SI scale less Mw by the printed one",
-            "0",
-            f"{gap:.2f}",
-            gap < 0.01,
-        ),
-    ]
+    return [*found, about("Site response", "largest factor between two sites", "7", factor)]
 
 
 def _geometry() -> list[Claim]:
@@ -62,8 +48,8 @@ def _geometry() -> list[Claim]:
     outside = int((~events.ml.between(3.9, 5.1)).sum())
     return [
         claim("Sites", "CK0 to CKWP (km)", "0.4", _km(stations.loc["CK0"], stations.loc["CKWP"])),
-        claim("Sites", "nearest two references (km, about)", "15", min(between), within=2),
-        claim("Sites", "farthest two references (km, about)", "65", max(between), within=2),
+        about("Sites", "nearest two references (km)", "15", min(between)),
+        about("Sites", "farthest two references (km)", "65", max(between)),
         claim(
             "Fig. 7",
             "20151117_123756 to ITC1 (km)",
@@ -78,38 +64,51 @@ def _geometry() -> list[Claim]:
             "3.9 to 5.1",
             f"{events.ml.min()} to {events.ml.max()}; {outside} events outside",
             not outside,
+            slip="Appendix B lists each magnitude.",
         ),
     ]
+
+
+# What the report says in two ways: where, of what, the one way, the other, and where that stands.
+_SAID_TWICE = [
+    ("Conclusions", "centre frequencies", "20", "25", "Section 3, on the method, has 25."),
+    ("Section 2", "top of the smallest band (Hz)", "3", "2.5", "Section 3 has 2.5 Hz."),
+    ("Eq. 17", "terms of the scale F", "ρ, β, vs", "ρ, β, vs, l", "Eqs 8, 9 and 20 include l."),
+    (
+        "Appendices A and B",
+        "first coordinate column",
+        "latitude",
+        "longitude",
+        "The values lie near 20.5°, and section 2 places them in western Greece.",
+    ),
+]
+_UNSEEN = [
+    (
+        "Scaling",
+        "Mw by the study's scale against an SI one",
+        "Mw near ML (Fig. 10)",
+        "as printed, F gives an energy density, without the density and free surface that turn "
+        "it into velocity; the effect on Mw depends on how eq. 12 is normalised",
+    ),
+    (
+        "Fig. 1 and text",
+        "event-station pairs",
+        "747 examined, 739 computed",
+        "the pairs are shown only in a figure, which our copy lacks",
+    ),
+    ("Figs 10-16", "magnitudes and site curves", "curves", "their values are not printed"),
+]
 
 
 def claims() -> list[Claim]:
-    twice = [
-        ("Fig. 1 and text", "event-station pairs", "747 and 739"),
-        ("Section 3 and conclusions", "centre frequencies", "25 and 20"),
-        ("Section 3 and conclusions", "top of the smallest band (Hz)", "3 and 2.5"),
-    ]
+    what, slip = "overlap (%) of three 40 s windows in 60 s", "Each starts 25% after the last."
     return [
         *_budget(),
         *_geometry(),
-        claim(
-            "Fig. 7",
-            "overlap (%) of three 40 s windows in 60 s",
-            "25",
-            100 * (1 - (60 - 40) / 2 / 40),
+        claim("Fig. 7", what, "25", 100 * (1 - (60 - 40) / 2 / 40), slip=slip),
+        *(
+            stated(where, quantity, one, other, False, slip=place)
+            for where, quantity, one, other, place in _SAID_TWICE
         ),
-        *(stated(*item, "the text disagrees with itself", False) for item in twice),
-        stated(
-            "Appendices A and B",
-            "first coordinate column",
-            "latitude",
-            "longitude, as it lies near 20.5°",
-            False,
-        ),
-        stated(
-            "Figs 10-16",
-            "magnitudes and site curves",
-            "curves",
-            "their values are not printed",
-            None,
-        ),
+        *(stated(*row, None) for row in _UNSEEN),
     ]

@@ -13,6 +13,29 @@ def relations() -> pd.DataFrame:
     return laws.assign(label=laws.what.replace("both normalised", "Kastelic et al. 2010"))
 
 
+def _windows() -> list[Claim]:
+    """Td = 1/fc + 0.05 R against the stated ranges of Td, fc and R."""
+    corner_hz, longest_s = 1 / (2.3 - 0.05 * 40.55), 1 / 1.8 + 0.05 * 16
+    return [
+        stated(
+            "Fig. 5",
+            "fc (Hz) implied by Td = 2.3 s at 40.55 km",
+            "1.8 to 7.5",
+            f"{corner_hz:.1f}",
+            1.8 <= corner_hz <= 7.5,
+        ),
+        stated(
+            "Section 3",
+            "shortest window (s)",
+            "1.8",
+            f"at most {longest_s:.1f}",
+            longest_s >= 1.8,
+            slip="Eq. 2 gives this at 16 km for any stated fc. The text has one range, 1.8 to 7.5, "
+            "for both Td and fc.",
+        ),
+    ]
+
+
 def claims() -> list[Claim]:
     rows = published_table("slovenia_table2_q").query("status == 'used'")
     summary = published_table("slovenia_table2_summary")
@@ -20,22 +43,17 @@ def claims() -> list[Claim]:
     found, points = [], {}
     for component, printed in summary.groupby("component"):
         chosen = rows if component == "both" else rows[rows.channel == component]
-        points[component] = chosen.groupby("frequency_hz").q.mean()
+        bands = chosen.groupby("frequency_hz").q
+        # Each law is judged on the means that the study prints, so one difference counts once.
+        points[component] = printed.set_index("frequency_hz").q_mean
         points[f"{component} normalised"] = table3[component]
         for row in printed.itertuples():
-            quantity = f"mean Q, {component}, {row.frequency_hz:g} Hz"
-            found.append(
-                claim("Table 2", quantity, str(row.q_mean), points[component][row.frequency_hz])
-            )
+            what, q = f"{component}, {row.frequency_hz:g} Hz", bands.get_group(row.frequency_hz)
+            found.append(claim("Table 2", f"mean Q, {what}", str(row.q_mean), q.mean()))
+            found.append(claim("Table 2", f"deviation of Q, {what}", str(row.q_std), q.std()))
     points["event 9"] = rows.query("event == 9 and channel == 'HHE'").set_index("frequency_hz").q
     for law in published_table("slovenia_power_laws").query("where != 'Section 2'").itertuples():
-        found += law_claims(law.where, law.what, law.q0, law.n, points[law.what])
-    # Td = 1/fc + 0.05 R, solved for fc, against the stated range of corner frequencies.
-    for where, duration_s, distance_km in (("Fig. 5", 2.3, 40.55), ("Section 3", 1.8, 16)):
-        corner_hz = 1 / (duration_s - 0.05 * distance_km)
-        quantity = f"fc (Hz) implied by Td = {duration_s} s at {distance_km} km"
-        found.append(
-            stated(where, quantity, "1.8 to 7.5", f"{corner_hz:.1f}", 1.8 <= corner_hz <= 7.5)
-        )
+        slip = "Table 2 has 60 for HHN, and 57 for both components." * (law.where == "Section 6")
+        found += law_claims(law.where, law.what, law.q0, law.n, points[law.what], slip)
     why = "the amplitudes and their scaling to ML 2.8 are not printed"
-    return [*found, stated("Table 3", "Q in each band", "15 values", why, None)]
+    return [*found, *_windows(), stated("Table 3", "Q in each band", "15 values", why, None)]

@@ -17,7 +17,7 @@ COLUMNS = {
     "sources": SOURCE_COLUMNS,
     "measurements": [*_KEYS, "distance_km"],
     "rejected": [*_KEYS, "component", "reason"],
-    "claims": ["where", "quantity", "printed", "recomputed", "verdict"],
+    "claims": ["where", "quantity", "printed", "recomputed", "verdict", "discrepancy", "note"],
 }
 _INTERNAL = (
     "site record reason x_km y reduced fitted magnitude type azimuth_deg back_azimuth_deg "
