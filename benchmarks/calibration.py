@@ -26,6 +26,12 @@ from qlib.simulate.sites import resonance
 Row = dict[str, Any]
 SITE_HZ = (1, 2, 4, 8)
 WAVES = {"coda_norm_p": "qp", "coda_spectral": "qc", "coda_envelope": "qc"}
+# Other readings of a study, which show how much of the bias of `paper` is our own choice.
+READINGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "s_decay": ("paper, from 0.5 s before S", {"lead_s": 0.5}),
+    "coda_norm_s": ("paper, one lapse time", {"coef": 0}),
+    "lg_decay": ("paper, 5% taper", {"taper": "cosine5"}),
+}
 BIAS, COVERAGE = 0.05, (0.90, 0.99)
 
 
@@ -74,14 +80,15 @@ def _row(result: qlib.Result, quantity: str, true: float, *found: float) -> Row:
 
 
 def _q_rows(dataset: qlib.Dataset, scenario: Scenario, lg: bool) -> Iterator[Row]:
-    recipes = [
-        r
-        for e in ("recommended", "paper")
-        for r in qlib.q_recipes(e)
-        if r.method.startswith("lg") == lg
+    recipes = [(e, r) for e in ("recommended", "paper") for r in qlib.q_recipes(e)]
+    recipes += [
+        (READINGS[r.method][0], replace(r, **READINGS[r.method][1]))
+        for r in qlib.q_recipes("paper")
+        if r.method in READINGS
     ]
-    for measured in qlib.measure(dataset, recipes, cache=False):
-        result = qlib.estimate_q(measured)
+    labels, recipes = zip(*(pair for pair in recipes if pair[1].method.startswith("lg") == lg))
+    for label, measured in zip(labels, qlib.measure(dataset, recipes, cache=False)):
+        result = replace(qlib.estimate_q(measured), estimator=label)
         true, law = getattr(scenario, WAVES.get(result.method, "qs")), result.power_law
         for name in ("q0", "n"):
             yield _row(
@@ -100,7 +107,7 @@ def _q_rows(dataset: qlib.Dataset, scenario: Scenario, lg: bool) -> Iterator[Row
                 band.inverse_q_low,
                 band.inverse_q_high,
             )
-        if result.method == "lg_decay":
+        if result.method == "lg_decay" and label == measured.estimator:
             yield from _residual_rows(qlib.residual_sites(measured, min_events=5), scenario)
 
 
@@ -142,6 +149,7 @@ WRONG = {
     ),
     "regional, Q rises with depth": lambda g: _deeper(regional_network(g), 325),
     "regional, Q varies with azimuth": lambda g: _by_azimuth(regional_network(g)),
+    "regional, longer Lg": lambda g: regional_network(g, duration_s_per_km=0.1, coda_s=20),
     "sites, mean free path 3 times longer": lambda g: _sites(g, 300),
 }
 
@@ -220,8 +228,9 @@ def main() -> None:
     table.to_csv(out / "calibration.csv", index=False, float_format="%.4g")
     of_q = ~table.quantity.isin(["amplification", "moment"])
     right, advised = table.case.isin(list(RIGHT)), table.estimator == "recommended"
+    shown = advised | table.case.str.contains("longer Lg")
     print(
-        *(markdown(table[part]) for part in (of_q & right, of_q & ~right & advised, ~of_q)),
+        *(markdown(table[part]) for part in (of_q & right, of_q & ~right & shown, ~of_q)),
         sep="\n",
     )
     missed = table[

@@ -17,7 +17,7 @@ METHODS = [
     (qlib.CodaSpectral(), qlib.coda_q),
     (qlib.CodaEnvelope(), qlib.coda_q),
     (qlib.CodaNormS(), qlib.coda_norm),
-    (qlib.CodaNormP("paper"), qlib.coda_norm),
+    (qlib.CodaNormP("paper", window_s=3), qlib.coda_norm),
 ]
 
 

@@ -140,7 +140,7 @@ def test_a_notebooks_defaults_are_the_librarys(study, owners):
     declared, compared = parameters_of(ROOT / "notebooks" / f"{study}.ipynb"), 0
     for owner in owners:
         for name, parameter in inspect.signature(owner).parameters.items():
-            if name in declared and parameter.default != math.inf:
+            if name in declared and parameter.default not in (math.inf, None):
                 assert json.loads(json.dumps(parameter.default)) == declared[name].default, name
                 compared += 1
     assert compared >= 5

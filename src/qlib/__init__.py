@@ -18,7 +18,7 @@ from qlib.estimate.moments import MomentResult, moments
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.result import QResult, Result, tabulate
 from qlib.estimate.s_decay import attenuation_function, s_decay, s_decay_by_event
-from qlib.estimate.site_ratios import corrected_for_reference, hvsr, site_ratio
+from qlib.estimate.site_ratios import corrected_for_reference, hvsr, referred_to, site_ratio
 from qlib.estimate.site_result import SiteResult
 from qlib.estimate.two_station import lg_two_station
 from qlib.measuring.coda import CodaEnvelope, CodaSpectral
@@ -76,6 +76,7 @@ __all__ = [
     "qs_over_qp",
     "read_comparison",
     "read_data",
+    "referred_to",
     "residual_sites",
     "s_decay",
     "s_decay_by_event",

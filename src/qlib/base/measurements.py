@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthquake
+
 
 def count_reasons(rows: pd.DataFrame) -> pd.DataFrame:
     """Rejections by kind: records touched, rows, and one example in full."""

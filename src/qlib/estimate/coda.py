@@ -25,12 +25,40 @@ def _lapse_range_s(used: pd.DataFrame) -> dict[str, float]:
     return {"lapse_start_s": used.lapse_start_s.median(), "lapse_end_s": used.lapse_end_s.median()}
 
 
+def _selection(fits: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """By band, the mean 1/Q of all single fits and of those kept, and a note if they part."""
+    table = (
+        fits.assign(of_kept=fits.inverse_q.where(fits.kept))
+        .groupby("frequency_hz", as_index=False)
+        .agg(
+            fits=("kept", "size"),
+            kept=("kept", "sum"),
+            inverse_q_all=("inverse_q", "mean"),
+            inverse_q_kept=("of_kept", "mean"),
+        )
+    )
+    lowered = [
+        f"from {1 / row.inverse_q_all:.0f} to {1 / row.inverse_q_kept:.0f} "
+        f"at {row.frequency_hz:g} Hz"
+        for row in table.itertuples()
+        if row.inverse_q_kept > 1.1 * row.inverse_q_all > 0
+    ]
+    note = (
+        f"Keeping only well-correlated fits keeps the steep ones: it lowers Q {', '.join(lowered)}."
+    )
+    return table, [
+        f"{fits.kept.sum()} of {len(fits)} single fits are kept.",
+        *[note] * bool(lowered),
+    ]
+
+
 def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QResult:
     """Coda Q from `CodaSpectral` or `CodaEnvelope` measurements.
 
     ``paper`` keeps the fits whose R² reaches ``min_r2`` and averages ln Q. ``codaq`` keeps
-    |r| ≥ 0.5 and 10 < Q < 10000, and averages 1/Q. ``recommended`` pools every fit. Coda Q grows
-    with lapse time, so each band carries the median start and end of its windows.
+    |r| ≥ 0.5 and 10 < Q < 10000, and averages 1/Q. For both, ``details["selection"]`` shows what
+    that choice of fits does. ``recommended`` pools every fit. Coda Q grows with lapse time, so each
+    band carries the median start and end of its windows.
     """
     require_method(measured, "coda_spectral", "coda_envelope")
     rows = measured.rows
@@ -46,8 +74,9 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
         if codaq:
             rows = reject(rows, ~(1 / rows.inverse_q).between(*_CODAQ_RANGE), "Q out of range")
         fits = measured.used.assign(kept=rows.reason == "")
-        note = f"{fits.kept.sum()} of {len(fits)} single fits are kept."
-        result = averaged_result(measured, rows, fits, "inverse" if codaq else "geometric", [note])
+        selection, effects = _selection(fits)
+        mean = "inverse" if codaq else "geometric"
+        result = averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
     if result.used.empty:
         return result
     spans = result.used.groupby("frequency_hz")[["lapse_start_s", "lapse_end_s"]].median()

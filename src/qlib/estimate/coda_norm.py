@@ -31,8 +31,9 @@ _FAR_CARRY_S = 5.0
 _QUADRANTS_DEG = ((0, 90), (90, 180), (180, 270), (270, 360))
 _RANDOM = "Each station has its own constant, as a random effect."
 _MOVING = (
-    "The coda window moves with distance, so the coda weakens with distance too. That raises Q, "
-    "and can make it negative."
+    "The coda window moves with distance, as in the study's program, and we do not correct for "
+    "it. That raises Q, and can make it negative. The study's equations take one lapse time, and "
+    "all its Q are positive."
 )
 
 
@@ -115,7 +116,8 @@ def coda_norm(
     """Q from ln(A r^α / Ac) = station constant - π f r / (Q V), with r hypocentral.
 
     V is ``vp_km_s`` for `CodaNormP` measurements and ``vs_km_s`` for `CodaNormS`. The equation
-    needs the coda Ac at one lapse time. ``paper`` ignores that, and is shown as it comes out.
+    needs the coda Ac at one lapse time. ``paper`` fits its measurements as they are, with no
+    correction for a window that moves.
 
     In theory all stations share one constant. With three or more, ``recommended`` lets each
     depart from it as far as the data show (a random effect); ``terms="station"`` frees them.

@@ -1,12 +1,14 @@
 """Lg Q from decay with distance, and site factors from its residuals (the Virginia thesis)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from qlib.base.bands import make_bands
 from qlib.base.errors import require_choice
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import EXPLOSIONS, Measurements
 from qlib.estimate.decay import (
     distance_spread_km,
     keep_fits,
@@ -16,12 +18,13 @@ from qlib.estimate.decay import (
     without_spreading,
 )
 from qlib.estimate.pooled import averaged_result, require_method
-from qlib.estimate.regression import codes_of, solve_terms
+from qlib.estimate.regression import codes_of, fit_lines, solve_terms
 from qlib.estimate.result import QResult, reject, skip
 from qlib.estimate.site_result import SiteResult, mean_ratios, no_sites, site_result
 
 _MIN_SPREAD_KM = 15.0
 _APART_FACTOR = 3.0
+_NEEDED_TO_HZ = 6.0  # the thesis's narrowest usable band is about 1-6 Hz
 
 
 def _residuals(used: pd.DataFrame) -> pd.Series:
@@ -31,6 +34,44 @@ def _residuals(used: pd.DataFrame) -> pd.Series:
         used[keys].merge(line_fits(used, ["event"], 1.0), on=keys, how="left").set_axis(used.index)
     )
     return (used.y - lines.intercept - lines.slope * used.x_km).where(lines.points >= 3)
+
+
+def _reject_events(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop weak stations, events with mostly weak stations, and events that do not fall off."""
+    low = rows.reason.str.startswith("low signal") & (rows.frequency_hz <= _NEEDED_TO_HZ)
+    weak = low.groupby(rows.record).transform("any")
+    judged = rows[weak | (rows.reason == "")].assign(weak=weak).drop_duplicates("record")
+    rows = reject(rows, weak, f"weak station: low signal-to-noise by {_NEEDED_TO_HZ:g} Hz")
+    mostly = rows.event.map(judged.groupby("event").weak.mean()) >= 0.5
+    rows = reject(rows, mostly, "weak event: no majority of its stations stands above the noise")
+    used = rows[rows.reason == ""]
+    lines = fit_lines(used.assign(y=np.log(used.amplitude)), ["event", "frequency_hz"], "x_km", "y")
+    flat = rows.event.map(lines.groupby("event").slope.mean()) >= 0
+    return reject(rows, flat, "no decay: this event's amplitudes do not fall across the network")
+
+
+def _single_events(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    velocity_km_s: float,
+    min_r2: float,
+    law_min_r2: float,
+    law_band_hz: Sequence[float],
+) -> QResult:
+    rows = _reject_apart(_reject_events(rows))
+    if (used := rows[rows.reason == ""]).empty:
+        return skip(measured, rows)
+    rows, fits = keep_fits(rows, line_fits(used, ["event"], velocity_km_s), ["event"], min_r2**0.5)
+    inside, where = fits.frequency_hz.between(*law_band_hz), "{:g}-{:g} Hz".format(*law_band_hz)
+    if fits.frequency_hz[inside].nunique() < 2:
+        inside, where = True, f"any band, since {where} holds fewer than two"
+    fits["in_law"] = fits.kept & inside & (fits.r**2 >= law_min_r2)
+    notes = [
+        f"{fits.kept.sum()} of {len(fits)} single-event fits fall with R² of {min_r2:g} or more.",
+        f"The power law takes the {fits.in_law.sum()} with R² of {max(min_r2, law_min_r2):g} or "
+        f"more in {where}.",
+    ]
+    return averaged_result(measured, rows, fits, "geometric", notes)
 
 
 def _reject_apart(rows: pd.DataFrame) -> pd.DataFrame:
@@ -47,22 +88,26 @@ def lg_decay(
     *,
     vs_km_s: float = 3.5,
     spreading_exponent: float = 0.5,
-    min_r2: float = 0.5,
+    min_r2: float | None = None,
+    law_min_r2: float | None = None,
+    law_band_hz: Sequence[float] = (1, 4),
     events: str = "all",
     terms: str = "auto",
     seed: int = 0,
 ) -> QResult:
     """Q from ln A + n ln R = source - π f R / (Q U), with R the epicentral distance.
 
-    ``paper`` fits each event and keeps the fits whose R² reaches ``min_r2``; that keeps the steep
-    ones and lowers Q. ``recommended`` fits all at once, with ``terms`` as in `s_decay`.
+    ``paper`` fits each event. Its bands average the fits whose R² reaches ``min_r2``, and its power
+    law takes those within ``law_band_hz`` that also reach ``law_min_r2``. Left unset, they are the
+    thesis's 0.5 and 0.8 (0.7 for earthquakes alone); ``min_r2`` by itself sets both.
+    ``recommended`` fits all records at once, with ``terms`` as in `s_decay`.
     ``events`` is "all", "earthquakes" or "explosions". ``vs_km_s`` is Lg's group velocity U.
     """
     require_method(measured, "lg_decay")
     require_choice("events", events, ("all", "earthquakes", "explosions"))
     rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
     if events != "all":
-        blast = rows.type.str.contains("explosion|blast")
+        blast = rows.type.str.contains(EXPLOSIONS)
         rows = reject(rows, blast != (events == "explosions"), f"other kind of event: not {events}")
     used = rows[rows.reason == ""]
     if used.empty:
@@ -77,11 +122,11 @@ def lg_decay(
         return skip(measured, rows, why)
     if measured.estimator == "recommended":
         return pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
-    rows = _reject_apart(rows)
-    fits = line_fits(rows[rows.reason == ""], ["event"], vs_km_s)
-    rows, fits = keep_fits(rows, fits, ["event"], min_r2**0.5)
-    note = f"{fits.kept.sum()} of {len(fits)} single-event fits fall with R² of {min_r2:g} or more."
-    return averaged_result(measured, rows, fits, "geometric", [note])
+    if law_min_r2 is None:
+        usual = 0.7 if events == "earthquakes" else 0.8
+        law_min_r2 = usual if min_r2 is None else min_r2
+    min_r2 = 0.5 if min_r2 is None else min_r2
+    return _single_events(measured, rows, vs_km_s, min_r2, law_min_r2, make_bands([law_band_hz])[0])
 
 
 def residual_sites(
@@ -99,6 +144,9 @@ def residual_sites(
     used, named = rows[rows.reason == ""], replace(measured, method="residual")
     if used.empty or distance_spread_km(used, False) < _MIN_SPREAD_KM:
         return no_sites(named, rows, "There are no Lg decay fits.")
+    if measured.estimator == "paper":
+        rows = _reject_events(rows)
+        used = rows[rows.reason == ""]
     residual, reference = _residuals(used), "mean"
     if measured.estimator == "recommended":
         reference, separable = "median", stations_separable(used)[0]

@@ -151,7 +151,7 @@ def moments(
     mw, half = (np.log10(sources.moment_nm) - 9.1) / 1.5, 1.96 * _MW_PER_LOG * sources.log_error
     more = (
         "magnitude mean_free_path_km distance_km plateau_hz band_low_hz band_high_hz coda_start_s "
-        "coda_length_s"
+        "coda_length_s epicentral_km back_azimuth_deg"
     )
     table = sources.assign(mw=mw, mw_low=mw - half, mw_high=mw + half)[
         SOURCE_COLUMNS + more.split()

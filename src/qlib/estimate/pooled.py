@@ -1,4 +1,4 @@
-"""The two ways from measurements to a result: pooled and resampled, or averaged as printed."""
+"""The two ways from measurements to a result: pooled and resampled, or single fits averaged."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -97,11 +97,12 @@ def averaged_result(
     notes: Sequence[str] = (),
     details: dict[str, pd.DataFrame] | None = None,
 ) -> QResult:
-    """Average the single fits whose ``kept`` is true, as the studies do.
+    """Average the single fits whose ``kept`` is true.
 
     ``mean`` is "arithmetic" (of Q), "geometric" or "inverse" (of 1/Q). The interval takes the
     fits to be independent; a band with one fit takes that fit's own error. A geometric mean goes
-    with a power law through all single values, the others with one through the means.
+    with a power law through the single values (those ``in_law``, if that column is there), the
+    others with one through the means.
     """
     kept, q_rows = fits[fits.kept], []
     counts = rows[rows.reason == ""].drop_duplicates(["record", "frequency_hz"]).frequency_hz
@@ -125,5 +126,6 @@ def averaged_result(
     ok = {row["frequency_hz"]: row["q"] for row in q_rows if row["status"] == "ok"}
     law = fit_power_law(np.array(list(ok)), np.array(list(ok.values())))
     if mean == "geometric":
-        law = fit_power_law(kept.frequency_hz, 1 / kept.inverse_q)
+        chosen = kept[kept.in_law] if "in_law" in kept else kept
+        law = fit_power_law(chosen.frequency_hz, 1 / chosen.inverse_q)
     return make_result(measured, rows, q_rows, law, notes, {"fits": fits, **(details or {})})

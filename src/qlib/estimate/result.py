@@ -108,7 +108,9 @@ class QResult(Result):
     def _answer(self) -> str:
         counts = self.table.status.value_counts().sort_index().items()
         bands = ", ".join(f"{count} {status}" for status, count in counts)
-        return str(self.power_law or f"no power law, which needs two resolved bands ({bands})")
+        few = (self.table.status == "ok").sum() < 2
+        why = ", which needs two resolved bands" if few else ": too few fits qualify for it"
+        return str(self.power_law or f"no power law{why} ({bands})")
 
     def _shown(self) -> pd.DataFrame:
         return self.table[Q_COLUMNS[2:9]]

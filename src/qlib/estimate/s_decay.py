@@ -1,6 +1,7 @@
 """Qβ from the decay of direct S with distance (Kastelic and others, 2010)."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from qlib.estimate.decay import (
     without_spreading,
 )
 from qlib.estimate.pooled import averaged_result, require_method
+from qlib.estimate.power_law import fit_power_law
 from qlib.estimate.regression import codes_of, solve_terms
 from qlib.estimate.result import QResult, reject, skip
 
@@ -98,6 +100,22 @@ def s_decay(
     return warn_of_guided_waves(result, spreading_exponent, crossover_km)
 
 
+def component_means(kept: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Mean and deviation of single Q values by component and band, and laws through the means."""
+    each = pd.concat(
+        [kept, kept.assign(component="both")] if kept.component.nunique() > 1 else [kept]
+    )
+    means = each.groupby(["component", "frequency_hz"], as_index=False).agg(
+        q_mean=("q", "mean"), q_std=("q", "std"), fits=("q", "size")
+    )
+    laws = [
+        {"component": component, **asdict(law)}
+        for component, own in means.groupby("component")
+        if (law := fit_power_law(own.frequency_hz, own.q_mean))
+    ]
+    return {"means": means, "laws": pd.DataFrame(laws)}
+
+
 def s_decay_by_event(
     measured: Measurements,
     *,
@@ -107,7 +125,8 @@ def s_decay_by_event(
 ) -> QResult:
     """The study's first answer: a line for each event, component and band, and the mean of Q.
 
-    The single fits are in ``details["fits"]``. 0.48 is the lowest correlation that it kept.
+    ``details`` holds the single "fits", and their "means" and "laws" by component, as in its
+    Table 2. It states no threshold; 0.48 is the lowest correlation that the table keeps.
     """
     rows = _offered(measured, spreading_exponent, np.inf)
     used = rows[rows.reason == ""]
@@ -117,7 +136,7 @@ def s_decay_by_event(
         return skip(measured, rows, "No event has records at different enough distances.")
     by = ["event", "component"]
     rows, fits = keep_fits(rows, line_fits(used, by, vs_km_s), by, min_correlation)
-    return averaged_result(measured, rows, fits, "arithmetic")
+    return averaged_result(measured, rows, fits, "arithmetic", (), component_means(fits[fits.kept]))
 
 
 def _curvature_penalty(count: int, weight: float) -> Array:

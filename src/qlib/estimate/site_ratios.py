@@ -1,5 +1,6 @@
 """Site response from ratios of spectra: against a reference station, or H/V."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -94,23 +95,41 @@ def hvsr(measured: Measurements) -> SiteResult:
     return _from_ratios(replace(measured, method="hvsr"), rows, "vertical", [])
 
 
+def _rescaled(result: SiteResult, source: SiteResult, station: str, power: int) -> SiteResult:
+    """Curves times a power of one station's curve. The two errors add as if independent."""
+    response = source.table[source.table.station == station].set_index("frequency_hz")
+    table = result.table[result.table.frequency_hz.isin(response.index)]
+    if table.empty:
+        return replace(
+            result, table=table, skipped=f"The response of {station} itself is not known."
+        )
+    base = response.loc[table.frequency_hz].set_axis(table.index)
+    half = np.hypot(*(np.log(t.high / t.amplification) for t in (table, base)))
+    value = table.amplification * base.amplification**power
+    table = table.assign(amplification=value, low=value / np.exp(half), high=value * np.exp(half))
+    reference = base.reference if power > 0 else station
+    return replace(
+        result, table=table.assign(reference=reference, through=table.reference), details={}
+    )
+
+
 def corrected_for_reference(result: SiteResult, own: SiteResult) -> SiteResult:
     """Multiply curves by their reference's own response, taken from another result.
 
     The curves are then against that result's reference. The two errors add as if independent.
     """
-    if result.skipped or own.skipped:
-        return result if result.skipped else own
-    reference = result.table.reference.iloc[0]
-    response = own.table[own.table.station == reference].set_index("frequency_hz")
-    if response.empty:
-        why = f"The response of {reference} itself is not known."
-        return replace(result, table=result.table.iloc[:0], skipped=why)
-    table = result.table[result.table.frequency_hz.isin(response.index)]
-    base = response.loc[table.frequency_hz].set_axis(table.index)
-    half = np.hypot(*(np.log(t.high / t.amplification) for t in (table, base)))
-    value = table.amplification * base.amplification
-    table = table.assign(amplification=value, low=value / np.exp(half), high=value * np.exp(half))
-    return replace(
-        result, table=table.assign(reference=base.reference, through=reference), details={}
-    )
+    if result.table.empty or own.skipped:
+        return result if result.table.empty else own
+    return _rescaled(result, own, result.table.reference.iloc[0], 1)
+
+
+def referred_to(result: SiteResult, station: str, targets: Sequence[str]) -> SiteResult:
+    """Divide the curves of ``targets`` by that of ``station``, a rock site beside them.
+
+    The distant reference cancels, so they can be set beside the standard spectral ratio. Its share
+    of the two errors cancels too, which leaves the interval on the wide side.
+    """
+    if result.skipped:
+        return result
+    chosen = replace(result, table=result.table[result.table.station.isin(targets)])
+    return _rescaled(chosen, result, station, -1)

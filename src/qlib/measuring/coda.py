@@ -3,27 +3,32 @@
 Single scattering gives power ∝ t⁻² exp(-2π f t / Q). No instrument response is needed.
 """
 
+import re
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf, nan, pi, sqrt
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
-from qlib.base.errors import Rejected, require_positive
+from qlib.base.errors import Rejected, require_choice, require_positive
+from qlib.base.measurements import EXPLOSIONS
 from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
 from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density
+from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
 WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
 _NOISE_S = 10.0
+_LOCAL_KM = 260.0  # the thesis's farthest coda
 _CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
 
 
@@ -102,10 +107,29 @@ class _Coda(ComponentRecipe):
     bands_hz: BandsHz = (1.5, 3, 6, 9, 12)
     min_snr: float = 4.0
     length_s: float = 40.0
+    events: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(length_s=self.length_s)
+        names = self.events.split(",") if isinstance(self.events, str) else self.events
+        object.__setattr__(self, "events", tuple(name.strip() for name in names if name.strip()))
+
+    def settled(self, dataset: Dataset) -> Self:
+        for name in self.events:
+            require_choice("A coda event", name, dataset.events.event)
+        return super().settled(dataset)
+
+    def _require_chosen(self, record: Record) -> None:
+        pair = record.pair
+        if self.events:
+            if pair.event.name not in self.events:
+                raise Rejected("other event: not among those named for the coda")
+        elif self.estimator == "paper":
+            if re.search(EXPLOSIONS, pair.event.kind):
+                raise Rejected("other kind of event: the thesis takes codas of earthquakes only")
+            if pair.epicentral_km > _LOCAL_KM:
+                raise Rejected(f"too far: the thesis takes codas to {_LOCAL_KM:g} km")
 
     def _start_s(self, record: Record) -> float:
         return max(2 * record.pair.s_s, EARLIEST_S if self.estimator == "recommended" else 0)
@@ -148,6 +172,10 @@ class _Coda(ComponentRecipe):
         return {"coda": Window(start_s, last_s - start_s + WINDOW_S / 2)}
 
     def rows(self, record: Record) -> list[Row]:
+        self._require_chosen(record)
+        return self._rows(record)
+
+    def _rows(self, record: Record) -> list[Row]:
         codes = self.codes(record)
         series = self._series(record, codes)
         y, snr, counts = self._usable(series)
@@ -178,6 +206,9 @@ class CodaSpectral(_Coda):
     ``paper`` uses successive 5 s windows until any band meets the noise. ``recommended`` overlaps
     the windows, subtracts noise, ends each band by itself, and stops after ``length_s`` so that
     large and small events sample the same lapse times.
+
+    ``events`` names the events to use. Without it ``paper`` takes the earthquakes within 260 km,
+    and ``recommended`` takes all.
     """
 
     method: ClassVar[str] = "coda_spectral"
@@ -245,5 +276,5 @@ class CodaEnvelope(_Coda):
             rows.append(row | {"reason": (snr < _CODAQ_SNR) * f"low signal-to-noise: {snr:.1f}"})
         return rows
 
-    def rows(self, record: Record) -> list[Row]:
-        return self._codaq_rows(record) if self.estimator == "codaq" else super().rows(record)
+    def _rows(self, record: Record) -> list[Row]:
+        return self._codaq_rows(record) if self.estimator == "codaq" else super()._rows(record)

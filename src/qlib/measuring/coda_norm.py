@@ -4,8 +4,9 @@ Source, site and instrument are common to both, so no response is needed.
 """
 
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import inf, sqrt
+from math import ceil, inf, sqrt
 from typing import ClassVar, Self
 
 import numpy as np
@@ -24,26 +25,35 @@ _LEVEL_WINDOWS = 7  # half-overlapping, so 20 s
 _HALF_S = WINDOW_S * (_LEVEL_WINDOWS + 1) / 4
 _DECAY_S = 40.0
 _RUN_IN_S = 20.0  # for the filter to settle
+_LISTING_WINDOW_S = 8.0
+_CHANNELS = {"N": "ns", "E": "ew"}
 
 
 @dataclass(frozen=True)
 class _CodaNorm(ComponentRecipe):
     bands_hz: BandsHz = (1, 3, 6, 12)
-    window_s: float = 5.0
+    window_s: float = 0.0
     lapse_s: float = 0.0
     max_distance_km: float = FARTHEST_KM
+    coef: float = 2.5
 
     wave: ClassVar[str]
+    usual_window_s: ClassVar[float]
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not self.window_s:
+            usual_s = _LISTING_WINDOW_S if self.estimator == "paper" else self.usual_window_s
+            object.__setattr__(self, "window_s", usual_s)
+        if not (self.coef == 0 or 1.5 <= self.coef < inf):
+            raise InputError(f"coef must be 0 (one lapse time) or at least 1.5, not {self.coef!r}.")
         require_positive(window_s=self.window_s, max_distance_km=self.max_distance_km)
         if not (self.lapse_s == 0 or EARLIEST_S <= self.lapse_s < inf):
             raise InputError(f"lapse_s must be 0 (automatic) or at least {EARLIEST_S:g} s.")
 
     def settled(self, dataset: Dataset) -> Self:
         recipe = super().settled(dataset)
-        if self.lapse_s or self.estimator == "paper":
+        if self.lapse_s or (self.estimator == "paper" and self.coef):
             return recipe
         # Late enough for nine records in ten to be in their coda.
         records = dataset.records.query("problem == '' and distance_km <= @self.max_distance_km")
@@ -61,9 +71,17 @@ class _CodaNorm(ComponentRecipe):
         return padded(onset_s, self.window_s, source)
 
     def windows(self, record: Record) -> dict[str, Window]:
-        coda = Window(2 * record.pair.s_s, self.window_s)
+        s_s = record.pair.s_s
         if self.estimator == "recommended":
-            coda = Window(max(self.lapse_s - _HALF_S, coda.start_s, EARLIEST_S), 2 * _HALF_S)
+            coda = Window(max(self.lapse_s - _HALF_S, 2 * s_s, EARLIEST_S), 2 * _HALF_S)
+        else:
+            coda = Window(ceil(self.coef * s_s) if self.coef else self.lapse_s, self.window_s)
+            if not self.coef and coda.start_s < 2 * s_s:
+                raise Rejected(
+                    f"coda has not begun: {self.lapse_s:g} s is under two S travel times"
+                )
+            if coda.start_s < s_s + self.window_s:
+                raise Rejected(f"S window reaches the coda's: it starts at {coda.start_s:g} s")
         return {self.wave: self._direct(record), "coda": coda}
 
     def rows(self, record: Record) -> list[Row]:
@@ -71,7 +89,7 @@ class _CodaNorm(ComponentRecipe):
         if record.pair.distance_km > self.max_distance_km:
             raise Rejected(f"too far: over {self.max_distance_km:g} km")
         if self.estimator == "paper":
-            return self._moving_rows(record, self.codes(record))
+            return self._filtered_rows(record, self.codes(record))
         return self._fixed_rows(record, self.codes(record))
 
     def _with_run_in(self, record: Record, codes: str, window: Window) -> Array:
@@ -82,21 +100,34 @@ class _CodaNorm(ComponentRecipe):
         whole[:, -samples.shape[1] :] = samples - samples[:, :1]
         return whole
 
-    def _moving_rows(self, record: Record, codes: str) -> list[Row]:
-        windows = [
-            *self.windows(record).values(),
-            Window(*record.noise_span_s(codes, self.window_s)),
-        ]
-        samples, rows = np.array([self._with_run_in(record, codes, w) for w in windows]), []
+    def _mean_squares(self, record: Record, code: str, windows: list[Window]) -> Array:
+        """Of one filtered component, by window and band; NaN in a band that cannot be measured."""
+        samples = np.concatenate([self._with_run_in(record, code, window) for window in windows])
         counts = [round(window.length_s * record.rate_hz) for window in windows]
-        for centre_hz in (band.centre_hz for band in self.bands):
-            band = codanorm_band(centre_hz)
-            row: Row = {"frequency_hz": centre_hz, "component": codes}
-            if not (problem := record.band_problem(band, codes)):
+        found = np.full((len(windows), len(self.bands)), np.nan)
+        for i, band in enumerate(codanorm_band(band.centre_hz) for band in self.bands):
+            if not record.band_problem(band, code):
                 power = band_passed(samples, record.rate_hz, band) ** 2
-                wave, late, quiet = (sqrt(p[:, -count:].mean()) for p, count in zip(power, counts))
-                row |= {"amplitude": wave, "coda_amplitude": late, "lapse_s": windows[1].start_s}
+                found[:, i] = [own[-count:].mean() for own, count in zip(power, counts)]
+        return found
+
+    def _filtered_rows(self, record: Record, codes: str) -> list[Row]:
+        direct, coda = self.windows(record).values()
+        windows = [direct, coda, Window(*record.noise_span_s(codes, self.window_s))]
+        squares = {code: self._mean_squares(record, code, windows) for code in codes}
+        fitted, rows = np.sqrt(np.mean(list(squares.values()), axis=0)), []
+        for code in sorted(set(record.samples) - set(codes)):
+            with suppress(Rejected):  # these are only listed, so a fault in them costs no record
+                squares[code] = self._mean_squares(record, code, [direct, coda])
+        for i, band in enumerate(self.bands):
+            row: Row = {"frequency_hz": band.centre_hz, "component": codes}
+            if not (problem := record.band_problem(codanorm_band(band.centre_hz), codes)):
+                wave, late, quiet = fitted[:, i].tolist()
+                row |= {"amplitude": wave, "coda_amplitude": late, "lapse_s": coda.start_s}
                 row["snr"] = min(wave, late) / max(quiet, 1e-300)
+                for code, own in squares.items():
+                    for name, square in zip((self.wave, "C"), own[:, i]):
+                        row[f"{name}_{_CHANNELS.get(code, code)}".lower()] = sqrt(square)
                 problem = self.weak(row["snr"])
             rows.append(row | {"reason": problem})
         return rows
@@ -133,14 +164,17 @@ class _CodaNorm(ComponentRecipe):
 class CodaNormS(_CodaNorm):
     """Measure S and coda on the horizontals, for `coda_norm`.
 
-    ``paper`` takes the RMS of filtered traces, with the coda at twice each record's S travel
-    time. ``recommended`` takes spectra, with the coda as near ``lapse_s`` as the record allows;
-    0 chooses that time from the data. ``window_s`` is the same at all distances.
+    ``paper`` takes the RMS of filtered traces. Like the study's program, it reads the coda at
+    ``coef`` times each record's S travel time; with ``coef=0`` it reads it at ``lapse_s``, as the
+    study's equations ask. ``recommended`` takes spectra, with the coda as near ``lapse_s`` as the
+    record allows; 0 chooses that time from the data. ``window_s`` is the same at all distances;
+    0 means 8 s for ``paper``, and else 5 s of S or 3 s of P.
     """
 
     method: ClassVar[str] = "coda_norm_s"
     first_choice: ClassVar[str] = "horizontal"
     wave: ClassVar[str] = "S"
+    usual_window_s: ClassVar[float] = 5.0
 
     def _direct(self, record: Record) -> Window:
         return self._around(record.pair.s_s, record.pair.s_from)
@@ -151,13 +185,12 @@ class CodaNormP(_CodaNorm):
     """As `CodaNormS`, for P, which ``paper`` takes on the vertical.
 
     ``recommended`` sums all components, so that the angle of incidence, which changes with
-    distance, does not matter. It rejects a window that reaches S.
+    distance, does not matter. Both reject a window that reaches S.
     """
-
-    window_s: float = 3.0
 
     method: ClassVar[str] = "coda_norm_p"
     wave: ClassVar[str] = "P"
+    usual_window_s: ClassVar[float] = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -168,6 +201,6 @@ class CodaNormP(_CodaNorm):
         pair = record.pair
         window = self._around(pair.p_s, pair.p_from)
         earliest_s = pair.s_s * (1 if pair.s_from == "pick" else 0.95)
-        if self.estimator == "recommended" and sum(window) > earliest_s:
+        if sum(window) > earliest_s:
             raise Rejected(f"P window reaches S: they are {pair.s_s - pair.p_s:.1f} s apart")
         return window

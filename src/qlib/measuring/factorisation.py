@@ -12,7 +12,7 @@ from qlib.base.bands import Band, BandsHz, make_bands
 from qlib.base.errors import InputError, Rejected, require_positive
 from qlib.measuring import wavelet
 from qlib.measuring.log_grid import GRID_HZ, log_on_grid, smoothable_hz
-from qlib.measuring.qc_model import BandDecay, QcModel, band_decays, fit_qc_model
+from qlib.measuring.qc_model import BandDecay, QcModel, band_decays, fit_qc_model, plain_band_decays
 from qlib.measuring.recipe import Recipe, Row, Window
 from qlib.measuring.reliable_band import Levels, levels, reliable_band
 from qlib.records.record import Record
@@ -47,6 +47,7 @@ class Steps:
     deviation: Array  # of ln amplitude, over three windows and three Q models
     scatter: Array  # of one component's ln amplitude, because the coda is random
     log_error: Array  # the standard error of ln amplitude, all components together
+    min_snr: float
 
     @property
     def inside(self) -> Array:
@@ -88,8 +89,9 @@ class CodaFactorisation(Recipe):
 
     ``bands_hz`` are those of coda Q. The reliable band must cover ``required_band_hz``, and
     spectra are smoothed by a Gaussian of deviation ``smoothing`` in ln f. ``paper`` needs 60 s of
-    coda that starts by 70 s. ``recommended`` takes later codas, and 45 or 30 s where 60 s is not
-    there or not above the noise; it also prewhitens.
+    coda that starts by 70 s, fits coda Q with the noise left in, and corrects the decay in 60 s
+    windows. ``recommended`` takes later codas, and 45 or 30 s where 60 s is not there or not above
+    the noise; it also subtracts the noise and prewhitens.
     """
 
     bands_hz: BandsHz = QC_CENTRES_HZ
@@ -132,22 +134,32 @@ class CodaFactorisation(Recipe):
         codes, rate_hz = record.select("all", calibrated=True), record.rate_hz
         coda, found, band = self._coda(record, codes)
         prewhiten, margin = self.estimator == "recommended", round(_MARGIN_S * rate_hz)
-        bands = [
-            b for b in self.bands if band.low_hz <= b.centre_hz and b.high_hz <= band.high_hz * 1.15
-        ]
-        decays = band_decays(record, codes, coda, bands, prewhiten)
-        model = fit_qc_model(decays)
+        if prewhiten:
+            bands = [
+                b
+                for b in self.bands
+                if band.low_hz <= b.centre_hz and b.high_hz <= band.high_hz * 1.15
+            ]
+            decays = band_decays(record, codes, coda, bands)
+        else:
+            bands = [b for b in self.bands if not record.band_problem(b, codes)]
+            decays = plain_band_decays(record, codes, coda, bands, self.min_snr)
+        model = fit_qc_model(decays, signed=prewhiten)
         samples = record.window(codes, coda.start_s - _MARGIN_S, coda.length_s + 2 * _MARGIN_S)
         samples = signal.detrend(samples) * signal.windows.tukey(
             samples.shape[1], 2 * margin / samples.shape[1]
         )
         # Outside the reliable band the correction stays as it is at the edge: there is only noise.
-        f_hz = np.clip(wavelet.frame_frequencies_hz(rate_hz), *band)
+        f_hz = np.clip(wavelet.frame_frequencies_hz(rate_hz, not prewhiten), *band)
         if (np.pi * f_hz * sum(coda) / model.at(f_hz, -1)).max() > _LARGEST_LOG_GAIN:
             raise Rejected("no coda Q: its curve is too uncertain to correct the coda with")
         codas = [
             wavelet.make_stationary(
-                samples, rate_hz, coda.start_s - _MARGIN_S, np.pi * f_hz / model.at(f_hz, k)
+                samples,
+                rate_hz,
+                coda.start_s - _MARGIN_S,
+                np.pi * f_hz / model.at(f_hz, k),
+                not prewhiten,
             )
             for k in (0, -1, 1)
         ]
@@ -184,6 +196,7 @@ class CodaFactorisation(Recipe):
             codas[0][:, margin:-margin],
             spectra[0],
             *summary,
+            self.min_snr,
         )
 
     def rows(self, record: Record) -> list[Row]:

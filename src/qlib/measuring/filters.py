@@ -1,6 +1,7 @@
 """Band-pass filters and envelopes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,23 +11,37 @@ from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.measuring.spectra import band_log_mean, frames, power_density
 from qlib.records.deconvolve import detrend
+from qlib.records.quality import runs
+from qlib.records.record import Record
 
 _ORDER = 4  # of the low-pass prototype; a band-pass has twice as many poles
 
 
 def codanorm_band(centre_hz: float) -> Band:
-    """The band of the Baikal study and its program, which is wider than an octave."""
+    """The band of the CodaNorm program, which is wider than an octave."""
     return Band(0.5 * centre_hz, 1.5 * centre_hz)
 
 
 @lru_cache(maxsize=256)
 def _sections(rate_hz: float, band: Band, order: int) -> Array:
+    if band.high_hz >= rate_hz / 2:  # the digitiser has already cut the top
+        return signal.butter(order, band.low_hz, "highpass", fs=rate_hz, output="sos")
     return signal.butter(order, band, "bandpass", fs=rate_hz, output="sos")
 
 
 def band_passed(samples: Array, rate_hz: float, band: Band, order: int = _ORDER) -> Array:
     """A Butterworth band-pass along the last axis, run forward from rest."""
     return signal.sosfilt(_sections(rate_hz, band, order), samples)
+
+
+def filtered(record: Record, band: Band, codes: str = "") -> Record:
+    """Some components, or all, through that filter, which starts anew after each gap."""
+    passed = {code: record.samples[code].copy() for code in codes or record.samples}
+    for samples in passed.values():
+        for first, stop in runs(np.isfinite(samples)):
+            piece = samples[first:stop]
+            piece[:] = band_passed(piece - piece[0], record.rate_hz, band)
+    return replace(record, samples=passed)
 
 
 def zero_phase_energies(samples: Array, rate_hz: float, bands: Sequence[Band]) -> Array:

@@ -18,6 +18,7 @@ from qlib.measuring.spectra import power_density
 from qlib.records.record import Record
 
 _LAST_S = 180.0
+_STUDYS_DURATIONS_S = (30.0, 180.0)
 _STEP_S = 1.5
 _CYCLES = 10
 _EDGE_S = 3.0
@@ -51,56 +52,116 @@ class QcModel:
         return np.exp(np.polyval(self.coefficients, log_hz) + deviations * deviation)
 
 
-def _last_above(energy: Array, noise: float, least: int) -> int:
-    """How many points stand above the noise, judged over 15 s."""
+def _count_above(energy: Array, level: float) -> int:
+    """How many points stand above a level, judged over 15 s."""
     smooth = np.convolve(np.pad(energy, 5, "edge"), np.ones(11) / 11, "valid")
-    return max(least, int(np.cumprod(smooth > _NOISE_ENERGY_RATIO * noise).sum()))
+    return int(np.cumprod(smooth > level).sum())
 
 
-def band_decays(
-    record: Record, codes: str, coda: Window, bands: list[Band], prewhiten: bool
-) -> list[BandDecay]:
-    """Fit ln(J t²) in each band from the coda's start to 180 s, the noise or the record's end."""
-    rate_hz = record.rate_hz
-    first_s = max(coda.start_s - 2 * _EDGE_S, record.clear_since(codes, coda.start_s))
-    last_s = min(record.clear_until(codes, first_s)[0], max(_LAST_S, sum(coda)) + _EDGE_S)
+def _coda_spectrum(
+    record: Record, codes: str, start_s: float, until_s: float
+) -> tuple[Array, Array, Array, float]:
+    """Frequencies and transform of a coda, the lapse times to read it at, and its first time."""
+    first_s = max(start_s - 2 * _EDGE_S, record.clear_since(codes, start_s))
+    last_s = min(record.clear_until(codes, first_s)[0], until_s + _EDGE_S)
     samples = record.window(codes, first_s, last_s - first_s)
+    time_s = np.arange(start_s + _STEP_S / 2, last_s - _EDGE_S, _STEP_S)
+    return *tapered_spectrum(samples, record.rate_hz, _EDGE_S, 30), time_s, first_s
+
+
+def _energies(f_hz: Array, spectrum: Array, gain: Array, time_s: Array, width_s: float) -> Array:
+    """Mean energy, summed over components, in a window round each time."""
+    fine_s = time_s[:, None] + np.linspace(-0.45, 0.45, 10) * width_s
+    return envelope_energy(spectrum, f_hz[1], gain, fine_s.ravel()).reshape(-1, 10).mean(axis=1)
+
+
+def _decay(band: Band, time_s: Array, y: Array) -> BandDecay:
+    fit = decay_row(time_s, y, band.centre_hz)
+    # Points closer than the band's reciprocal width are not independent.
+    error = fit["inverse_q_se"] * sqrt(max(1, 1 / (_STEP_S * (band.high_hz - band.low_hz))))
+    return BandDecay(band.centre_hz, time_s, y, fit["inverse_q"], error)
+
+
+def plain_band_decays(
+    record: Record, codes: str, coda: Window, bands: list[Band], min_snr: float
+) -> list[BandDecay]:
+    """The study's fits: energy in single periods, noise left in, over 30 to 180 s of coda.
+
+    A band ends when any component sinks to ``min_snr`` times its noise energy, which is the
+    geometric mean plus one deviation.
+    """
+    shortest_s, longest_s = _STUDYS_DURATIONS_S
+    f_hz, spectrum, time_s, first_s = _coda_spectrum(
+        record, codes, coda.start_s, coda.start_s + longest_s
+    )
     noise = record.window(codes, *record.noise_span_s(codes, NOISE_S))
-    f_hz, spectrum = tapered_spectrum(samples, rate_hz, _EDGE_S, 30)
+    noise_hz, noise_spectrum = tapered_spectrum(noise, record.rate_hz, _EDGE_S, 30)
+    noise_s, decays = np.arange(_EDGE_S, noise.shape[1] / record.rate_hz - _EDGE_S, _STEP_S), []
+    for band in bands:
+        energy, quiet = (
+            np.array(
+                [
+                    _energies(hz, one[None], butterworth_power(hz, band), at_s, 1 / band.centre_hz)
+                    for one in each
+                ]
+            )
+            for hz, each, at_s in (
+                (f_hz, spectrum, time_s - first_s),
+                (noise_hz, noise_spectrum, noise_s),
+            )
+        )
+        logs = np.log(quiet + 1e-300)
+        count = min(
+            map(_count_above, energy, min_snr * np.exp(logs.mean(axis=1) + logs.std(axis=1)))
+        )
+        if count * _STEP_S >= max(shortest_s, _CYCLES / band.centre_hz):
+            decays.append(
+                _decay(band, time_s[:count], np.log(energy.sum(axis=0) * time_s**2)[:count])
+            )
+    return decays
+
+
+def band_decays(record: Record, codes: str, coda: Window, bands: list[Band]) -> list[BandDecay]:
+    """Fit ln(J t²), less the noise, from the coda's start to 180 s, the noise or the end."""
+    rate_hz, decays = record.rate_hz, []
+    f_hz, spectrum, time_s, first_s = _coda_spectrum(
+        record, codes, coda.start_s, max(_LAST_S, sum(coda))
+    )
+    noise = record.window(codes, *record.noise_span_s(codes, NOISE_S))
     noise_hz, noise_density = power_density(noise, rate_hz, "hann")
     noise_density = np.interp(f_hz, noise_hz, noise_density.sum(axis=0))
-    flatten = np.ones(len(f_hz))
-    if prewhiten:  # or each band's energy would come from its stronger edge
-        own_hz, density = power_density(record.window(codes, *coda), rate_hz, "cosine10")
-        flatten = np.exp(-from_grid(f_hz, log_on_grid(own_hz, density.sum(axis=0), 0.25)) / 2)
-    time_s, decays = np.arange(coda.start_s + _STEP_S / 2, last_s - _EDGE_S, _STEP_S), []
+    # Prewhitened, or each band's energy would come from its stronger edge.
+    own_hz, density = power_density(record.window(codes, *coda), rate_hz, "cosine10")
+    flatten = np.exp(-from_grid(f_hz, log_on_grid(own_hz, density.sum(axis=0), 0.25)) / 2)
+    least = int(np.searchsorted(time_s, sum(coda)))
     for band in bands:
         gain = flatten * butterworth_power(f_hz, band)
-        # Ten samples a step, averaged: the study's one period would waste most of a high band.
-        fine_s = time_s[:, None] + np.linspace(-0.45, 0.45, 10) * _STEP_S - first_s
-        energy = (
-            envelope_energy(spectrum, f_hz[1], gain, fine_s.ravel()).reshape(-1, 10).mean(axis=1)
-        )
+        # Averaged over the whole step: one period would leave most of a high band unused.
+        energy = _energies(f_hz, spectrum, gain, time_s - first_s, _STEP_S)
         quiet = float(noise_density @ gain**2) * f_hz[1]
-        count = _last_above(energy, quiet, int(np.searchsorted(time_s, sum(coda))))
+        count = max(least, _count_above(energy, _NOISE_ENERGY_RATIO * quiet))
         span_s = time_s[count - 1] - time_s[0]
         if span_s * band.centre_hz < _CYCLES:
             continue
         y = np.log(energy[:count] * time_s[:count] ** 2)
         smooth = np.exp(np.polyval(np.polyfit(time_s[:count], y, 1), time_s[:count]))
         y += np.log(np.maximum(1 - quiet * time_s[:count] ** 2 / smooth, 0.5))  # less the noise
-        fit = decay_row(time_s[:count], y, band.centre_hz)
-        # Points closer than the band's reciprocal width are not independent.
-        error = fit["inverse_q_se"] * sqrt(max(1, 1 / (_STEP_S * (band.high_hz - band.low_hz))))
-        decays.append(BandDecay(band.centre_hz, time_s[:count], y, fit["inverse_q"], error))
+        decays.append(_decay(band, time_s[:count], y))
     return decays
 
 
-def _fit(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, float]:
+def _fit_logs(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, float]:
+    """Weighted least squares on ln Q."""
+    weight = inverse_q / error
+    weighted, observed = design * weight[:, None], -np.log(inverse_q) * weight
+    coefficients = np.linalg.lstsq(weighted, observed)[0]
+    misfit = observed - weighted @ coefficients
+    return coefficients, np.linalg.pinv(weighted.T @ weighted), float(misfit @ misfit)
+
+
+def _fit_signed(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, float]:
     """Gauss-Newton on signed 1/Q, so that a band without decay still counts."""
-    weight = np.maximum(inverse_q, error) / error
-    start = -np.log(np.maximum(inverse_q, error))
-    coefficients = np.linalg.lstsq(design * weight[:, None], start * weight)[0]
+    coefficients = _fit_logs(design, np.maximum(inverse_q, error), error)[0]
     for _ in range(25):
         model = np.exp(-np.clip(design @ coefficients, -5, 15))
         jacobian, misfit = design * (model / error)[:, None], (model - inverse_q) / error
@@ -111,16 +172,21 @@ def _fit(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, f
     return coefficients, np.linalg.pinv(jacobian.T @ jacobian), float(misfit @ misfit)
 
 
-def fit_qc_model(decays: list[BandDecay]) -> QcModel:
-    """The polynomial of degree 1 to 3 that Akaike's information criterion prefers."""
+def fit_qc_model(decays: list[BandDecay], signed: bool = True) -> QcModel:
+    """The polynomial of degree 1 to 3 that Akaike's information criterion prefers.
+
+    Unless ``signed``, it is fitted to ln Q, which only the bands that decay have.
+    """
+    fit = _fit_signed if signed else _fit_logs
+    decays = [decay for decay in decays if signed or decay.inverse_q > 0]
     if sum(decay.inverse_q > 2 * decay.error for decay in decays) < 2 or len(decays) < 4:
         raise Rejected("no coda Q: the coda decays in fewer than two bands")
     f_hz, inverse_q, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in decays]).T
     degrees = range(1, min(3, len(decays) - 3) + 1)
-    fits = [_fit(np.vander(np.log(f_hz), degree + 1), inverse_q, error) for degree in degrees]
+    fits = [fit(np.vander(np.log(f_hz), degree + 1), inverse_q, error) for degree in degrees]
     scale = max(1, fits[-1][2] / (len(f_hz) - len(fits[-1][0])))
     # Neighbouring bands share most of their frequencies.
     overlap = max(1, np.log(2) / np.diff(np.log(f_hz)).mean())
-    best = min(fits, key=lambda fit: fit[2] / scale / overlap + 2 * len(fit[0]))[0]
+    best = min(fits, key=lambda one: one[2] / scale / overlap + 2 * len(one[0]))[0]
     # The deviation is that of the highest degree, since the choice of degree is uncertain too.
     return QcModel(best, fits[-1][1] * scale * overlap, (f_hz[0], f_hz[-1] * _REACH))

@@ -1,5 +1,6 @@
 """The band in which a whole coda stands above the noise (Grendas and others, step 2)."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,26 @@ def _weakest(logs: Array, by_trend: bool) -> Array:
     return logs.mean(axis=1) - np.abs(ramp @ logs) / (ramp @ ramp)
 
 
+def _lengths(longest_s: float) -> Iterator[tuple[float, Array]]:
+    """Window lengths, each with the part of GRID_HZ for which it is the shortest that will do."""
+    below_hz = np.inf
+    for length_s in (s for s in _LENGTHS_S if s <= longest_s):
+        yield length_s, (_CYCLES / length_s <= GRID_HZ) & (below_hz > GRID_HZ)
+        below_hz = _CYCLES / length_s
+
+
+def ratios_in_time(
+    record: Record, codes: str, start_s: float, noise: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Times, frequencies and the weakest component's ratio to the noise, for each window length."""
+    clear_s = min(record.clear_until(codes, start_s)[0] - start_s, 180)
+    for length_s, own in _lengths(clear_s):
+        samples = record.window(codes, start_s, clear_s - clear_s % (length_s / 2))
+        ratios = np.exp(_log_amplitudes(samples, record.rate_hz, length_s)) / noise[:, None]
+        time_s = start_s + length_s / 2 * np.arange(1, ratios.shape[1] + 1)
+        yield time_s, GRID_HZ[own], ratios.min(axis=0)[:, own]
+
+
 def levels(record: Record, codes: str, coda: Window, by_trend: bool) -> Levels:
     """Noise and coda, each frequency from the shortest window that holds four cycles of it.
 
@@ -49,10 +70,8 @@ def levels(record: Record, codes: str, coda: Window, by_trend: bool) -> Levels:
     if (noise_s := noise.shape[1] / record.rate_hz) < _LENGTHS_S[0]:
         raise Rejected(f"too little noise: {noise_s:.1f} s before P, and 10 s is needed")
     clear_s = record.clear_until(codes, coda.start_s)[0] - coda.start_s
-    found, below_hz = Levels(*np.full((2, len(codes), len(GRID_HZ)), np.nan)), np.inf
-    for length_s in (s for s in _LENGTHS_S if s <= min(noise_s, clear_s)):
-        own = (_CYCLES / length_s <= GRID_HZ) & (below_hz > GRID_HZ)
-        below_hz = _CYCLES / length_s
+    found = Levels(*np.full((2, len(codes), len(GRID_HZ)), np.nan))
+    for length_s, own in _lengths(min(noise_s, clear_s)):
         quiet = _log_amplitudes(noise, record.rate_hz, length_s)
         deviation = quiet.std(axis=1, ddof=1) if quiet.shape[1] >= 3 else _USUAL_DEVIATION
         found.noise[:, own] = np.exp(quiet.mean(axis=1) + deviation)[:, own]

@@ -6,14 +6,15 @@ from typing import ClassVar
 import numpy as np
 
 from qlib.base.arrays import Array
-from qlib.base.bands import BandsHz
-from qlib.base.errors import Rejected
+from qlib.base.bands import Band, BandsHz
+from qlib.base.errors import InputError, Rejected
+from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.measuring.spectra import amplitude_spectra, power_density
 from qlib.records.record import Record
 
 PATH_DURATION_S_PER_KM = 0.05
-_CORNER_BAND_HZ = (0.1, 20.0)
+_PASS_BAND = Band(0.1, 20.0)
 _SHORTEST_S = 2.0  # with its margins, over two cycles of the lowest band
 
 
@@ -26,19 +27,31 @@ def andrews_corner_hz(frequency_hz: Array, velocity_power: Array) -> float:
 class SDecay(ComponentRecipe):
     """Measure direct S for `s_decay`, in a window of 1/fc + 0.05 R seconds.
 
-    ``paper`` starts the tapered window at the S time and keeps each horizontal apart.
+    ``paper`` band-passes from 0.1 to 20 Hz and keeps each horizontal apart. The study does not say
+    where its tapered window starts; ours starts at the S time, or is extended ``lead_s`` before it.
     ``recommended`` puts the taper before the onset, combines the horizontals and subtracts noise.
     """
 
     bands_hz: BandsHz = ((0.6, 1.0), 1.5, 3, 6, 12)
+    lead_s: float = 0.0
 
     method: ClassVar[str] = "s_decay"
     first_choice: ClassVar[str] = "horizontal"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= self.lead_s <= 1:
+            raise InputError(f"lead_s must lie between 0 and 1 s, not {self.lead_s!r}.")
+
+    def _prepared(self, record: Record) -> Record:
+        if self.estimator != "paper":
+            return record
+        return filtered(record, _PASS_BAND, self.codes(record))
+
     def _window(self, record: Record, length_s: float) -> Window:
         pair = record.pair
         if self.estimator == "paper":
-            return Window(pair.s_s, length_s)
+            return Window(pair.s_s - self.lead_s, length_s + self.lead_s)
         return padded(pair.s_s, max(length_s, _SHORTEST_S), pair.s_from)
 
     def _windows(self, record: Record, codes: str) -> tuple[Window, Window, float]:
@@ -49,26 +62,27 @@ class SDecay(ComponentRecipe):
             record.window(codes, *first), record.rate_hz, "cosine10"
         )
         low_hz, high_hz = record.usable_range_hz(codes)
-        keep = frequency_hz >= max(low_hz, _CORNER_BAND_HZ[0], 1 / first.length_s)
-        keep &= frequency_hz <= min(high_hz, _CORNER_BAND_HZ[1])
+        keep = frequency_hz >= max(low_hz, _PASS_BAND.low_hz, 1 / first.length_s)
+        keep &= frequency_hz <= min(high_hz, _PASS_BAND.high_hz)
         if not density[:, keep].any():
             raise Rejected("band outside the sensor's range: nothing within 0.1-20 Hz")
         corner_hz = andrews_corner_hz(frequency_hz[keep], density[:, keep].sum(axis=0))
         return first, self._window(record, 1 / corner_hz + path_s), corner_hz
 
     def windows(self, record: Record) -> dict[str, Window]:
-        first, final, _ = self._windows(record, self.codes(record))
+        first, final, _ = self._windows(self._prepared(record), self.codes(record))
         return {"first S": first, "final S": final}
 
     def spectra(self, record: Record) -> dict[str, tuple[Array, Array]]:
         """Fourier amplitude spectra of the final window and of the noise, for drawing."""
         final = {"S": self.windows(record)["final S"]}
-        return amplitude_spectra(record, self.codes(record), final, "cosine10")
+        return amplitude_spectra(self._prepared(record), self.codes(record), final, "cosine10")
 
     def rows(self, record: Record) -> list[Row]:
         codes, rows = self.codes(record, calibrated=True), []
-        for group in codes if self.estimator == "paper" else [codes]:
+        record, paper = self._prepared(record), self.estimator == "paper"
+        for group in codes if paper else [codes]:
             _, window, corner_hz = self._windows(record, group)
-            measured = self.transient(record, group, window, "cosine10")
+            measured = self.transient(record, group, window, "cosine10", 1 if paper else 4)
             rows += [row | {"corner_hz": corner_hz} for row in measured]
         return rows

@@ -11,6 +11,7 @@ from qlib.measuring.log_grid import GRID_HZ, from_grid, log_on_grid
 from qlib.measuring.spectra import frames, power_density
 
 _HOP_S = 2.5
+_LONG_HOPS = 24  # 60 s
 _LOW_PASS_POLES = 4
 _PULSE_S = 20.0
 
@@ -26,26 +27,34 @@ def minimum_phase(log_amplitude: Array) -> Array:
     return fft.rfft(cepstrum[..., : half + 1], 2 * half)
 
 
-def frame_frequencies_hz(rate_hz: float) -> Array:
+def frame_frequencies_hz(rate_hz: float, long_windows: bool = False) -> Array:
     """Where `make_stationary` needs the decay rate."""
-    return fft.rfftfreq(2 * fft.next_fast_len(2 * round(_HOP_S * rate_hz), real=True), 1 / rate_hz)
+    half = (_LONG_HOPS * 2 // 3 if long_windows else 2) * round(_HOP_S * rate_hz)
+    return fft.rfftfreq(2 * fft.next_fast_len(half, real=True), 1 / rate_hz)
 
 
-def make_stationary(samples: Array, rate_hz: float, start_s: float, decay_per_s: Array) -> Array:
+def make_stationary(
+    samples: Array, rate_hz: float, start_s: float, decay_per_s: Array, long_windows: bool = False
+) -> Array:
     """Undo exp(-π f t / Qc) / t; ``decay_per_s`` is π f / Qc at `frame_frequencies_hz`.
 
-    Each of a row of Hann windows, which sum to one, is deconvolved by the minimum-phase filter
-    of its own lapse time.
+    Each of a row of Hann windows is deconvolved by the minimum-phase filter of its own lapse time.
+    Windows of 5 s sum to one, and are added. The study's ``long_windows`` of 60 s are freed of
+    their taper where it exceeds a quarter, and combined by their median.
     """
-    hop, count = round(_HOP_S * rate_hz), samples.shape[1]
-    length, number = 2 * (len(decay_per_s) - 1), -(-count // hop) + 1
-    padded = np.pad(samples, ((0, 0), (hop, number * hop - count)))
-    windows = frames(padded, 2 * hop, hop)
-    lapse_s = (start_s + np.arange(number) * hop / rate_hz)[:, None]
+    hop, count, hops = round(_HOP_S * rate_hz), samples.shape[1], _LONG_HOPS if long_windows else 2
+    length, blocks = 2 * (len(decay_per_s) - 1), -(-count // hop)
+    number, hann = blocks + hops - 1, signal.windows.hann(hops * hop, sym=False)
+    padded = np.pad(samples, ((0, 0), ((hops - 1) * hop, number * hop - count)))
+    lapse_s = (start_s + (np.arange(number) + 1 - hops // 2) * hop / rate_hz)[:, None]
     inverse = lapse_s * np.exp(lapse_s * minimum_phase(decay_per_s))
-    pieces = fft.irfft(
-        fft.rfft(windows * signal.windows.hann(2 * hop, sym=False), length) * inverse
-    )
+    pieces = fft.irfft(fft.rfft(frames(padded, hops * hop, hop) * hann, length) * inverse)
+    if long_windows:
+        versions = [
+            pieces[:, hops - 1 - k :][:, :blocks, k * hop : (k + 1) * hop] / hann[k * hop :][:hop]
+            for k in range(hops // 6, hops - hops // 6)
+        ]
+        return np.median(versions, axis=0).reshape(len(samples), -1)[:, :count]
     stationary = np.zeros((len(samples), number * hop + length))
     for i in range(number):
         stationary[:, i * hop : i * hop + length] += pieces[:, i]

@@ -3,7 +3,7 @@
 from qlib.plot.choices import choices
 from qlib.plot.coda import coda_fits, q_by_lapse
 from qlib.plot.coda_norm import lapse_trap
-from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits
+from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits, sector_fits
 from qlib.plot.factorisation import (
     factorisation_steps,
     qc_by_station,
@@ -14,9 +14,14 @@ from qlib.plot.factorisation import (
 )
 from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
 from qlib.plot.maps import network_map, station_q_map
-from qlib.plot.moments import magnitude_differences, magnitudes, mean_free_paths
-from qlib.plot.q import q_results, sensitivity
-from qlib.plot.records import coverage, spectra, windows
+from qlib.plot.moments import (
+    magnitude_differences,
+    magnitudes,
+    mean_free_paths,
+    mean_free_paths_by_event,
+)
+from qlib.plot.q import q_results, sensitivity, single_fits
+from qlib.plot.records import coverage, phases, spectra, windows
 from qlib.plot.sites import pairs_used, site_agreement, site_curves
 
 __all__ = [
@@ -31,8 +36,10 @@ __all__ = [
     "magnitude_differences",
     "magnitudes",
     "mean_free_paths",
+    "mean_free_paths_by_event",
     "network_map",
     "pairs_used",
+    "phases",
     "pooled_fits",
     "q_by_lapse",
     "q_results",
@@ -40,7 +47,9 @@ __all__ = [
     "qc_fits",
     "qc_model",
     "reliable_band",
+    "sector_fits",
     "sensitivity",
+    "single_fits",
     "site_agreement",
     "site_curves",
     "spectra",

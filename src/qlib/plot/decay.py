@@ -1,6 +1,7 @@
 """Amplitude against distance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -83,12 +84,12 @@ def binned_fits(result: QResult) -> Figure:
     return figure
 
 
-def draw_pooled(ax: Any, band: pd.DataFrame, colour: str) -> None:
+def draw_pooled(ax: Any, band: pd.DataFrame, colour: str, **line: Any) -> None:
     """One band's records, rejected ones in grey, and their line."""
     for part, shade in ((band[band.reason != ""], GREY), (band[band.reason == ""], colour)):
         ax.plot(part.x_km, part.reduced * _LOG10_E, "o", c=shade, ms=2.5, mew=0)
     ends = band.dropna(subset="fitted").sort_values("x_km")
-    ax.plot(ends.x_km, ends.fitted * _LOG10_E, c=BLACK)
+    ax.plot(ends.x_km, ends.fitted * _LOG10_E, **{"c": BLACK} | line)
 
 
 @styled
@@ -102,6 +103,34 @@ def pooled_fits(result: QResult) -> Figure:
     for ax, frequency_hz, band in panels:
         draw_pooled(ax, band, METHOD_COLOURS[result.method])
         ax.set_title(band_title(result, frequency_hz))
+    return figure
+
+
+@styled
+def sector_fits(results: Mapping[str, QResult]) -> Figure:
+    """Coda normalisation with a line and a colour for each sector; rejected records are grey.
+
+    Each sector's own constant is removed, so all lines start from zero at zero distance.
+    """
+    # Colours go by position among all sectors, as they do in `q_results`.
+    shown = [(name, r, c) for (name, r), c in zip(results.items(), cycle(CYCLE)) if not r.skipped]
+    if not shown:
+        return nothing("no sector has enough records for a line.")
+    used = pd.concat([result.used for _, result, _ in shown])
+    figure, panels = _band_panels(
+        shown[0][1], used, "log₁₀ amplitude over coda,\ncorrected for spreading"
+    )
+    figure.set_size_inches(*figure.get_size_inches() * 1.35)
+    for ax, frequency_hz, _ in panels:
+        for name, result, colour in shown:
+            if (result.used.frequency_hz == frequency_hz).any():
+                label = f"{plain(name)}: {band_title(result, frequency_hz).split(': ')[1]}"
+                band = result.rows[result.rows.frequency_hz == frequency_hz]
+                draw_pooled(ax, band, colour, c=colour, label=label)
+        ax.set_title(f"{frequency_hz:g} Hz")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low - 0.09 * len(shown) * (high - low), high)  # room for the legend
+        ax.legend(loc="lower left")
     return figure
 
 

@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from scipy import fft, signal
 
 from qlib.base.measurements import Measurements
@@ -13,10 +16,12 @@ from qlib.base.palette import BLACK, BLUE, CYCLE, GREY, RED
 from qlib.estimate.result import why_unusable
 from qlib.measuring.factorisation import Steps
 from qlib.measuring.log_grid import GRID_HZ
+from qlib.measuring.recipe import Window
+from qlib.measuring.reliable_band import NOISE_S, ratios_in_time
 from qlib.measuring.wavelet import minimum_phase
 from qlib.plot.panels import MOST_CURVES, station_panels
 from qlib.plot.records import NO_RECORD
-from qlib.plot.style import label_outer, new_figure, nothing, plain, styled
+from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
 from qlib.records.record import Record
 
 
@@ -34,23 +39,64 @@ def _of_a_record(
     return styled(wrapper)
 
 
-def _shade(ax: Any, steps: Steps) -> None:
-    ax.axvspan(*steps.band, color=BLUE, alpha=0.08, lw=0, label="reliable band")
-    ax.set_xlabel("Frequency (Hz)")
+def _draw_ratios(ax: Any, steps: Steps) -> None:
+    limit, top_hz = steps.min_snr, steps.record.usable_range_hz(steps.codes)[1]
+    for time_s, f_hz, ratios in ratios_in_time(
+        steps.record, steps.codes, steps.coda.start_s, steps.levels.noise
+    ):
+        half_s = 1 / f_hz[0]  # windows hold four cycles, and overlap by half
+        edges_s, edges_hz = (
+            np.append(time_s - half_s, time_s[-1] + half_s),
+            np.append(f_hz, f_hz[-1] * 2 ** (1 / 12)),
+        )
+        mesh = ax.pcolormesh(
+            edges_s, edges_hz / 2 ** (1 / 24), ratios.T, rasterized=True,
+            norm=LogNorm(limit, 1000 * limit), cmap=colormaps["Blues"].with_extremes(under=RED),
+        )  # fmt: skip
+    corner, height_hz = (
+        (steps.coda.start_s, steps.band.low_hz),
+        steps.band.high_hz - steps.band.low_hz,
+    )
+    ax.add_patch(Rectangle(corner, steps.coda.length_s, height_hz, fill=False, ec=BLACK, lw=1.2))
+    ax.set(
+        yscale="log",
+        ylim=(GRID_HZ[0], min(top_hz * 1.2, GRID_HZ[-1])),
+        xlabel="Time after the origin (s)",
+    )
+    ax.set(
+        ylabel="Frequency (Hz)",
+        title=f"Red is under {limit:g} times the noise; the box is the part used",
+    )
+    ax.figure.colorbar(
+        mesh, ax=ax, label="Weakest component over its noise", extend="min", pad=0.01
+    )
 
 
 @_of_a_record
 def reliable_band(steps: Steps) -> Figure:
-    """One record's weakest coda window against its noise, on each component."""
-    figure, axes = new_figure(steps.record.evidence, len(steps.codes), sharey=True)
-    shown = steps.record.usable_range_hz(steps.codes)[1] >= GRID_HZ
+    """One record's coda against its noise: in time, in frequency, and in both."""
+    record, count = steps.record, len(steps.codes)
+    figure, (trace, middle, both) = new_figure(record.evidence, 3, 1, (8, 2.35))
+    time_s, code = record.time_s, steps.codes[0]
+    noise_s = Window(*record.noise_span_s(steps.codes, NOISE_S))
+    shown = (time_s >= noise_s.start_s) & (time_s <= steps.coda.start_s + 180)
+    trace.plot(time_s[shown], 1e6 * record.samples[code][shown], c=BLACK, lw=0.3)
+    for window, colour, name in ((noise_s, GREY, "noise"), (steps.coda, RED, "coda")):
+        trace.axvspan(window.start_s, sum(window), color=colour, alpha=0.25, lw=0, label=name)
+    trace.set(xlabel="Time after the origin (s)", ylabel=f"{code} (µm/s)", xmargin=0)
+    trace.legend(loc="upper right")
+    axes = middle.get_subplotspec().subgridspec(1, count).subplots(sharey=True, squeeze=False)[0]
+    middle.remove()
+    shown = record.usable_range_hz(steps.codes)[1] >= GRID_HZ
     for ax, code, noise, coda in zip(axes, steps.codes, *steps.levels):
-        ax.loglog(GRID_HZ[shown], coda[shown], c=RED, label="weakest coda")
+        ax.loglog(GRID_HZ[shown], coda[shown], c=RED, label="weakest coda window")
         ax.loglog(GRID_HZ[shown], noise[shown], c=GREY, label="noise + 1σ")
-        _shade(ax, steps)
-        ax.set_title(code)
+        ax.loglog(GRID_HZ[shown], steps.min_snr * noise[shown], ":", c=BLACK, label="threshold")
+        ax.axvspan(*steps.band, color=BLUE, alpha=0.08, lw=0, label="reliable band")
+        ax.set(title=code, xlabel="Frequency (Hz)")
     axes[0].set_ylabel("Velocity density (m/s/√Hz)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
+    legend_beside(axes[-1])
+    _draw_ratios(both, steps)
     return figure
 
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from qlib.base.palette import BLACK, CYCLE, GREY
 from qlib.estimate.moments import MomentResult
 from qlib.plot.maps import station_values
+from qlib.plot.panels import station_panels
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.read.dataset import Dataset
 
@@ -74,3 +78,36 @@ def mean_free_paths(dataset: Dataset, result: MomentResult) -> Figure:
         return nothing(result.skipped)
     values = result.by_station().set_index("station").mean_free_path_km
     return station_values(dataset, values, "Apparent mean free path (km)", _NO_MAGNITUDES)
+
+
+@styled
+def mean_free_paths_by_event(result: MomentResult) -> Figure:
+    """Each record's mean free path at its epicentre, in a panel centred on the station."""
+    table = result.table.dropna(subset="mean_free_path_km")
+    table = table if table.empty else table.dropna(subset="epicentral_km")
+    if table.empty:
+        return nothing(result.skipped or _NO_MAGNITUDES)
+    step_km = 50 * np.ceil(table.epicentral_km.max() / 200)
+    figure, panels = station_panels(
+        result.evidence, table.groupby("station").size(),
+        f"East of the station (km); circles every {step_km:g} km", "North of the station (km)", 1.0,
+    )  # fmt: skip
+    low, middle, high = np.percentile(table.mean_free_path_km, [2, 50, 98])
+    norm, reach_km = (
+        LogNorm(min(low, middle / 2), max(high, middle * 2)),
+        1.1 * table.epicentral_km.max(),
+    )
+    for station, ax in panels.items():
+        own = table[table.station == station]
+        place = own.epicentral_km * np.exp(1j * np.radians(own.back_azimuth_deg))
+        for radius_km in np.arange(step_km, reach_km, step_km):
+            ax.add_patch(Circle((0, 0), radius_km, fill=False, ec=GREY, ls="--", lw=0.5))
+        ax.plot(0, 0, "^", c=BLACK, ms=3)
+        dots = ax.scatter(
+            np.imag(place), np.real(place), 10, own.mean_free_path_km, norm=norm, zorder=3
+        )
+        ax.set(xlim=(-reach_km, reach_km), ylim=(-reach_km, reach_km), aspect=1)
+    width_in = figure.get_figwidth()
+    bar = figure.add_axes((1 - 0.85 / width_in, 0.25, 0.13 / width_in, 0.5), label="<colorbar>")
+    figure.colorbar(dots, bar, label="Apparent mean free path (km)")
+    return figure

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlib.base.palette import BLACK, CYCLE, METHOD_COLOURS
+from qlib.base.palette import BLACK, CYCLE, GREY, METHOD_COLOURS
+from qlib.estimate.power_law import fit_power_law
 from qlib.estimate.result import QResult
-from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
+from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
 
 _STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
 
@@ -36,14 +37,15 @@ def q_results(
     """
     named = list(results.items()) if isinstance(results, Mapping) else [("", r) for r in results]
     shown = [(name, result) for name, result in named if not result.skipped]
+    colours = dict(zip((name for name, _ in named), cycle(CYCLE)))
     if not shown:
         return nothing(named[0][1].skipped if named else "there is no result.")
     evidence = shown[0][1].evidence + ("" if relations is None else "; grey lines: published")
     evidence += "; points are set apart sideways" * (len(shown) > 2)
     figure, (ax,) = new_figure(evidence, panel_in=(7.8, 4.2))
-    for i, ((name, result), colour) in enumerate(zip(shown, cycle(CYCLE))):
+    for i, (name, result) in enumerate(shown):
         shift = 1.015 ** (i - (len(shown) - 1) / 2)
-        result.plot(ax, plain(name), colour if name != "" else "", shift)
+        result.plot(ax, plain(name), colours[name] if name != "" else "", shift)
     tables = pd.concat([result.table for _, result in shown])
     f_hz = np.array([tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15])
     true_laws = {name: law for name, law in (truth or {}).items() if law}
@@ -58,6 +60,67 @@ def q_results(
         ceiling = max(5 * largest, 1.5 * np.nan_to_num(tables.q_low.max()))
         ax.set_ylim(top=min(ax.get_ylim()[1], ceiling))
     legend_beside(ax)
+    return figure
+
+
+@styled
+def single_fits(result: QResult, truth: Mapping[str, float] | None = None) -> Figure:
+    """The single Q values of a ``paper`` result, with a panel and a power law for each event.
+
+    The two-station method has a panel for each grouping. Six are shown at most: the events with
+    most fits, or the groupings whose stations lie farthest apart. Dropped fits are grey, and a
+    value that is not positive cannot be drawn. ``truth`` is a true law (q0, n).
+    """
+    if "fits" not in result.details:
+        return nothing(result.skipped or "this estimator makes no single fits.")
+    fits = result.details["fits"]
+    if result.method == "lg_two_station":
+        names = (
+            fits.event_1
+            + " and "
+            + fits.event_2
+            + "\nat "
+            + fits.station_a
+            + " and "
+            + fits.station_b
+        )
+        rank = fits.delta_km.groupby(names).first()
+    else:
+        names, rank = fits.event, fits.groupby("event").size()
+    chosen = sorted(rank.nlargest(6).index)
+    columns = 2 if len(chosen) == 4 else 3
+    figure, axes = new_figure(
+        result.evidence, len(chosen), columns, (3, 2.5), sharex=True, sharey=True
+    )
+    span_hz, colour = (
+        fits.frequency_hz.agg(["min", "max"]).to_numpy(),
+        METHOD_COLOURS[result.method],
+    )
+    for ax, name in zip(axes, chosen):
+        own = fits[(names == name) & (fits.inverse_q > 0)]
+        kept = own[own.kept]
+        ax.plot(own.frequency_hz, 1 / own.inverse_q, "o", c=GREY)
+        ax.plot(kept.frequency_hz, 1 / kept.inverse_q, "o", c=colour)
+        if law := fit_power_law(kept.frequency_hz, 1 / kept.inverse_q):
+            ax.plot(
+                span_hz, law.at(span_hz), "--", c=colour, label=f"{law.q0:.0f} $f^{{{law.n:.2f}}}$"
+            )
+        if truth:
+            ax.plot(
+                span_hz,
+                truth["q0"] * span_hz ** truth["n"],
+                c=BLACK,
+                alpha=0.16,
+                lw=5,
+                label="true",
+            )
+        if law or truth:
+            ax.legend(loc="upper left")
+        ax.set_title(plain(name))
+    if not (fits.inverse_q[names.isin(chosen)] > 0).any():
+        return nothing("no single fit gives a positive Q.")
+    ax.set(xscale="log", yscale="log")
+    label_outer(axes, "Frequency (Hz)", "Q", columns)
     return figure
 
 

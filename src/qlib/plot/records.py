@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from qlib.base.arrays import Array
+from qlib.base.bands import make_bands
 from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED
+from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Recipe, Window
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.read.dataset import Dataset
@@ -64,6 +66,8 @@ def draw_record(
             ax.axvspan(
                 start_s, start_s + length_s, inset, 1 - inset, fc=colour, alpha=0.35, label=name
             )
+        if record.start_s < 0:
+            ax.axvline(0, c=GREY, lw=0.8, label="origin")
         for wave, time_s, source, style in (
             ("P", pair.p_s, pair.p_from, ":"),
             ("S", pair.s_s, pair.s_from, "--"),
@@ -87,9 +91,15 @@ def draw_record(
 
 @styled
 def windows(
-    record: Record | None, recipes: Mapping[str, Recipe] | Sequence[Recipe], component: str = "all"
+    record: Record | None,
+    recipes: Mapping[str, Recipe] | Sequence[Recipe],
+    component: str = "all",
+    band_hz: Sequence[float] = (),
 ) -> Figure:
-    """One record with the windows of some recipes; a mapping's keys go before their names."""
+    """One record with the windows of some recipes; a mapping's keys go before their names.
+
+    ``band_hz``, a [low, high] pair, shows the record through a four-pole Butterworth band-pass.
+    """
     if record is None:
         return nothing(NO_RECORD)
     present = "".join(code for code in "NE12RTZ" if code in record.samples)
@@ -102,7 +112,25 @@ def windows(
     with suppress(Rejected):
         present = record.select(component)
         named = {"noise": Window(*record.noise_span_s(present, 10)), **named}
-    return draw_record(record, named, present)
+    if not len(band_hz):
+        return draw_record(record, named, present)
+    (band,) = make_bands([band_hz])
+    if problem := record.band_problem(band, present):
+        return nothing(f"{problem}.")
+    figure = draw_record(filtered(record, band), named, present)
+    figure.axes[0].set_title(f"{plain(record)}; filtered {band.low_hz:g}–{band.high_hz:g} Hz")
+    return figure
+
+
+@styled
+def phases(record: Record | None) -> Figure:
+    """One record from its origin time through P, S and up to 90 s of coda."""
+    if record is None:
+        return nothing(NO_RECORD)
+    start_s = 2 * record.pair.s_s
+    end_s = min(record.end_s, start_s + 90)
+    coda = {"coda": Window(start_s, end_s - start_s)} if end_s > start_s else {}
+    return draw_record(record, coda, record.select("all"), end_s)
 
 
 def draw_spectra(record: Record, curves: Mapping[str, tuple[Array, Array]]) -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from qlib.base.measurements import Measurements
-from qlib.base.palette import BLACK, BLUE, GREY, METHOD_COLOURS, ORANGE
+from qlib.base.palette import BLACK, BLUE, GREY, METHOD_COLOURS, ORANGE, SKY
 from qlib.estimate.result import Result
 from qlib.plot.panels import MOST_CURVES, station_panels
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
@@ -27,22 +27,29 @@ def _true_curve(truth: Mapping[str, Any], station: str, reference: str) -> np.nd
 def site_curves(
     results: Mapping[str, Result],
     truth: Mapping[str, Any] | None = None,
-    ylabel: str = "Amplification",
+    ylabel: str = "",
 ) -> Figure:
     """Amplification with 95% intervals, by label; the first result's single events are grey.
 
     ``truth`` is a twin's ``Dataset.truth``. Of more than 48 stations, those with most events show.
     """
-    shown = {label: result for label, result in results.items() if not result.skipped}
+    shown = {label: result for label, result in results.items() if len(result.table)}
     if not shown:
         return nothing(next(iter(results.values())).skipped)
     first = next(iter(shown.values()))
     tables = pd.concat([result.table for result in shown.values()])
+    reference = first.table.reference.iloc[0]
+    named = f"the {reference} of all stations" if reference in ("mean", "median") else reference
+    ylabel = ylabel or (
+        "H/V" if reference == "vertical" else plain(f"Amplification relative to {named}")
+    )
     figure, panels = station_panels(
         first.evidence, tables.groupby("station").events.max(), "Frequency (Hz)", ylabel
     )
     methods = [result.method for result in shown.values()]
-    colours = [ORANGE if m in methods[:i] else METHOD_COLOURS[m] for i, m in enumerate(methods)]
+    colours = [
+        (METHOD_COLOURS[m], ORANGE, SKY)[methods[:i].count(m) % 3] for i, m in enumerate(methods)
+    ]
     singles = (
         dict(list(first.details["ratios"].groupby("station"))) if "ratios" in first.details else {}
     )
@@ -65,12 +72,17 @@ def site_curves(
                 curve.frequency_hz, curve.low, curve.high, color=colour, alpha=0.22, lw=0
             )
         if truth and "sites" in truth:
-            true = _true_curve(truth, station, first.table.reference.iloc[0])
+            true = _true_curve(truth, station, reference)
             (handles["truth"],) = ax.plot(truth["frequency_hz"], true, "--", c=BLACK, lw=0.8)
     low, high = np.percentile(tables.amplification, [0.3, 99.9])
     ax.set(xscale="log", yscale="log", ylim=(min(low / 1.5, 0.4), max(high * 2, 3)))
     ax.set_xlim(tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15)
-    figure.legend(handles.values(), map(plain, handles), loc="upper center", ncols=6)
+    figure.legend(
+        handles.values(),
+        map(plain, handles),
+        loc="upper center",
+        ncols=4 if len(handles) > 5 else 5,
+    )
     return figure
 
 

@@ -53,7 +53,9 @@ def _tidy(ax: Any) -> None:
         (ax.yaxis, ax.get_yscale(), ax.get_ylim()),
     ):
         if scale == "log" and low > 1e-4 and high < 1e6:
-            narrow = high / low < 150 and len(ax.figure.axes) < 13
+            narrow = high / low < 150 and (
+                len(ax.figure.axes) < 13 or ax.get_label() == "<colorbar>"
+            )
             subs = (1, 2, 3, 5, 7) if high / low < 6 else (1, 2, 5) if narrow else (1,)
             axis.set_major_locator(LogLocator(subs=subs, numticks=12))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

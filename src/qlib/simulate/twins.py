@@ -84,10 +84,14 @@ def virginia(generator: np.random.Generator) -> Scenario:
     # The local earthquakes were read on the western subnetwork alone.
     pairs = [(i, j) for i in range(len(plan)) for j in range(10) if i < 17 or j < 6]
     lg = Law(186, 1.1)
+    truth = {
+        "about": "All coordinates are invented.",
+        "coda_events": [s.name for s in sources[17:]],
+    }
     return Scenario(
         sources, receivers, lg, Law(130, 1.1), Law(111, 1.3), pairs, crossover_km=100,
         duration_s_per_km=1 / 3.0 - 1 / 3.5, components="Z", coda_s=180, noise_m_s=3e-11,
-        path_scatter=0.15, radiation=0.3, truth={"about": "All coordinates are invented."},
+        path_scatter=0.15, radiation=0.3, truth=truth,
     )  # fmt: skip
 
 
@@ -95,8 +99,9 @@ def baikal(generator: np.random.Generator) -> Scenario:
     """185 events along eight lines from HRM, in three groups that each have their own Q."""
     hrm, azimuths_deg = (51.628, 106.955), (262, 275, 305, 325, 345, 20, 35, 50)
     sectors_deg = {"1-2": (250, 290), "3-5": (290, 360), "6-8": (0, 70)}
-    # No Q is printed for traces 3-5. Table 2's γ and n give this Qs, if they are of S.
-    laws = {("3-5", "S"): Law(50, 1.25), ("3-5", "P"): Law(30, 1.25)}
+    # No Q is printed for traces 3-5. Table 2's other rows fit P, so its γ and n give this Qp;
+    # Qs is 1.7 times that, the study's ratio at high frequency.
+    laws = {("3-5", "S"): Law(48, 1.25), ("3-5", "P"): Law(28, 1.25)}
     for key, points in published_table("baikal_q").groupby(["traces", "wave"]):
         n, log_q0 = np.polyfit(np.log(points.frequency_hz), np.log(points.q), 1)
         laws[key] = Law(round(np.exp(log_q0)), round(float(n), 2))
@@ -203,6 +208,7 @@ def ionian(generator: np.random.Generator) -> Scenario:
     about = "Depths, sites, the CK soil column, Q and the mean free paths are invented."
     qs, qp = Law(110, 0.8), Law(70, 0.8)
     truth = {"about": about, "reference": "CKWP,VSK1,ITC1,AST1"}
+    truth["array_stations"] = "CKWP,CK0,CK6,CK15,CK40,CK83"
     return Scenario(
         sources, receivers, qs, qp, lambda f: 80 * f**0.9 + 25 * f**-0.8, pairs,
         before_s=80, coda_s=80, noise_m_s=5e-9, radiation=0.3, path_scatter=0.1, truth=truth,
