@@ -5,6 +5,8 @@ import shutil
 import numpy as np
 import obspy
 import pandas as pd
+import pytest
+from obspy.io.sac import SACTrace
 
 import qlib
 from qlib.simulate.folder import write_folder
@@ -78,3 +80,49 @@ def save_tables(folder, out, names=("events", "stations", "picks"), network=True
     for name in names:
         text = tables[name].to_csv(index=False)
         (out / f"{name}.csv").write_text(text if network else text.replace("XX.", ""))
+
+
+def linked(folder, out, *names):
+    """A folder that shares these files with another."""
+    for name in names:
+        (out / name).symlink_to(folder / name)
+    return out
+
+
+def sac_traces(folder, event="E001"):
+    """One event's traces as SAC, with the station, the origin and both picks in the header."""
+    dataset = qlib.read_data(folder)
+    pairs = {pair.station: pair for pair in dataset.pairs if pair.event.name == event}
+    for trace in obspy.read(folder / "waveforms" / f"{event}.mseed"):
+        pair, sac = pairs[f"XX.{trace.stats.station}"], SACTrace.from_obspy_trace(trace)
+        origin = pair.event
+        sac.o, sac.kevnm = origin.time_s - sac.reftime.timestamp, event
+        sac.a, sac.t0 = sac.o + pair.p_s, sac.o + pair.s_s
+        sac.evla, sac.evlo, sac.evdp = origin.latitude, origin.longitude, origin.depth_km
+        sac.stla, sac.stlo = pair.latitude, pair.longitude
+        sac.cmpaz, sac.cmpinc = {"Z": (0, 0), "N": (0, 90), "E": (90, 90)}[trace.id[-1]]
+        yield trace.id, sac
+
+
+def as_sac(folder, out, change=lambda sac: None):
+    for seed_id, sac in sac_traces(folder):
+        change(sac)
+        sac.write(str(out / f"{seed_id}.sac"))
+    return out
+
+
+def assert_same_records(found, expected, columns=("distance_km", "p_s", "s_s"), within=0.02):
+    """The records found are the first of those expected."""
+    for column in columns:
+        assert list(found.records[column]) == pytest.approx(
+            list(expected.records[column][: len(found.records)]), abs=within
+        )
+
+
+def assert_same_motion(found, expected, station="S02", codes="ZNE", within=0.01):
+    ours = qlib.load_record(found, found.events.event[0], station)
+    theirs = qlib.load_record(expected, "E001", station.split(".")[0])
+    assert not ours.uncalibrated
+    for code in codes:
+        true = theirs.samples[code]
+        assert np.abs(ours.samples[code] - true).max() < within * np.abs(true).max()

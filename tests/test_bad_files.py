@@ -93,7 +93,7 @@ def test_check_says_what_is_there_and_what_can_run(folder, home, capsys):
     save_tables(folder, home, ["stations"])
     assert main(["check", str(home)]) == 0
     text = capsys.readouterr().out
-    assert "25 records of 5 events at 5 sensors; 0 have a response" in text
+    assert "25 records of 5 events at 5 sensors; 0 with a response" in text
     assert "yes  coda_spectral: 25 records; qlib run virginia" in text
     assert "no   s_decay: No usable record: 25 with no response" in text
 

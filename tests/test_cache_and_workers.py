@@ -3,9 +3,12 @@
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import obspy
 import pandas as pd
 import pytest
 from synthetic import altered
@@ -134,3 +137,29 @@ def test_a_cluster_also_after_a_worker_is_killed(dataset, expected, tmp_path):
                 expected,
             )
     assert (tmp_path / "killed").exists()
+
+
+THREADS = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from qlib.read.waveforms import decode
+
+sys.setswitchinterval(1e-6)
+with ThreadPoolExecutor(8) as pool:
+    sums = pool.map(lambda _: int(decode(Path(sys.argv[1]), "MSEED")[0].data.sum()), range(400))
+print(*set(sums))
+"""
+
+
+def test_threads_can_decode_miniseed_that_raises_steim_warnings(folder, tmp_path):
+    trace = obspy.read(folder / "waveforms" / "E001.mseed")[0]
+    trace.write(path := tmp_path / "file", "MSEED", reclen=512, encoding="STEIM2")
+    content = bytearray(path.read_bytes())
+    for record in range(0, len(content), 512):
+        content[record + int.from_bytes(content[record + 44 : record + 46]) + 11] ^= 1  # last value
+    path.write_bytes(content)
+    with pytest.warns(Warning, match="integrity check"):
+        obspy.read(path)
+    done = subprocess.run([sys.executable, "-c", THREADS, path], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, str(trace.data.sum()))

@@ -128,7 +128,7 @@ def test_other_spellings_give_the_same_amplitudes(home, tmp_path, expected, name
         ("coda.conf", "3 6", "3,6", "one number or two"),
         ("coda.conf", "3 6", "3 6\nTcoda = 60", "centres and half-widths"),
         ("coda.conf", "HRM.dat", "other.dat", "other.dat of station HRM is not there"),
-        ("coda.conf", "station_lat = 50", "station_lat = 100", "is no place"),
+        ("coda.conf", "station_lat = 50", "station_lat = 100", "is no latitude"),
         ("hrm.dat", " 9.2", "", "line 2: 7 values under 8 headings"),
         ("hrm.dat", ".01.2004", "/01/2004", "day and month could be either"),
         ("hrm.dat", "event", "lost", "lost1 is not there"),

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import interpolate, signal
 from synthetic import altered
 
 import qlib
+from qlib.records.overload import overloads
 
 EVENT, STATION = "E001", "S02"
 RECIPES = [qlib.SDecay(bands_hz=[3, 6]), qlib.CodaSpectral(bands_hz=[3, 6], component="horizontal")]
@@ -79,6 +81,28 @@ def clip(trace, at, s):
     trace.data = trace.data.clip(-limit, limit)
 
 
+def clip_before_the_filter(trace, at, s):
+    limit, fine = 0.3 * np.abs(trace.data).max(), signal.resample_poly(trace.data * 1.0, 8, 1)
+    trace.data = signal.resample_poly(fine.clip(-limit, limit), 1, 8).round().astype("i4")
+
+
+def wrap_around(trace, at, s):
+    full = 2 ** int(np.log2(0.6 * np.abs(trace.data).max()))
+    trace.data = (trace.data + full) % (2 * full) - full
+
+
+def filled(kind, length_s):
+    def change(trace, at, s):
+        hole = np.arange(at(s + 0.5), at(s + 0.5 + length_s))
+        if isinstance(kind, str):
+            rest = np.setdiff1d(np.arange(len(trace.data)), hole)
+            trace.data[hole] = interpolate.interp1d(rest, trace.data[rest], kind)(hole)
+        else:
+            trace.data[hole] = kind
+
+    return change
+
+
 def spike(trace, at, s):
     trace.data[at(s + 3)] = 50 * np.abs(trace.data).max()
 
@@ -104,9 +128,17 @@ def disagreeing(trace, at, s):
     [
         (lambda trace, at, s: [piece(trace, 0, at(s + 1)), piece(trace, at(s + 1.2))], "gap"),
         (clip, "clipped"),
+        (clip_before_the_filter, "clipped"),
+        (wrap_around, "clipped"),
+        (filled(0, 0.1), "gap"),
+        (filled(-(2**27), 1), "gap"),
+        (filled("previous", 0.1), "gap"),
+        (filled("linear", 0.1), "gap"),
+        (filled("linear", 2), "gap"),
+        (filled("cubic", 0.4), "gap"),
         (spike, "spike"),
         (not_a_number, "NaN"),
-        (zero_filled, "dead"),
+        (zero_filled, "gap: filled"),
         (disagreeing, "overlap"),
     ],
 )
@@ -170,3 +202,44 @@ def test_a_slower_record_loses_only_its_high_band(plant, clean):
     s = plant(slow)[0]
     assert_unchanged(s[:1], clean[0][:1], "amplitude", 0.1)
     assert s.reason.iloc[1].startswith("band reaches Nyquist")
+
+
+def test_a_short_horizontal_leaves_the_vertical_whole(folder, dataset, tmp_path):
+    def cut(stream):
+        for trace in stream.select(component="E"):
+            trace.data = trace.data[:2000]
+
+    short = qlib.read_data(altered(folder, tmp_path / "x", cut))
+    found, true = (qlib.measure(d, [qlib.CodaSpectral()])[0].used for d in (short, dataset))
+    assert list(found.inverse_q) == pytest.approx(list(true.inverse_q))
+
+
+def test_a_fragment_between_gaps_is_never_left_in_counts(folder, tmp_path):
+    def cut(stream):
+        spans = (0, 3000), (3100, 3140), (3300, None)
+        stream.traces = [piece(trace, *span) for trace in stream for span in spans]
+
+    record = qlib.load_record(
+        qlib.read_data(altered(folder, tmp_path / "x", cut, EVENT)), EVENT, STATION
+    )
+    assert np.nanmax(np.abs(record.samples["Z"])) < 0.01
+
+
+@pytest.mark.parametrize("tones_hz", [[1], [7], [3, 6.2], [1.5, 3, 6.1, 11.7]])
+def test_steady_tones_are_not_clipped(tones_hz):
+    time_s = np.arange(8000) / 100
+    tones = sum(np.sin(2 * np.pi * f_hz * time_s + f_hz) for f_hz in tones_hz)
+    envelope = np.interp(time_s, [30, 31, 36, 37], [0, 1e5, 9e4, 0])
+    counts = (np.random.default_rng(0).standard_normal(8000) + envelope * tones).round()
+    assert overloads([counts] * 3, True, 100) == [None] * 3
+
+
+def test_a_sensor_that_swings_aside_is_overloaded():
+    time_s = np.arange(12_000) / 100
+    shaking = np.random.default_rng(0).standard_normal(len(time_s)) * (
+        100 + 1e6 * np.exp(-((time_s - 30) ** 2) / 20)
+    )
+    swing = 5e6 * (time_s > 30) * np.exp(-(time_s - 30).clip(0) / 15)
+    assert overloads([shaking.round()], True, 100) == [None]
+    ((first, stop),) = overloads([(shaking + swing).round()], True, 100)
+    assert first <= 3001 and 4000 < stop < 6000

@@ -65,3 +65,16 @@ def test_friuli_coda_normalisation(friuli):
     assert set(qlib.coda_norm(paper).table.status) == {"negative"}
     table, peer = qlib.coda_norm(advised, terms="station").table, 1 / np.array([49, 90, 140, 178])
     assert table.inverse_q.to_numpy() == pytest.approx(peer, rel=0.3)
+
+
+def test_no_s_wave_of_hawaii_is_used(shared):
+    rows = measured(shared / "recordings" / "hawaii-2019", qlib.SDecay()).rows
+    assert rows.station.nunique() == 3 and (rows.reason != "").all()
+
+
+def test_ridgecrest_has_its_picks_and_only_overloaded_records_are_clipped(shared):
+    dataset = qlib.read_data(shared / "recordings" / "ridgecrest-2019")
+    assert dataset.records.s_from.value_counts()["pick"] > 450
+    rows = qlib.measure(dataset, [qlib.SDecay()])[0].rows
+    clipped = rows[rows.reason.str.startswith("clipped")]
+    assert set(clipped.event) == {"38450263"} and clipped.distance_km.max() < 40

@@ -19,16 +19,58 @@ def with_metadata(folder, out, change):
     return out
 
 
+def scale(channel, factor):
+    channel.response.response_stages[0].stage_gain *= factor
+
+
+def in_volts(channel):
+    stage, overall = channel.response.response_stages[0], channel.response.instrument_sensitivity
+    stage.output_units, stage.stage_gain, overall.value = "V", 1500.0, 1500.0
+
+
+@pytest.mark.parametrize(
+    ("change", "note", "factor"),
+    [
+        (lambda c: c.response.response_stages.clear(), "taken as flat in velocity from 0.2 Hz", 1),
+        (lambda c: setattr(c, "location_code", "00"), "XX.S01.00.BHE for XX.S01..BHE", 1),
+        (lambda c: scale(c, 1.1), "miss their stated sensitivity", 1 / 1.1),
+        (lambda c: setattr(c.response.response_stages[0], "output_units", "V"), "end in volts", 1),
+    ],
+)
+def test_a_near_miss_is_taken_with_a_note(folder, tmp_path, change, note, factor):
+    dataset = qlib.read_data(with_metadata(folder, tmp_path, change))
+    found, true = (
+        measured(f, qlib.SDecay()).used.query("station == 'XX.S01'") for f in (tmp_path, folder)
+    )
+    assert list(found.amplitude) == pytest.approx(list(factor * true.amplitude), rel=0.02)
+    assert note in str(dataset)
+
+
+def test_a_blank_location_against_two_is_not_guessed(folder, tmp_path):
+    inventory = obspy.read_inventory(with_metadata(folder, tmp_path, str) / "stations.xml")
+    station = inventory[0][0]
+    station.channels += [channel.copy() for channel in station]
+    for i, channel in enumerate(station):
+        channel.location_code = "00" if i < 3 else "10"
+    inventory.write(tmp_path / "stations.xml", "STATIONXML")
+    assert not qlib.read_data(tmp_path).stations.response[0]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         (lambda c: setattr(c, "response", None), r"sought XX.S01..BH. at 2020-01-01T.*none for it"),
-        (lambda c: c.response.response_stages.clear(), "no stages"),
         (
             lambda c: setattr(c, "end_date", obspy.UTCDateTime(2019, 1, 1)),
             r"at 2020-01-01T.*open to 2019-01-01",
         ),
-        (lambda c: setattr(c, "location_code", "00"), r"sought XX.S01..BH.*hold XX.S01.00.BH"),
+        (lambda c: setattr(c, "code", "H" + c.code[1:]), r"sought XX.S01..BH.*hold XX.S01..HH"),
+        (lambda c: scale(c, 1.3), "1.3 times its stated sensitivity"),
+        (
+            lambda c: setattr(c.response.instrument_sensitivity, "input_units", "nm/s"),
+            "1e-09 times",
+        ),
+        (in_volts, "ends in volts"),
         (lambda c: setattr(c.response.response_stages[0], "input_units", "V"), "'V' is not a unit"),
         (
             lambda c: setattr(c.response.response_stages[0], "stage_gain", 1.0),

@@ -221,3 +221,135 @@ def test_short_cyrillic_names_in_a_windows_code_page(home):
     found = qlib.read_data(home)
     assert found.events.event[0] == "Нене Дапути" and set(found.records.s_from) == {"pick"}
     assert "events.csv is not UTF-8 and is read as cp1251" in str(found)
+
+
+def sexagesimal(form):
+    def spell(match):
+        value = float(match[0])
+        return form.format(
+            d=int(value),
+            m=value % 1 * 60,
+            wm=int(value % 1 * 60),
+            s=value * 60 % 1 * 60,
+            h="N" if value > 20 else "E",
+        )
+
+    return lambda text: re.sub(r"(?<=,)\d+\.\d+", spell, text)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{d}°{m:.4f}'{h}",
+        "{d} {m:.4f}",
+        "{d}-{m:.4f}{h}",
+        "{h} {d}:{wm}:{s:.2f}",
+        "{d}{h}{m:.4f}",
+        "{d:02d}{m:07.4f}{h}",
+    ],
+)
+def test_degrees_and_minutes(home, dataset, form):
+    edit(home, sexagesimal(form), names=["stations"])
+    assert_same(home, dataset)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t.assign(
+            depth_km=t.depth_km.map("{}F".format), magnitude=t.magnitude.map("ML {}".format)
+        ),
+        lambda t: t.assign(depth_km=(t.depth_km * 1000).map("{:.1f} m".format)),
+        lambda t: t.assign(**{"Origin time (UTC+9)": t.pop("origin_time") + pd.Timedelta(9, "h")}),
+        lambda t: t.assign(time_pdt=t.pop("origin_time") - pd.Timedelta(7, "h")),
+        lambda t: t.assign(**{"Local time": t.origin_time + pd.Timedelta(1, "h")}),
+        lambda t: t.assign(origin_time=t.origin_time.dt.strftime("%Y-%jT%H:%M:%S.%f")),
+        lambda t: t.assign(year=2020, doy=1, time=t.pop("origin_time").dt.time),
+        lambda t: t.assign(origin_time=t.origin_time.map(pd.Timestamp.timestamp)),
+        lambda t: t.assign(**{"Lon (W)": 360 - t.pop("longitude")}),
+        lambda t: t.assign(lat_deg=t.latitude // 1, lat_min=t.pop("latitude") % 1 * 60),
+    ],
+)
+def test_event_columns_as_bulletins_have_them(folder, home, dataset, change):
+    events = tables_of(folder)["events"]
+    events["origin_time"] = pd.to_datetime(events.origin_time)
+    change(events).to_csv(home / "events.csv", index=False)
+    assert_same(home, dataset)
+
+
+def test_one_flat_table_with_the_headings_of_seisbench(folder, home, dataset):
+    rows = [
+        {
+            "source_id": pair.event.name,
+            "source_origin_time": obspy.UTCDateTime(pair.event.time_s),
+            "source_latitude_deg": pair.event.latitude,
+            "source_longitude_deg": pair.event.longitude,
+            "source_depth_km": pair.event.depth_km,
+            "source_magnitude": pair.event.magnitude,
+            "station_network_code": "XX",
+            "station_code": pair.station[3:],
+            "station_latitude_deg": pair.latitude,
+            "station_longitude_deg": pair.longitude,
+            "trace_start_time": obspy.UTCDateTime(pair.event.time_s - 10),
+            "trace_sampling_rate_hz": 50,
+            "trace_P_arrival_sample": (pair.p_s + 10) * 50,
+            "trace_S_arrival_sample": (pair.s_s + 10) * 50,
+        }
+        for pair in dataset.pairs
+    ]
+    for path in home.glob("*.csv"):
+        path.unlink()
+    pd.DataFrame(rows).to_csv(home / "metadata.csv", index=False)
+    assert_same(home, dataset)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("熊本地震の余震", "cp932"),
+        ("汶川地震余震", "gbk"),
+        ("경주지진", "cp949"),
+        ("花蓮地震", "big5"),
+    ],
+)
+def test_east_asian_code_pages(home, name, encoding):
+    edit(home, lambda text: text.replace("E001", name), encoding)
+    assert qlib.read_data(home).events.event[0] == name
+
+
+def test_a_bad_optional_cell_costs_only_itself(home):
+    edit(
+        home,
+        lambda t: re.sub(r"[\d.]+,earthquake", "felt,earthquake", t, count=1),
+        names=["events"],
+    )
+    found = qlib.read_data(home)
+    assert list(found.events.magnitude.isna()) == [True] + [
+        False
+    ] * 4 and "'felt' in line 2" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda h: h.replace("longitude", "east"), "lacks the heading longitude"),
+        (lambda h: h.replace("origin_time", "time (CST)"), "zone of .* is not known"),
+    ],
+)
+def test_a_refusal_names_the_heading(home, change, message):
+    edit(home, heading(change), names=["events"])
+    with pytest.raises(qlib.InputError, match=message):
+        qlib.read_data(home)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("run.prt", " L STN LAT LONG DATE\n 1 S01 4511.66N 1020.96E 0 0 0"),
+        ("visits.csv", "date,lat,lon\nMay,45,3"),
+    ],
+)
+def test_what_only_looks_like_a_table_is_listed(home, dataset, name, text):
+    (home / name).write_text(text)
+    assert_same(home, dataset)
+    assert f"{name}: it only looks like a table" in str(qlib.read_data(home))

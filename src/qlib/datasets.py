@@ -57,7 +57,7 @@ def read_data(
     vs_km_s: float = 3.5,
     vp_km_s: float = 6.06,
     default_depth_km: float = 10.0,
-    units: str = "counts",
+    units: str = "auto",
     date_order: str = "auto",
     seed: int = 0,
 ) -> Dataset:
@@ -73,7 +73,8 @@ def read_data(
     default_depth_km : float
         Depth of events that have none.
     units : str
-        "counts", or the unit of samples that are already ground motion, such as "nm/s".
+        The unit of samples that are already ground motion, such as "nm/s". Both "auto" and
+        "counts" take them for counts, but "auto" asks where a SAC header says otherwise.
     date_order : str
         "dmy", "mdy" or "ymd", for tables whose dates could be read either way.
     """

@@ -43,3 +43,8 @@ def require_velocity(**values_km_s: float) -> None:
     for name, value in values_km_s.items():
         if not 0.1 <= value <= 15:
             raise InputError(f"{name} must lie between 0.1 and 15 km/s, not {value!r}.")
+
+
+def described(error: BaseException) -> str:
+    """An unforeseen error in one line."""
+    return f"{type(error).__name__}, {' '.join(str(error).split())[:300]}".rstrip(", .")

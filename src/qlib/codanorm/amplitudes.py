@@ -12,7 +12,7 @@ from qlib.base.errors import Rejected
 from qlib.codanorm.settings import Settings
 from qlib.measuring.filters import band_passed
 from qlib.read.codanorm import Entry
-from qlib.records.quality import clipped_span
+from qlib.records.overload import overloads
 
 SUFFIXES = {"N": "NS", "E": "EW", "Z": "Z"}
 WAVES = {"P": "P", "S": "S", "C": "coda"}
@@ -83,7 +83,8 @@ def _doubts(
     noise = reading.filtered[: max(0, first_p)][
         -round(settings.coda_s * trace.stats.sampling_rate) :
     ]
-    clipped = clipped_span(trace.data.astype(float), trace.data.dtype.kind == "i")
+    whole, rate_hz = trace.data.dtype.kind == "i", trace.stats.sampling_rate
+    (clipped,) = overloads([trace.data.astype(float)], whole, rate_hz)
     for wave, rms in reading.rms.items():
         first, count = windows[wave]
         if clipped and first < clipped[1] and first + count > clipped[0]:

@@ -100,8 +100,8 @@ def best_component(dataset: Dataset, first_choice: str) -> str:
     """The first choice, unless most records have only the other kind. Fits never mix the two."""
     codes = dataset.records.components
     counts = {
-        "vertical": codes.str.contains("[Z3]").sum(),
-        "horizontal": codes.str.contains("[NE12RT]").sum(),
+        "vertical": codes.str.contains("[ZU]").sum(),
+        "horizontal": codes.str.contains("[NE12RTU]").sum(),
     }
     other = "vertical" if first_choice == "horizontal" else "horizontal"
     return first_choice if 2 * counts[first_choice] >= counts[other] else other

@@ -1,152 +1,130 @@
-"""Merge the events, picks and station positions of all files into one consistent bulletin."""
+"""Merge the events of all files into one list, with each earthquake in it once."""
 
-import re
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
-from math import isnan
-
-from obspy.geodetics import gps2dist_azimuth
+from itertools import groupby
+from math import inf
+from statistics import median
 
 from qlib.base.errors import InputError
-from qlib.read.model import EpochIndex, Event, Found, Pick, Place, time_name, utc_text
+from qlib.read.model import Event, Found, Pick, first_known, separation_km, time_name, utc_text
 from qlib.read.times import after_s
 
-# Phase name -> wave and rank; the lowest rank present is used. Head waves are left out for S,
-# because the S and coda windows belong to the crustal wave.
-PHASES = {"p": ("P", 0), "pg": ("P", 0), "pn": ("P", 0), "pb": ("P", 0), "p*": ("P", 0)}
-PHASES |= {"sg": ("S", 0), "s": ("S", 1), "sb": ("S", 2), "s*": ("S", 2), "lg": ("S", 3)}
-_DEPTH_PHASE = re.compile(r"[ps][PS]")
-_SAME_EVENT_S, _SAME_EVENT_KM = 2.0, 50.0
+# How far two agencies may differ on one earthquake.
+_SAME_S, _SAME_KM, _SAME_MAGNITUDES, _SAME_PICK_S = 8.0, 50.0, 1.5, 1.0
 _LONGEST_TRAVEL_S = 600.0
-
-Arrivals = dict[tuple[str, str], list[Pick]]
-
-
-def separation_km(a: Event | Place, b: Event | Place) -> float:
-    """Distance along the ellipsoid."""
-    return float(gps2dist_azimuth(a.latitude, a.longitude, b.latitude, b.longitude)[0]) / 1000
+_Key = tuple[str, str]  # the file and the name under which an event is listed
 
 
-def merge_events(found: Found) -> tuple[list[Event], dict[tuple[str, str], Event]]:
-    """Distinct events in time order, and the event that each (file, name) stands for.
+class Bulletin:
+    """Distinct ``events`` in time order, and the one that each listing stands for.
 
-    Catalogues outrank waveform headers. Where two files list one earthquake, the first is kept.
+    Two entries of one file are two events. Across files the nearest in time and place are one,
+    and the entry kept is a catalogue's before a header's, then the one with picks, then the first.
     """
-    slots: dict[int, list[Event]] = defaultdict(list)
-    names: dict[str, Event] = {}
-    aliases, moved = {}, set()
-    for event in found.events + found.header_events:
-        slot = int(event.time_s // _SAME_EVENT_S)
-        nearby = [
-            other
-            for other in slots[slot - 1] + slots[slot] + slots[slot + 1]
-            if abs(other.time_s - event.time_s) < _SAME_EVENT_S
-        ]
-        same = next((e for e in nearby if separation_km(e, event) < _SAME_EVENT_KM), None)
-        clash = names.get(event.name)
-        if same is None and clash and (clash in nearby or clash.source == event.source):
-            raise InputError(
-                f"Event {event.name} is listed twice with different origins, in {clash.source} "
-                f"({utc_text(clash.time_s)}, {clash.latitude:g}, {clash.longitude:g}) and in "
-                f"{event.source} ({utc_text(event.time_s)}, {event.latitude:g}, "
-                f"{event.longitude:g}). Remove or rename one."
-            )
-        if same is None:
-            same = (
-                replace(event, name=f"{event.name}_{time_name(event.time_s)}") if clash else event
-            )
-            slots[slot].append(same)
-            names[same.name] = same
-        elif separation_km(same, event) > 1:
-            moved.add(same.name)
-        aliases[event.source, event.name] = same
-    if moved:
-        found.notes.append(
-            f"{len(moved)} events ({min(moved)}, ...) are listed twice at different places; "
-            "the first file in alphabetical order is used, and catalogues before headers."
+
+    def __init__(self, found: Found) -> None:
+        self._picks: dict[_Key, dict[tuple[str, str], float]] = defaultdict(dict)
+        for pick in found.picks:
+            self._picks[pick.source, pick.event][pick.station, pick.phase[:1]] = pick.time_s
+        self._picked_names = {pick.event for pick in found.picks if not pick.in_header}
+        self._groups: list[list[tuple[bool, Event]]] = []
+        self._slots: dict[int, list[int]] = defaultdict(list)
+        for in_header, events in ((False, found.events), (True, found.header_events)):
+            for _, entries in groupby(events, lambda event: event.source):
+                self._add_file(list(dict.fromkeys(entries)), in_header)
+        self._aliases: dict[_Key, Event] = {}
+        names: dict[str, Event] = {}
+        for group in self._groups:
+            event = self._kept(group, found)
+            if clash := names.get(event.name):
+                event = _renamed(event, clash, names)
+            names[event.name] = event
+            self._aliases |= {(entry.source, entry.name): event for _, entry in group}
+        self.events = sorted(names.values(), key=lambda event: (event.time_s, event.name))
+        self._times_s = [event.time_s for event in self.events]
+        self._by_name = {name.lower(): event for (_, name), event in self._aliases.items()}
+        self._by_number = {n.lstrip("0"): e for n, e in self._by_name.items() if n.isdigit()}
+
+    def _mismatch(self, a: Event, b: Event) -> float:
+        """How unlike two entries are; infinite if they cannot be one earthquake."""
+        late_s = b.time_s - a.time_s
+        apart_s = max(0, late_s - 60 * a.to_the_minute, -late_s - 60 * b.to_the_minute)
+        if apart_s > _SAME_S or (apart_km := separation_km(a, b)) > _SAME_KM:
+            return inf
+        sizes = first_known(abs(a.magnitude - b.magnitude), 0.0)
+        ours, theirs = (self._picks.get((e.source, e.name), {}) for e in (a, b))
+        shifts_s = [abs(ours[key] - theirs[key]) for key in ours.keys() & theirs.keys()]
+        unlike = sizes > _SAME_MAGNITUDES or median(shifts_s or [0]) > _SAME_PICK_S
+        if unlike and a.name != b.name and (apart_s > 0.5 or apart_km > 5):
+            return inf
+        return apart_s / _SAME_S + apart_km / _SAME_KM + sizes / _SAME_MAGNITUDES
+
+    def _add_file(self, entries: list[Event], in_header: bool) -> None:
+        matches = sorted(
+            (self._mismatch(self._groups[group][0][1], entry), i, group)
+            for i, entry in enumerate(entries)
+            for step in (-1, 0, 1)
+            for group in self._slots.get(int(entry.time_s // 70) + step, ())
         )
-    return sorted(names.values(), key=lambda event: (event.time_s, event.name)), aliases
+        placed, taken = set(), set()
+        for mismatch, i, group in matches:
+            if mismatch < inf and i not in placed and group not in taken:
+                self._groups[group].append((in_header, entries[i]))
+                placed.add(i)
+                taken.add(group)
+        for i, entry in enumerate(entries):
+            if i not in placed:
+                self._slots[int(entry.time_s // 70)].append(len(self._groups))
+                self._groups.append([(in_header, entry)])
 
+    def _kept(self, group: list[tuple[bool, Event]], found: Found) -> Event:
+        def rank(item: tuple[bool, Event]) -> tuple[bool, ...]:
+            in_header, entry = item
+            has_own = (entry.source, entry.name) in self._picks
+            return entry.to_the_minute, in_header, not has_own, entry.name not in self._picked_names
 
-def _station_of(pick: Pick, stations_in_file: dict[str, set[str]]) -> str:
-    held = stations_in_file.get(pick.waveform_file.rsplit("/", 1)[-1].lower(), set())
-    return (next(iter(held)) if len(held) == 1 else pick.station).upper()
-
-
-def attach_picks(
-    found: Found, events: list[Event], aliases: dict[tuple[str, str], Event]
-) -> Arrivals:
-    """P and S picks by event name and station code, with full times."""
-    by_name = {name.lower(): event for (_, name), event in aliases.items()}
-    by_number = {name.lstrip("0"): event for name, event in by_name.items() if name.isdigit()}
-    times_s = [event.time_s for event in events]
-    stations_in_file = defaultdict(set)
-    for segment in found.segments:
-        stations_in_file[segment.name.lower()].add(segment.seed_id.split(".")[1])
-    recorded = {station.upper() for held in stations_in_file.values() for station in held}
-    arrivals: Arrivals = defaultdict(list)
-    unused: Counter[str] = Counter()
-    for pick in found.picks:
-        event = aliases.get((pick.source, pick.event)) or by_name.get(pick.event.lower())
-        event = event or by_number.get(pick.event.lstrip("0"))  # spreadsheets drop leading zeros
-        if not pick.event and (at := bisect_right(times_s, pick.time_s)):
-            event = events[at - 1] if pick.time_s - times_s[at - 1] < _LONGEST_TRAVEL_S else None
-        station = _station_of(pick, stations_in_file)
-        if pick.phase.lower() not in PHASES or _DEPTH_PHASE.match(pick.phase):
-            unused[f"of phase {pick.phase or '(none)'}"] += 1
-        elif event is None:
-            unused["of events that are in no catalogue"] += 1
-        elif station not in recorded:
-            unused["at stations without waveforms"] += 1
-        else:
-            time_s = after_s(event.time_s, pick.time_s) if pick.time_of_day else pick.time_s
-            arrivals[event.name, station].append(replace(pick, time_s=time_s))
-    if unused:
-        counts = "; ".join(f"{count} {why}" for why, count in sorted(unused.items()))
-        found.notes.append(f"Picks not used: {counts}.")
-    return arrivals
-
-
-def travel_times_s(
-    arrivals: Arrivals, event: Event, network: str, station: str
-) -> dict[str, float]:
-    """The picked P and S travel times at a station: best phase first, then the earliest."""
-    picks = arrivals.get((event.name, station.upper()), [])
-    ranked = sorted(
-        (*PHASES[pick.phase.lower()], pick.time_s)
-        for pick in picks
-        if not pick.network or not network or pick.network.upper() == network.upper()
-    )
-    return {wave: round(time_s - event.time_s, 5) for wave, _, time_s in reversed(ranked)}
-
-
-class Places:
-    """Look up a station's position. Metadata files and tables outrank waveform headers."""
-
-    def __init__(self, places: list[Place]) -> None:
-        self._indexes: tuple[EpochIndex[Place], ...] = (EpochIndex(), EpochIndex())
-        for place in places:
-            if not isnan(place.latitude + place.longitude):
-                self._indexes[place.from_header].add(place.station.upper(), place)
-
-    def find(self, network: str, station: str, time_s: float) -> Place | None:
-        """The position at that time, else at any time. Conflicting positions raise InputError."""
-
-        def fits(place: Place) -> bool:
-            return not network or place.network.upper() in ("", network.upper())
-
-        for index in self._indexes:
-            if any_time := next(filter(fits, index.all.get(station.upper(), [])), None):
-                current = list(filter(fits, index.at(station.upper(), time_s))) or [any_time]
+        kept, *others = (entry for _, entry in sorted(group, key=rank))
+        for other in others:
+            if abs(other.time_s - kept.time_s) > 0.5 or separation_km(kept, other) > 1:
+                what = "Events that two files give with different origins are taken once"
+                found.remarks.append((what, f"{kept.name} from {kept.source}, not {other.source}"))
                 break
-        else:
-            return None
-        distinct = list({(p.latitude, p.longitude): p for p in current}.values())
-        for other in distinct[1:]:
-            if (gap_km := separation_km(distinct[0], other)) > 2:
-                raise InputError(
-                    f"{distinct[0].source} and {other.source} put station {station} "
-                    f"{gap_km:.0f} km apart. Correct or remove one."
-                )
-        return current[0]
+        return replace(kept, magnitude=first_known(*(e.magnitude for e in (kept, *others))))
+
+    def event_of(self, pick: Pick) -> Event | None:
+        """The event that a pick names, or that the recording in whose header it is follows."""
+        name = pick.event.lower()
+        event = self._aliases.get((pick.source, pick.event)) or self._by_name.get(name)
+        if name.isdigit():  # spreadsheets drop leading zeros
+            event = event or self._by_number.get(name.lstrip("0"))
+        return self.before(pick.time_s) if pick.in_header and not event else event
+
+    def before(self, time_s: float) -> Event | None:
+        """The last event whose waves could be arriving at this time."""
+        at = bisect_right(self._times_s, time_s)
+        recent = at and time_s - self._times_s[at - 1] < _LONGEST_TRAVEL_S
+        return self.events[at - 1] if recent else None
+
+    def dated(self, pick: Pick) -> Pick:
+        """The pick with a full time, if it gave a time of day and names an event."""
+        if pick.time_of_day and (event := self.event_of(pick)):
+            return replace(pick, time_s=after_s(event.time_s, pick.time_s), time_of_day=False)
+        return pick
+
+
+def _renamed(event: Event, clash: Event, names: dict[str, Event]) -> Event:
+    """Another name for an event whose name is taken, unless one of the two must be a mistake."""
+    made_up = event.name == time_name(event.time_s)
+    if not made_up and (clash.source == event.source or abs(clash.time_s - event.time_s) < 2):
+        raise InputError(
+            f"Event {event.name} is listed twice with different origins, in {clash.source} "
+            f"({utc_text(clash.time_s)}, {clash.latitude:g}, {clash.longitude:g}) and in "
+            f"{event.source} ({utc_text(event.time_s)}, {event.latitude:g}, "
+            f"{event.longitude:g}). Remove or rename one."
+        )
+    name = event.name if made_up else f"{event.name}_{time_name(event.time_s)}"
+    while name in names:
+        name += "b"
+    return replace(event, name=name)

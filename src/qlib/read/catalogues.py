@@ -1,22 +1,75 @@
 """Events and picks from QuakeML and from the other catalogue formats of ObsPy."""
 
 import re
+import zipfile
+from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lxml import etree
 
+from qlib.base.errors import InputError
+from qlib.read.limits import METADATA_BYTES, require_size
 from qlib.read.model import Event, Found, Pick, or_nan, time_name
 from qlib.read.plugins import plugin
+from qlib.read.tables import DELETED, require_place
 
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
-def _last_part(public_id: str) -> str:
+class _Listed(NamedTuple):
+    """A pick as its catalogue lists it."""
+
+    id: str
+    pick: Pick
+    switched_off: bool
+
+
+# Pick id -> the phase that each of the origin's arrivals gives it, and whether it is weighted.
+_Arrivals = dict[str, list[tuple[str, bool]]]
+
+
+def _name(public_id: str) -> str:
+    """The last part of an id that tells events apart; empty if ObsPy made the id up."""
     if query := re.search(r"(?:eventid|evid)=([^&;]+)", public_id, re.I):
         return query[1]
-    return public_id.rstrip("/").rsplit("/", 1)[-1]
+    name = public_id.rstrip("/").removesuffix("/event").rsplit("/", 1)[-1]
+    return "" if _UUID.fullmatch(name) else name
+
+
+def _add_event(
+    event: Event, status: str, picks: list[_Listed], arrivals: _Arrivals, found: Found
+) -> None:
+    """Add an event with the picks that its origin rests on, or all if it names none."""
+    name = event.name or time_name(event.time_s)
+    if DELETED.fullmatch(event.kind) or status == "rejected":
+        found.remarks.append(("Deleted events are left out", name))
+        found.unused_picks += ["of deleted events"] * len(picks)
+        return
+    try:
+        latitude, longitude = require_place(event.latitude, event.longitude)
+    except ValueError as error:
+        raise InputError(f"{event.source}, event {name}: {error}.") from None
+    if not event.name and found.events and found.events[-1].name.startswith(name):
+        name += f"_{len(found.events)}"  # another event in the same second
+    found.events.append(replace(event, name=name, latitude=latitude, longitude=longitude))
+    associated = any(listed.id in arrivals for listed in picks)
+    for listed in picks:
+        own = arrivals.get(listed.id, [])
+        if listed.switched_off or (own and not any(weighted for _, weighted in own)):
+            found.unused_picks.append("switched off")
+        elif associated and not own:
+            found.unused_picks.append("that the preferred origin does not use")
+        else:
+            phase = next((phase for phase, weighted in own if phase and weighted), "")
+            found.picks.append(replace(listed.pick, event=name, phase=phase or listed.pick.phase))
+
+
+def _add_unlocated(name: str, source: str, picks: int, found: Found) -> None:
+    found.remarks.append(("Events without a located origin are left out", name or source))
+    found.unused_picks += ["of events without an origin"] * picks
 
 
 def _text(element: Any, path: str) -> str:
@@ -30,37 +83,48 @@ def _time_s(element: Any) -> float:
 
 def _preferred(event: Any, tag: str) -> Any:
     wanted = _text(event, f"preferred{tag.capitalize()}ID")
-    candidates = event.findall("{*}" + tag)
-    return next((c for c in candidates if c.get("publicID") == wanted), (candidates or [None])[0])
+
+    def rank(candidate: Any) -> tuple[bool, ...]:
+        rejected = _text(candidate, "evaluationStatus") == "rejected"
+        # A centroid lies seconds after the hypocentre, from which travel times count.
+        return _text(candidate, "type") == "centroid", candidate.get("publicID") != wanted, rejected
+
+    return min(event.findall("{*}" + tag), key=rank, default=None)
 
 
 def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
-    name, origin = _last_part(event.get("publicID", "")), _preferred(event, "origin")
-    if origin is None or not all(_text(origin, f"{t}/value") for t in ("time", "latitude")):
-        found.notes.append(f"{source}: event {name} has no located origin and was left out.")
-        return
-    name = name or time_name(_time_s(origin))
-    size = _preferred(event, "magnitude")
-    found.events.append(
-        Event(
-            name,
-            _time_s(origin),
-            float(_text(origin, "latitude/value")),
-            float(_text(origin, "longitude/value")),
-            or_nan(_text(origin, "depth/value")) / 1000,
-            or_nan(None if size is None else _text(size, "mag/value")),
-            _text(event, "type") or "earthquake",
-            source=source,
-        )
-    )
-    phases = {_text(a, "pickID"): _text(a, "phase") for a in origin.iterfind("{*}arrival")}
+    name, origin = _name(event.get("publicID", "")), _preferred(event, "origin")
+    picks = []
     for pick in event.iterfind("{*}pick"):
-        codes = pick.find("{*}waveformID")
-        if codes is None or _text(pick, "evaluationStatus") == "rejected":
-            continue
-        phase = phases.get(pick.get("publicID")) or _text(pick, "phaseHint")
-        network, station = codes.get("networkCode", ""), codes.get("stationCode", "")
-        found.picks.append(Pick(name, network, station, phase, _time_s(pick), source))
+        if (codes := pick.find("{*}waveformID")) is not None and _text(pick, "time/value"):
+            where = codes.get("networkCode", ""), codes.get("stationCode", "")
+            automatic = _text(pick, "evaluationMode") == "automatic"
+            own = Pick(
+                "", *where, _text(pick, "phaseHint"), _time_s(pick), source, False, "", automatic
+            )
+            off = _text(pick, "evaluationStatus") == "rejected"
+            off |= pick.findtext("{*}nordic_pick_weight") == "4"
+            picks.append(_Listed(pick.get("publicID"), own, off))
+    needed = ("time", "latitude", "longitude")
+    if origin is None or not all(_text(origin, f"{tag}/value") for tag in needed):
+        _add_unlocated(name, source, len(picks), found)
+        return
+    arrivals: _Arrivals = defaultdict(list)
+    for arrival in origin.iterfind("{*}arrival"):
+        weighted = or_nan(_text(arrival, "timeWeight")) != 0
+        arrivals[_text(arrival, "pickID")].append((_text(arrival, "phase"), weighted))
+    size = _preferred(event, "magnitude")
+    located = Event(
+        name,
+        _time_s(origin),
+        float(_text(origin, "latitude/value")),
+        float(_text(origin, "longitude/value")),
+        or_nan(_text(origin, "depth/value")) / 1000,
+        or_nan(None if size is None else _text(size, "mag/value")),
+        _text(event, "type") or "earthquake",
+        source=source,
+    )
+    _add_event(located, _text(origin, "evaluationStatus"), picks, arrivals, found)
 
 
 def add_quakeml(path: Path, source: str, found: Found) -> None:
@@ -71,32 +135,53 @@ def add_quakeml(path: Path, source: str, found: Found) -> None:
             event.clear()
 
 
+def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None:
+    name, preferred = _name(str(event.resource_id)), event.preferred_origin()
+    picks = []
+    for pick in (pick for pick in event.picks if pick.waveform_id and pick.time):
+        codes = pick.waveform_id.network_code or "", pick.waveform_id.station_code or ""
+        phase, automatic = str(pick.phase_hint or ""), pick.evaluation_mode == "automatic"
+        own = Pick("", *codes, phase, pick.time.timestamp, source, automatic=automatic)
+        weight = str(getattr(pick, "extra", {}).get("nordic_pick_weight", {}).get("value", ""))
+        off = pick.evaluation_status == "rejected" or weight.strip() == "4"
+        picks.append(_Listed(str(pick.resource_id), own, off))
+    origin = min(
+        (o for o in event.origins if None not in (o.time, o.latitude, o.longitude)),
+        key=lambda o: (o.origin_type == "centroid", o is not preferred),
+        default=None,
+    )
+    if origin is None:
+        _add_unlocated(name, source, len(picks), found)
+        return
+    arrivals: _Arrivals = defaultdict(list)
+    # An S-file has one list of picks, and ObsPy makes arrivals only of those with a residual.
+    for arrival in origin.arrivals if format != "NORDIC" else ():
+        arrivals[str(arrival.pick_id)].append((str(arrival.phase or ""), arrival.time_weight != 0))
+    size = event.preferred_magnitude() or (event.magnitudes or [None])[0]
+    located = Event(
+        name,
+        origin.time.timestamp,
+        float(origin.latitude),
+        float(origin.longitude),
+        or_nan(origin.depth) / 1000,
+        or_nan(size.mag if size else None),
+        str(event.event_type or "earthquake"),
+        source=source,
+    )
+    _add_event(located, str(origin.evaluation_status), picks, arrivals, found)
+
+
 def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
     """Read Nordic, hypoDD and the rest through ObsPy."""
-    for event in plugin("event", format, "readFormat")(str(path)):
-        origin = event.preferred_origin() or (event.origins or [None])[0]
-        if origin is None or None in (origin.time, origin.latitude, origin.longitude):
-            found.notes.append(f"{source}: an event has no located origin and was left out.")
-            continue
-        name = _last_part(str(event.resource_id))
-        if _UUID.fullmatch(name):  # made up by ObsPy, and different on every reading
-            name = time_name(origin.time.timestamp)
-        size = event.preferred_magnitude() or (event.magnitudes or [None])[0]
-        found.events.append(
-            Event(
-                name,
-                origin.time.timestamp,
-                float(origin.latitude),
-                float(origin.longitude),
-                or_nan(origin.depth) / 1000,
-                or_nan(size.mag if size else None),
-                str(event.event_type or "earthquake"),
-                source=source,
-            )
+    if format == "CSZ":
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        require_size(unpacked, METADATA_BYTES, source, "a catalogue, unpacked")
+    if format == "NLLOC_HYP" and re.search(rb"(?m)^TRANSFORM +NONE", text := path.read_bytes()):
+        value = (re.findall(rb" Lat +(\S+)", text) or [b"its Lat"])[0].decode()
+        raise InputError(
+            f"{source}: {value} is no latitude, since under TRANSFORM NONE NonLinLoc gives grid "
+            "kilometres. Give the origins in degrees in events.csv, and take this file out."
         )
-        phases = {str(arrival.pick_id): arrival.phase for arrival in origin.arrivals}
-        for pick in event.picks:
-            if pick.waveform_id and pick.time and pick.evaluation_status != "rejected":
-                phase = str(phases.get(str(pick.resource_id)) or pick.phase_hint or "")
-                codes = pick.waveform_id.network_code or "", pick.waveform_id.station_code or ""
-                found.picks.append(Pick(name, *codes, phase, pick.time.timestamp, source))
+    for event in plugin("event", format, "readFormat")(str(path)):
+        _add_obspy_event(event, format, source, found)

@@ -4,17 +4,20 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
-from math import isnan
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from qlib.base.errors import InputError, nearest, require_choice, require_velocity
-from qlib.read.bulletin import Places, attach_picks, merge_events
-from qlib.read.model import Event, Found, utc_text
-from qlib.read.pairing import Model, Pair, make_pairs
-from qlib.read.responses import Responses
+from qlib.base.words import counted
+from qlib.read.accounting import notes_on, require_records
+from qlib.read.arrivals import Arrivals
+from qlib.read.bulletin import Bulletin
+from qlib.read.metadata import RAW_UNITS, Metadata
+from qlib.read.model import utc_text
+from qlib.read.pairing import Model, Pair, Pairer
+from qlib.read.places import Places
 from qlib.read.sanity import check_geometry
 from qlib.read.scan import scan
 from qlib.read.times import DATE_ORDERS
@@ -93,8 +96,9 @@ class Dataset:
         """A few sentences on what was found, then the notes."""
         records, sources = self.records, self.records.s_from.value_counts()
         text = (
-            f"{self.name} ({self.evidence}): {len(records)} records of {len(self.events)} events "
-            f"at {len(self.stations)} sensors; {records.response.sum()} have a response."
+            f"{self.name} ({self.evidence}): {counted(len(records), 'record')} of "
+            f"{counted(len(self.events), 'event')} at {counted(len(self.stations), 'sensor')}; "
+            f"{records.response.sum()} with a response."
         )
         if records.distance_km.notna().any():
             text += (
@@ -122,60 +126,10 @@ def find_station(code: str, labels: list[str]) -> str:
     return matches[0]
 
 
-def _file_problems(found: Found) -> list[str]:
-    problems = [
-        f"{entry['file']}: {entry['problem']}." for entry in found.files if entry["problem"]
-    ]
-    more = [f"{len(problems) - 8} more files have problems."] if len(problems) > 8 else []
-    return problems[:8] + more
-
-
-def _require_records(folder: Path, found: Found, events: list[Event], pairs: list[Pair]) -> None:
-    if not found.segments:
-        cause = "it holds no waveforms (miniSEED, SAC, GSE2, ...)"
-    elif not events:
-        cause = "it holds no events; add QuakeML or an events.csv"
-    elif not pairs:
-        first_s, last_s = (
-            min(s.start_s for s in found.segments),
-            max(s.end_s for s in found.segments),
-        )
-        cause = (
-            f"no waveform covers an event's arrivals; the events run from "
-            f"{utc_text(events[0].time_s)} to {utc_text(events[-1].time_s)}, and the waveforms "
-            f"from {utc_text(first_s)} to {utc_text(last_s)}. Times must be UTC"
-        )
-    elif all(pair.problem for pair in pairs):
-        cause = pairs[0].problem
-    else:
-        return
-    raise InputError(" ".join([f"No usable record in {folder}: {cause}.", *_file_problems(found)]))
-
-
-def _notes(events: list[Event], pairs: list[Pair], model: Model) -> list[str]:
-    recorded = {pair.event.name: pair.event for pair in pairs}
-    notes = []
-    if silent := [event.name for event in events if event.name not in recorded]:
-        notes.append(f"{len(silent)} events have no waveforms ({', '.join(silent[:3])}).")
-    if count := sum(isnan(event.depth_km) for event in recorded.values()):
-        notes.append(f"{count} events have no depth; {model.default_depth_km:g} km is assumed.")
-    if count := sum(event.depth_km > 70 for event in recorded.values()):
-        notes.append(f"{count} events are deeper than 70 km: the methods assume crustal paths.")
-    unpicked = all(pair.p_from == "distance" for pair in pairs)
-    if unpicked and all(event.time_s % 60 == 0 for event in events):
-        notes.append("Every origin falls on a whole minute: check that the seconds are known.")
-    problems = [pair.problem for pair in pairs]
-    problems += [next((c.problem for c in pair.components if c.problem), "") for pair in pairs]
-    for kind, count in Counter(problem.split(":")[0] for problem in problems if problem).items():
-        example = next(problem for problem in problems if problem.startswith(kind))
-        notes.append(f"{count} records with {example}.")
-    return notes
-
-
 def read_folder(
     folder: Path,
     model: Model,
-    units: str = "counts",
+    units: str = "auto",
     date_order: str = "auto",
     only: tuple[str, ...] = (),
 ) -> Dataset:
@@ -185,19 +139,16 @@ def read_folder(
     if model.vp_km_s <= model.vs_km_s:
         raise InputError(f"vp_km_s ({model.vp_km_s}) must exceed vs_km_s ({model.vs_km_s}).")
     found = scan(folder, date_order, only)
-    events, aliases = merge_events(found)
-    pairs: list[Pair] = []
+    bulletin, places = Bulletin(found), Places(found.places)
+    events, arrivals = bulletin.events, Arrivals(found, bulletin, places)
+    pairer = Pairer(places, Metadata(found, units), arrivals, model)
     if events and found.segments:
-        places, arrivals = Places(found.places), attach_picks(found, events, aliases)
         codes = {(n, s) for n, s, _, _ in (seg.seed_id.split(".") for seg in found.segments)}
         check_geometry(events, codes, places, arrivals)
-        responses = Responses(found.channels, units)
-        pairs = make_pairs(events, found.segments, places, responses, arrivals, model)
-    _require_records(folder, found, events, pairs)
-    notes = _notes(events, pairs, model) + _file_problems(found) + found.notes[:20]
-    if len(found.notes) > 20:
-        notes.append(f"{len(found.notes) - 20} more remarks of these kinds are not shown.")
-    if units != "counts":
+    pairs = pairer.pairs(events, found.segments)
+    require_records(folder, found, events, pairs)
+    notes = notes_on(found, events, pairs, model) + arrivals.account(pairer.used_picks)
+    if units not in RAW_UNITS:
         notes.append(f"Samples are taken as ground motion in {units}; no response is applied.")
     networks = sorted({segment.seed_id.split(".")[0] for segment in found.segments} - {""})
     return Dataset(

@@ -1,11 +1,14 @@
 """What the readers find. Times are seconds since 1970 in UTC; NaN means unknown."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from math import inf, nan
+from math import inf, isnan, nan
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from obspy.geodetics import gps2dist_azimuth
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,7 @@ class Event:
     time_s: float
     latitude: float
     longitude: float
-    depth_km: float = nan
+    depth_km: float = nan  # below sea level
     magnitude: float = nan
     kind: str = "earthquake"
     to_the_minute: bool = False
@@ -31,11 +34,14 @@ class Pick:
     source: str = ""
     time_of_day: bool = False  # time_s counts from some midnight; the event supplies the date
     waveform_file: str = ""  # CodaNorm catalogues name a file in place of a station
+    automatic: bool = False
+    score: float = 0.0  # an automatic picker's confidence
+    in_header: bool = False  # of the waveform file itself, so surely meant for that recording
 
 
 @dataclass(frozen=True)
 class Place:
-    """A station's position during an epoch."""
+    """The position during an epoch of a station, or of one ``sensor`` of it, such as 00.HH."""
 
     network: str
     station: str
@@ -45,6 +51,8 @@ class Place:
     start_s: float = -inf
     end_s: float = inf
     from_header: bool = False
+    elevation_m: float = nan  # of the sensor, so less its burial
+    sensor: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,26 @@ class PolesZeros:
     zeros: tuple[complex, ...]
     constant: float
     units: str
+    output: str = ""
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """Counts per metre, as amplitude and phase at rising frequencies."""
+
+    frequency_hz: tuple[float, ...]
+    amplitude: tuple[float, ...]
+    phase_deg: tuple[float, ...]
+
+
+class Sensitivity(NamedTuple):
+    """A stated gain in counts per unit. Without a frequency it is that of the pass band."""
+
+    value: float
+    frequency_hz: float
+    units: str
+    called: str = "stated sensitivity"
+    output: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +96,11 @@ class Channel:
     azimuth_deg: float = nan
     dip_deg: float = nan
     depth_m: float = 0.0
-    response: Any = None  # an ObsPy Response, or PolesZeros
+    response: Any = None  # an ObsPy Response, PolesZeros or Tabulated
+    sensitivity: Sensitivity | None = None
+    rate_hz: float = nan
+    samples_are: str = ""  # what a header says they are, if not counts
+    until_replaced: bool = False  # the epoch ends where the channel's next one starts
 
 
 @dataclass(frozen=True)
@@ -84,6 +116,8 @@ class Segment:
     start_s: float
     end_s: float
     rate_hz: float
+    instrument: str = ""  # as its header names it
+    source: str = field(default="", repr=False)
 
 
 @dataclass
@@ -92,13 +126,52 @@ class Found:
 
     events: list[Event] = field(default_factory=list)
     header_events: list[Event] = field(default_factory=list)
+    unsigned_events: list[Event] = field(default_factory=list)  # their hemispheres are not given
     picks: list[Pick] = field(default_factory=list)
+    unused_picks: list[str] = field(default_factory=list)  # the reason for each
     places: list[Place] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
     segments: list[Segment] = field(default_factory=list)
     files: list[dict[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    remarks: list[tuple[str, str]] = field(default_factory=list)  # what holds, and of which item
     synthetic: bool = False
+
+    def absorb(self, other: "Found") -> None:
+        for name, value in vars(other).items():
+            if isinstance(value, list):
+                getattr(self, name).extend(value)
+        self.synthetic |= other.synthetic
+
+    def holds_data(self) -> bool:
+        lists = self.events, self.unsigned_events, self.picks, self.places, self.channels
+        return any((*lists, self.segments, self.files))
+
+
+def separation_km(a: Event | Place, b: Event | Place) -> float:
+    """Distance along the ellipsoid."""
+    if (a.latitude, a.longitude) == (b.latitude, b.longitude):
+        return 0.0
+    return float(gps2dist_azimuth(a.latitude, a.longitude, b.latitude, b.longitude)[0]) / 1000
+
+
+def split_id(seed_id: str) -> tuple[tuple[str, str, str, str], str]:
+    """Network, station, location and the channel less its last letter; and that letter."""
+    network, station, location, channel = seed_id.split(".")
+    if named := re.fullmatch(r"(NS|EW|UD)(\d?)", channel.upper()):  # K-NET and KiK-net
+        code = {"NS": "N", "EW": "E", "UD": "Z"}[named[1]]
+        return (network, station, location or named[2], ""), code
+    return (network, station, location, channel[:-1]), channel[-1:].upper()
+
+
+def sensor_of(seed_id: str) -> str:
+    """What tells a channel's sensor from the others of its station: 00.HH."""
+    return ".".join(split_id(seed_id)[0][2:])
+
+
+def first_known(*values: float) -> float:
+    """The first value that is not NaN."""
+    return next((value for value in values if not isnan(value)), nan)
 
 
 def utc_text(time_s: float) -> str:

@@ -5,6 +5,7 @@ names, and would unpickle a file just to see whether it is a pickle.
 """
 
 import warnings
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -12,8 +13,8 @@ from typing import Any
 
 from obspy.core.util.base import ENTRY_POINTS
 
-# CSV is left to our own table reader; ZMAP accepts almost any block of numbers.
-_NEVER = {"PICKLE", "CSV", "CSZ", "EVENTTXT", "ZMAP"}
+# Our own table reader is more tolerant than ObsPy's two.
+_NEVER = {"PICKLE", "CSV", "EVENTTXT"}
 
 
 @cache
@@ -28,15 +29,15 @@ def plugin(group: str, format: str, name: str) -> Any:
     return next((point.load() for point in points), None)
 
 
-def guess_format(group: str, path: Path) -> str:
-    """The first waveform, inventory or event format that claims the file; empty if none does."""
+def claiming_formats(group: str, path: Path) -> Iterator[str]:
+    """Each waveform, inventory or event format that claims the file."""
     for format in ENTRY_POINTS[group]:
         if format in _NEVER or not (is_format := plugin(group, format, "isFormat")):
             continue
         try:
             with warnings.catch_warnings(action="ignore"):
-                if is_format(str(path)):
-                    return str(format)
+                claimed = is_format(str(path))
         except Exception:  # a detector that chokes on a foreign file has said no
             continue
-    return ""
+        if claimed:
+            yield str(format)

@@ -4,19 +4,25 @@ import copy
 import hashlib
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from qlib.base.arrays import Array
-from qlib.base.errors import InputError, Rejected
-from qlib.read.model import Channel, EpochIndex, PolesZeros, utc_text
+from qlib.base.errors import InputError
+from qlib.read.model import PolesZeros, Sensitivity, Tabulated
 
 NYQUIST_SHARE = 0.8  # anti-alias filters cut in above this
 LOWEST_HZ = 0.05
 _USABLE_SHARE = 0.05  # of the pass-band gain; below it, deconvolution mostly lifts noise
+MID_BAND = 300  # the point of the grid at a fifth of Nyquist
+_VOLTS = re.compile(r"m?v(olts?)?", re.I)
+_MOST_VOLTS_PER_M_S = 1e6
+# By SEED band code: a broadband sensor has its corner at 10 s or more.
+_FLAT_FROM_HZ = dict.fromkeys("FCHB", 0.2) | dict.fromkeys("GDES", 2.0)
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 
 
@@ -28,13 +34,14 @@ class Response:
     rate_hz: float = field(compare=False)
     usable_hz: tuple[float, float] = field(compare=False)
     log_gain: Array = field(compare=False, repr=False)
+    remark: str = field(default="", compare=False, repr=False)  # what had to be assumed
 
 
 @cache
 def grid_hz(rate_hz: float) -> Array:
     """Log-spaced for the sensor's corners, and evenly spaced for the digitiser's filters."""
     nyquist_hz = rate_hz / 2
-    low = np.geomspace(min(0.01, nyquist_hz / 100), nyquist_hz / 5, 300, endpoint=False)
+    low = np.geomspace(min(0.01, nyquist_hz / 100), nyquist_hz / 5, MID_BAND, endpoint=False)
     return np.concatenate([low, np.linspace(nyquist_hz / 5, nyquist_hz, 160)])
 
 
@@ -52,13 +59,15 @@ def parse_units(units: str) -> tuple[float, int]:
     return _METRES[match[1]], {None: 0, "/s": 1, "/s2": 2}[match[2]]
 
 
-def _in_own_units(response: Any, frequency_hz: Array) -> tuple[Array, str]:
+def _in_own_units(response: Any, frequency_hz: Array) -> tuple[Array, str, list[str]]:
+    """The complex gain, the unit that goes in, and the units that come out of each stage."""
     if isinstance(response, PolesZeros):
         s = 2j * np.pi * frequency_hz[:, None]
         ratio = np.prod(s - np.array(response.zeros), 1) / np.prod(s - np.array(response.poles), 1)
-        return response.constant * ratio, response.units
-    if not response.response_stages:
-        raise ValueError("it has a sensitivity but no stages; fetch it at level=response")
+        return response.constant * ratio, response.units, [response.output]
+    if isinstance(response, Tabulated):
+        logs = np.log(response.amplitude) + 1j * np.unwrap(np.radians(response.phase_deg))
+        return np.exp(np.interp(np.log(frequency_hz), np.log(response.frequency_hz), logs)), "m", []
     overall = response.instrument_sensitivity
     units = response.response_stages[0].input_units or (overall and overall.input_units) or ""
     # Relabel as m/s, so that evalresp converts nothing and every spelling goes through our rule.
@@ -69,11 +78,7 @@ def _in_own_units(response: Any, frequency_hz: Array) -> tuple[Array, str]:
         gain = response.get_evalresp_response_for_frequencies(
             frequency_hz, output="VEL", hide_sensitivity_mismatch_warning=True
         )
-    if overall and overall.value and frequency_hz[0] < (overall.frequency or 0) < frequency_hz[-60]:
-        ratio = np.interp(overall.frequency, frequency_hz, np.abs(gain)) / abs(overall.value)
-        if str(overall.input_units).lower() == units.lower() and not 0.5 < ratio < 2:
-            raise ValueError(f"its stages give {ratio:.3g} times its stated sensitivity")
-    return gain, units
+    return gain, units, [stage.output_units or "" for stage in response.response_stages]
 
 
 def _usable_hz(frequency_hz: Array, gain: Array) -> tuple[float, float]:
@@ -88,67 +93,65 @@ def _usable_hz(frequency_hz: Array, gain: Array) -> tuple[float, float]:
     return max(LOWEST_HZ, float(usable[0])), float(usable[-1])
 
 
-def evaluate(response: Any, rate_hz: float) -> Response:
-    """Tabulate an ObsPy response or poles and zeros."""
-    frequency_hz = grid_hz(rate_hz)
-    gain, units = _in_own_units(response, frequency_hz)
+def _per_m_s(gain: Any, units: str, frequency_hz: Any) -> Array:
     metres, order = parse_units(units)
-    gain = gain / metres * (2j * np.pi * frequency_hz) ** (order - 1)
+    return gain / metres * (2j * np.pi * frequency_hz) ** (order - 1)
+
+
+def evaluate(response: Any, rate_hz: float, within_hz: tuple[float, float] = (0, inf)) -> Response:
+    """Tabulate an ObsPy response, poles and zeros or a table, or raise ValueError."""
+    frequency_hz = grid_hz(rate_hz)
+    gain, units, outputs = _in_own_units(response, frequency_hz)
+    gain = _per_m_s(gain, units, frequency_hz)
     if not np.isfinite(gain).all() or not np.abs(gain).max() > 0:
         raise ValueError("its gain is zero or not finite")
+    remark, last = "", next((unit for unit in reversed(outputs) if unit), "")
+    if _VOLTS.fullmatch(last) and not any("count" in unit.lower() for unit in outputs):
+        if abs(gain[MID_BAND]) < _MOST_VOLTS_PER_M_S:
+            raise ValueError("it ends in volts, and the samples are counts; add the digitiser")
+        remark = "Responses that end in volts, with a gain that only counts can have, are used"
+    if isinstance(response, Tabulated):
+        within_hz = response.frequency_hz[0], response.frequency_hz[-1]
     gain = np.where(gain == 0, 1e-300, gain)
+    low_hz, high_hz = _usable_hz(frequency_hz, gain)
+    usable_hz = max(low_hz, within_hz[0]), min(high_hz, within_hz[1])
+    if usable_hz[0] >= usable_hz[1]:
+        raise ValueError(f"it is not known at any frequency that {rate_hz:g} samples/s resolve")
     log_gain = np.log(np.abs(gain)) + 1j * np.unwrap(np.angle(gain))
-    digest = hashlib.sha256(log_gain.tobytes() + repr(rate_hz).encode()).hexdigest()
-    return Response(digest, rate_hz, _usable_hz(frequency_hz, gain), log_gain)
+    digest = hashlib.sha256(log_gain.tobytes() + repr((rate_hz, usable_hz)).encode()).hexdigest()
+    return Response(digest, rate_hz, usable_hz, log_gain, remark)
 
 
-class Responses:
-    """Look up metadata by channel and time, remembering every evaluation."""
+def from_sensitivity(stated: Sensitivity, channel: str, rate_hz: float) -> Response:
+    """A flat response, in the bands where the channel's code says that its sensor is flat."""
+    order, f_hz = parse_units(stated.units)[1], stated.frequency_hz
+    band, sensor = channel[:1].upper(), channel[1:2].upper()
+    if order == 2 or (sensor == "N" and order == 0):
+        units, lowest_hz = "m/s**2", LOWEST_HZ
+    elif len(channel) == 3 and band in _FLAT_FROM_HZ and sensor in "HLP":
+        units, lowest_hz = "m/s", _FLAT_FROM_HZ[band]
+        # A short-period sensor's gain is stated above its corner, which may be high.
+        lowest_hz = max(lowest_hz, f_hz) if lowest_hz > 1 else lowest_hz
+    else:
+        raise ValueError("it has a sensitivity but no stages, and its code names no kind of sensor")
+    at_hz = f_hz if f_hz > 0 else 1.0
+    gain = abs(_per_m_s(stated.value, stated.units, at_hz) / _per_m_s(1, units, at_hz))
+    response = PolesZeros((), (), float(gain), units, stated.output)
+    remark = (
+        "Responses with a sensitivity and no stages are taken as flat in "
+        f"{'velocity' if units == 'm/s' else 'acceleration'} from {lowest_hz:g} Hz up"
+    )
+    return replace(evaluate(response, rate_hz, (lowest_hz, inf)), remark=remark)
 
-    def __init__(self, channels: list[Channel], units: str) -> None:
-        self._index: EpochIndex[Channel] = EpochIndex()
-        self._at_station: dict[str, list[Channel]] = {}
-        for channel in channels:
-            self._index.add(channel.seed_id, channel)
-            if channel.response is not None:
-                self._at_station.setdefault(channel.seed_id.split(".")[1], []).append(channel)
-        self.declared = None
-        if units != "counts":
-            parse_units(units)
-            self.declared = Channel("", "units", response=PolesZeros((), (), 1.0, units))
-        self._evaluated: dict[tuple[Channel, float], Response | str] = {}
 
-    def epochs(self, seed_id: str, time_s: float) -> list[Channel]:
-        """Metadata for exactly this channel at this time."""
-        return self._index.at(seed_id, time_s)
-
-    def _evaluate(self, channel: Channel, rate_hz: float) -> Response | str:
-        if (channel, rate_hz) not in self._evaluated:
-            result: Response | str
-            try:
-                result = evaluate(channel.response, rate_hz)
-            except Exception as error:  # evalresp raises many kinds
-                result = f"in {channel.source} cannot be used: {str(error).rstrip('.')}"
-            self._evaluated[channel, rate_hz] = result
-        return self._evaluated[channel, rate_hz]
-
-    def find(self, seed_id: str, time_s: float, rate_hz: float) -> Response:
-        """The response, or a rejection that names what was sought and what is there."""
-        channels = [self.declared] if self.declared else self.epochs(seed_id, time_s)
-        channels = [channel for channel in channels if channel.response is not None]
-        results = [self._evaluate(channel, rate_hz) for channel in channels]
-        good = [result for result in results if isinstance(result, Response)]
-        if good and all(abs(g.log_gain[300].real - good[0].log_gain[300].real) < 0.1 for g in good):
-            return good[0]
-        sought = f"{seed_id} at {utc_text(time_s)}"
-        if good:
-            files = " and ".join(sorted({channel.source for channel in channels}))
-            raise Rejected(f"no response: {files} disagree on {sought}; remove one")
-        if results:
-            raise Rejected(f"no response: that of {sought} {results[0]}")
-        nearby = self._at_station.get(seed_id.split(".")[1], [])
-        nearby = [c for c in nearby if c.seed_id[-3:] == seed_id[-3:]] or nearby
-        there = [f"{c.seed_id} {utc_text(c.start_s)} to {utc_text(c.end_s)}" for c in nearby[:4]]
-        raise Rejected(
-            f"no response: sought {sought}; the metadata hold {', '.join(there) or 'none for it'}"
-        )
+def ratio_to(response: Response, stated: Sensitivity) -> float:
+    """A response's gain over a stated one; where no frequency is stated, where they are nearest."""
+    frequency_hz = grid_hz(response.rate_hz)
+    top_hz = NYQUIST_SHARE * frequency_hz[-1]
+    if frequency_hz[0] <= stated.frequency_hz < top_hz:
+        at_hz = np.array([stated.frequency_hz])
+    else:
+        at_hz = np.geomspace(min(0.5, top_hz / 2), top_hz, 60)
+    logs = np.interp(at_hz, frequency_hz, response.log_gain.real)
+    logs -= np.log(np.abs(_per_m_s(stated.value, stated.units, at_hz)))
+    return float(np.exp(logs[np.abs(logs).argmin()]))

@@ -5,8 +5,9 @@ from obspy.geodetics import degrees2kilometers, locations2degrees
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
-from qlib.read.bulletin import Arrivals, Places, travel_times_s
+from qlib.read.arrivals import Arrivals
 from qlib.read.model import Event, Place
+from qlib.read.places import Places
 
 _DEEPEST_KM = 800
 _METRES = "Depths in {} look like metres, not km: {}. Divide by 1000, or head the column depth_m."
@@ -62,7 +63,7 @@ def check_geometry(
     rows = []
     for event in sample:
         for network, station in sorted(codes):
-            picked = travel_times_s(arrivals, event, network, station)
+            picked = arrivals.choose(event, network, station).times_s
             p_time_s = picked.get("P", picked.get("S", 0) / 3**0.5)
             if p_time_s > 0 and (place := places.find(network, station, event.time_s)):
                 rows.append((event, place, p_time_s))

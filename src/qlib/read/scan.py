@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,20 +13,25 @@ from pathlib import Path
 from qlib.base.errors import InputError
 from qlib.base.paths import file_digest
 from qlib.base.progress import progress
-from qlib.read import archives, catalogues, codanorm, stations, waveforms
+from qlib.read import archives, calibration, catalogues, codanorm, hypo71, stations, waveforms
+from qlib.read.headings import HEADINGS
 from qlib.read.limits import METADATA_BYTES, TABLE_BYTES, WAVEFORM_BYTES, require_size
 from qlib.read.model import Found
 from qlib.read.sheets import read_sheets
-from qlib.read.sniff import recognise
+from qlib.read.sniff import candidates
 from qlib.read.tables import add_table
 from qlib.read.text import encoding_of
 
 _SDS_NAME = re.compile(r"\w*\.\w+\.[\w-]*\.\w+\.D\.(\d{4})\.(\d{3})")
 _TABLE_NAME = re.compile(r"(events|stations|picks)\.(csv|tsv|txt|xlsx?)", re.I)
-_HEADINGS = {
-    "events": "event, origin_time, latitude, longitude, depth_km, magnitude",
-    "stations": "station, latitude, longitude",
-    "picks": "event, station, phase, time",
+_READERS = {
+    ("event", "QUAKEML"): catalogues.add_quakeml,
+    ("pole-zero", "SACPZ"): stations.add_pole_zero,
+    ("response", "GSE2"): calibration.add_gse2_responses,
+    ("response", "SEISAN"): calibration.add_seisan_response,
+    ("cards", "HYPO71"): hypo71.add_hypo71,
+    ("codanorm catalogue", "TEXT"): codanorm.add_catalogue,
+    ("codanorm settings", "CONF"): codanorm.add_stations,
 }
 _LIMITS = {
     "waveform": WAVEFORM_BYTES,
@@ -33,6 +39,7 @@ _LIMITS = {
     "seed volume": WAVEFORM_BYTES,
     "inventory": METADATA_BYTES,
     "event": METADATA_BYTES,
+    "seiscomp": METADATA_BYTES,
 }
 
 
@@ -58,40 +65,66 @@ def list_files(folder: Path) -> Iterator[Path]:
 
 def _add(path: Path, entry: dict[str, str], date_order: str, found: Found) -> str:
     kind, format, source = entry["kind"], entry["format"], entry["file"]
-    if kind == "waveform":
+    if (kind, format) in _READERS:
+        _READERS[kind, format](path, source, found)
+    elif kind == "waveform":
+        if format == "GSE2":
+            with suppress(ValueError, IndexError):  # a damaged response must not cost the samples
+                calibration.add_gse2_responses(path, source, found)
         return waveforms.index_waveforms(path, format, entry["sha256"], source, found)
-    if kind == "archive":
+    elif kind == "archive":
         if source.count("!") > 1:
             raise ValueError("archives are nested too deeply; unpack it first")
-        first = len(found.segments)
         for name, member in archives.unpack(path, entry["sha256"], source):
             add_file(member, f"{source}!{name}", date_order, found)
-        found.segments[first:] = [replace(s, name=path.name) for s in found.segments[first:]]
+        found.segments = [replace(segment, name=path.name) for segment in found.segments]
     elif kind == "seed volume":
         stations.add_inventory(path, format, source, found)
         with suppress(Exception):  # a dataless volume has no samples
             waveforms.index_waveforms(path, "MSEED", entry["sha256"], source, found)
     elif kind == "inventory":
         stations.add_inventory(path, format, source, found)
-    elif kind == "pole-zero":
-        stations.add_pole_zero(path, source, found)
-    elif format == "QUAKEML":
-        catalogues.add_quakeml(path, source, found)
     elif kind == "event":
         catalogues.add_catalogue(path, format, source, found)
-    elif kind == "codanorm catalogue":
-        codanorm.add_catalogue(path, source, found)
-    elif kind == "codanorm settings":
-        codanorm.add_stations(path, source, found)
+    elif kind == "seiscomp":  # one file may hold stations, events or both
+        content = path.read_bytes()
+        if b"<Inventory" in content:
+            stations.add_inventory(path, format, source, found)
+        if b"<EventParameters" in content:
+            catalogues.add_catalogue(path, format, source, found)
     else:
-        sheets = list(read_sheets(path, source))
-        if not sheets:
-            raise ValueError("no sheet has the headings of an events, stations or picks table")
-        if format == "TEXT" and (encoding := encoding_of(path.read_bytes())).startswith("cp"):
+        sheets = read_sheets(path, source)
+        if format == "TEXT" and not (encoding := encoding_of(path.read_bytes())).startswith("utf"):
             found.notes.append(f"{source} is not UTF-8 and is read as {encoding}; check its names.")
         for sheet in sheets:
-            add_table(sheet, date_order, found)
+            add_table(sheet, date_order, found, bool(_TABLE_NAME.fullmatch(path.name)))
     return ""
+
+
+def _try_formats(path: Path, entry: dict[str, str], date_order: str, found: Found) -> str:
+    """Add the file as the first candidate format that yields anything; else say why none does."""
+    source, failures = entry["file"], []
+    for kind, format in candidates(path, source):
+        if kind == "unusable":
+            failures.append(format)
+            break
+        require_size(path.stat().st_size, _LIMITS.get(kind, TABLE_BYTES), source, f"{kind} files")
+        entry.update(kind=kind, format=format, sha256=entry["sha256"] or file_digest(path))
+        own = Found()  # a reader that fails halfway must leave nothing behind
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                entry["problem"] = _add(path, entry, date_order, own)
+        except InputError:
+            raise
+        except Exception as error:  # third-party parsers raise every kind
+            cause = " ".join(str(error).replace(str(path), source).split()) or type(error).__name__
+            failures.append(cause if kind == "table" else f"unreadable {format}: {cause}")
+            continue
+        if own.holds_data() or own.remarks or kind == "table":
+            found.absorb(own)
+            return ""
+        failures.append(f"it is {format}, but holds nothing that can be used")
+    return failures[0][:300]
 
 
 def add_file(path: Path, source: str, date_order: str, found: Found) -> None:
@@ -99,25 +132,17 @@ def add_file(path: Path, source: str, date_order: str, found: Found) -> None:
     entry = {"file": source, "kind": "unusable", "format": "", "problem": "", "sha256": ""}
     found.files.append(entry)
     try:
-        kind, format = recognise(path)
-        if kind == "unusable":
-            raise ValueError(format)
-        require_size(path.stat().st_size, _LIMITS.get(kind, TABLE_BYTES), source, f"{kind} files")
-        entry.update(kind=kind, format=format, sha256=file_digest(path))
-        with warnings.catch_warnings(action="ignore"):
-            entry["problem"] = _add(path, entry, date_order, found)
-    except InputError:
-        raise
-    except Exception as error:  # third-party parsers raise every kind
-        cause = " ".join(str(error).replace(str(path), source).split()) or type(error).__name__
-        prefix = f"unreadable {entry['format']}: " if entry["format"] else ""
-        entry.update(kind="unusable", problem=prefix + cause[:300])
-        if named := _TABLE_NAME.fullmatch(path.name):
-            # Going on without it would quietly change the answer.
-            raise InputError(
-                f"{source} cannot be read as a table ({cause}). Save it as CSV or xlsx with the "
-                f"headings {_HEADINGS[named[1].lower()]}."
-            ) from None
+        cause = _try_formats(path, entry, date_order, found)
+    except (OSError, zipfile.BadZipFile) as error:
+        cause = f"unreadable: {getattr(error, 'strerror', None) or error}"
+    if cause:
+        entry.update(kind="unusable", problem=cause)
+    if cause and (named := _TABLE_NAME.fullmatch(path.name)):
+        # Going on without it would quietly change the answer.
+        raise InputError(
+            f"{source} cannot be read as a table ({cause}). Save it as CSV or xlsx with the "
+            f"headings {HEADINGS[named[1].lower()]}."
+        )
 
 
 def scan(folder: Path, date_order: str, only: tuple[str, ...] = ()) -> Found:
@@ -135,6 +160,8 @@ def scan(folder: Path, date_order: str, only: tuple[str, ...] = ()) -> Found:
                 moments = [e.time_s + shift_s for e in found.events for shift_s in (-900, 0, 900)]
                 days = {tuple(f"{datetime.fromtimestamp(t, UTC):%Y %j}".split()) for t in moments}
             if days and day_file.groups() not in days:
+                found.remarks.append(("Day files on days without an event are not read", path.name))
                 continue
         add_file(path, path.relative_to(folder).as_posix(), date_order, found)
+    hypo71.settle_hemispheres(found)
     return found

@@ -4,110 +4,68 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
-from qlib.base.errors import InputError
+from qlib.read.headings import HEADINGS, Heading, read_heading
 from qlib.read.limits import TABLE_BYTES, require_size
 from qlib.read.text import decode
 
-# Earlier names win where a table has several.
-_ALIASES = {
-    "event": "event eventid evid eventname id publicid",
-    "station": "station stationcode sta stat stationid code stationname",
-    "network": "network networkcode net",
-    "name": "name",
-    "time": "origintime origintimeutc picktime arrivaltime datetime datetimeutc time timeutc "
-    "utctime timestamp origin originminute utc",
-    "date": "date origindate dateutc",
-    "latitude": "latitude lat latitudedeg latdeg latitudedegrees latituden latn evla stla",
-    "longitude": "longitude lon long lng longitudedeg londeg longitudedegrees longitudee lone "
-    "evlo stlo",
-    "depth_km": "depthkm depth depkm dep evdp depthinkm focaldepth focaldepthkm",
-    "depth_m": "depthm depthmetres depthmeters depthinm",
-    "magnitude": "magnitude mag mw ml magnitudeml magnitudemw md mb",
-    "type": "type eventtype",
-    "phase": "phase phasehint phasename",
-    "p_time": "ptime timep p ppick",
-    "s_time": "stime times s spick",
-    "status": "status evaluationstatus",
-    "start": "starttime startdate",
-    "end": "endtime enddate",
-    "year": "year yr",
-    "month": "month mo",
-    "day": "day dy",
-    "hour": "hour hr",
-    "minute": "minute min mn",
-    "second": "second sec seconds",
-}
 _HEADING_WITHIN_ROWS = 40
+_SEPARATORS = "\t;|, "
+Grid = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table's kind and its rows, each with its line number and under standard names."""
+    """A table's rows, each with its line number and under standard names."""
 
-    kind: str
+    heading: Heading
     source: str
     rows: list[tuple[int, dict[str, str]]]
     unused: list[str]
+    ragged: list[tuple[int, str]]  # lines whose cells do not match the heading, and how
 
 
-def _plain(cell: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", cell.lower())
-
-
-def _columns(cells: list[str]) -> dict[str, int]:
-    names = [_plain(cell) for cell in cells]
-    columns = {}
-    for standard, aliases in _ALIASES.items():
-        present = [alias for alias in aliases.split() if alias in names]
-        if present:
-            columns[standard] = names.index(present[0])
-    return columns
-
-
-def _kind(columns: dict[str, int]) -> str:
-    has = set(columns)
-    if "station" in has and ({"phase", "time"} <= has or {"event", "s_time"} <= has):
-        return "picks"
-    if {"latitude", "longitude"} <= has:
-        if "time" in has or {"year", "hour"} <= has or ("date" in has and "station" not in has):
-            return "events"
-        if "station" in has or ("name" in has and not has & {"magnitude", "depth_km"}):
-            return "stations"
-    return ""
-
-
-def _sheet(grid: list[tuple[int, list[str]]], source: str, ragged: bool = False) -> Sheet | None:
-    for at, (line, heading) in enumerate(grid[:_HEADING_WITHIN_ROWS]):
-        columns = _columns(heading)
-        if not (kind := _kind(columns)):
+def _sheet(grid: Grid, source: str, every_cell: bool = False) -> Sheet | None:
+    for at, (line, names) in enumerate(grid[:_HEADING_WITHIN_ROWS]):
+        heading = read_heading(names)
+        if not heading.kinds():
             continue
-        names = [_plain(cell) for cell in heading]
-        for index in columns.values():
-            if names.count(names[index]) > 1:
-                raise InputError(f"{source}, line {line}: two columns are {heading[index]!r}.")
-        rows = []
+        if heading.twice:
+            raise ValueError(f"line {line}: two columns are {heading.twice[0]!r}")
+        rows, ragged = [], []
         for line, cells in grid[at + 1 :]:
-            if not any(cells) or cells[0].startswith("#") or cells == heading:
+            if not any(cells) or cells[0].startswith("#") or cells == names:
                 continue
-            if any(cells[len(heading) :]) or (ragged and len(cells) < len(heading)):
-                raise InputError(
-                    f"{source}, line {line}: {len(cells)} cells under {len(heading)} headings. "
-                    "Separate the cells with semicolons or tabs, or quote those with a comma."
-                )
-            cells = cells + [""] * len(heading)
-            rows.append((line, {name: cells[index] for name, index in columns.items()}))
-        unused = [cell for i, cell in enumerate(heading) if cell and i not in columns.values()]
-        return Sheet(kind, source, rows, unused)
+            if any(cells[len(names) :]) or (every_cell and len(cells) < len(names)):
+                cure = "Separate the cells with semicolons or tabs, or quote those with a comma"
+                ragged.append((line, f"{len(cells)} cells under {len(names)} headings. {cure}"))
+                continue
+            cells = cells + [""] * len(names)
+            rows.append((line, {name: cells[index] for name, index in heading.columns.items()}))
+        unused = [
+            cell for i, cell in enumerate(names) if cell and i not in heading.columns.values()
+        ]
+        return Sheet(heading, source, rows, unused, ragged)
     return None
 
 
-def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+def _nearest_miss(grids: list[Grid], source: str) -> str:
+    """Which heading the likeliest table lacks; empty if nothing looks like a heading."""
+    headings = [read_heading(cells) for grid in grids for _, cells in grid[:_HEADING_WITHIN_ROWS]]
+    best = max(headings, key=lambda heading: len(heading.columns), default=None)
+    if not best or len(best.columns) < 2:
+        return ""
+    named = [kind for kind in HEADINGS if kind[:-1] in source.rsplit("/", 1)[-1].lower()]
+    kind = min(named or HEADINGS, key=lambda kind: len(best.lacks(kind)))
+    return f"as a table of {kind} it lacks the heading {' and '.join(best.lacks(kind))}"
+
+
+def _split(text: str, separator: str) -> Grid:
     if separator == " ":
         text = re.sub(r"(\d{4}-\d\d-\d\d) +(\d\d?:)", r"\1T\2", text)
         text = re.sub(r"(?m)^ *#? *(?=\w.*\blat)|^ +| +$", "", text, flags=re.I)
@@ -120,16 +78,25 @@ def _unwrap(cell: str) -> str:
     return re.sub(r'^="(.*)"$|^\'(.*?)\'?$', lambda m: m[1] or m[2] or "", cell.strip())
 
 
+def _heads(text: str) -> dict[str, Grid]:
+    head, grids = "\n".join(text[:65536].split("\n")[:_HEADING_WITHIN_ROWS]), {}
+    for separator in _SEPARATORS:
+        with suppress(csv.Error):
+            grids[separator] = _split(head, separator)
+    return grids
+
+
 def separator_of(text: str) -> str:
     """The separator under which the text has a known heading; empty if none does."""
-    head = "\n".join(text[:65536].split("\n")[:_HEADING_WITHIN_ROWS])
-    for separator in "\t;|, ":
-        try:
-            if any(_kind(_columns(cells)) for _, cells in _split(head, separator)):
-                return separator
-        except csv.Error:
-            continue
+    for separator, grid in _heads(text).items():
+        if any(read_heading(cells).kinds() for _, cells in grid):
+            return separator
     return ""
+
+
+def missing_heading(text: str, source: str) -> str:
+    """Why a text that has some of our headings is no table; empty if it has none."""
+    return _nearest_miss(list(_heads(text).values()), source)
 
 
 def _cell_text(value: Any) -> str:
@@ -140,27 +107,37 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else _unwrap(str(value))
 
 
-def read_sheets(path: Path, source: str) -> Iterator[Sheet]:
+def read_sheets(path: Path, source: str) -> list[Sheet]:
     """Every events, stations or picks table in a text file or an xlsx workbook."""
     require_size(path.stat().st_size, TABLE_BYTES, source, "a table")
-    if not zipfile.is_zipfile(path):
+    if zipfile.is_zipfile(path):
+        grids, separator = _pages(path, source), ""
+    else:
         text = decode(path.read_bytes())
-        separator = separator_of(text)
+        separator = separator_of(text) or ","
         try:
-            grid = _split(text, separator) if separator else []
+            grids = {source: _split(text, separator)}
         except csv.Error as error:
-            raise InputError(f"{source}: {error}. Look for a quote that is not closed.") from None
-        if sheet := _sheet(grid, source, ragged=separator == " "):
-            yield sheet
-        return
+            raise ValueError(f"{error}; look for a quote that is not closed") from None
+    sheets = [
+        sheet for name, grid in grids.items() if (sheet := _sheet(grid, name, separator == " "))
+    ]
+    if not sheets:
+        why = _nearest_miss(list(grids.values()), source)
+        raise ValueError(why or "no sheet has the headings of an events, stations or picks table")
+    return sheets
+
+
+def _pages(path: Path, source: str) -> dict[str, Grid]:
     import openpyxl  # slow to import, and rarely needed
 
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
     require_size(unpacked, TABLE_BYTES, source, "a workbook, unpacked")
+    grids = {}
     with path.open("rb") as file:
         for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             page.reset_dimensions()
             cells = ([_cell_text(value) for value in row] for row in page.values)
-            if sheet := _sheet(list(enumerate(cells, 1)), f"{source} [{page.title}]"):
-                yield sheet
+            grids[f"{source} [{page.title}]"] = list(enumerate(cells, 1))
+    return grids

@@ -1,23 +1,26 @@
 """Index waveform files by their headers, and decode a stretch of time on demand."""
 
 import hashlib
+import io
 import re
 import struct
+import threading
 import warnings
-from math import nan
 from pathlib import Path
 from typing import Any
 
 from obspy import UTCDateTime
-from obspy.io.sac.util import get_sac_reftime
 
 from qlib.base.paths import file_stamp
-from qlib.read.model import Channel, Event, Found, Pick, Place, PolesZeros, Segment, time_name
+from qlib.read.headers import add_header, instrument_of, seed_id_of
+from qlib.read.model import Found, Segment
 from qlib.read.plugins import plugin
 
 _KEPT_BYTES = 120_000_000
-_SAC_ORIGIN_IS_REFERENCE = 11  # the value IO of the header iztype
 _DECODE_WHOLE_BYTES = 200_000  # below this, selecting records costs more than it saves
+_SAC_FOOTER = ("delta", "b", "e", "o", "a", *(f"t{i}" for i in range(10)))
+# ObsPy hands libmseed process-wide callbacks, which a second thread would free while in use.
+_DECODING = threading.Lock()
 
 
 class _Kept:
@@ -43,13 +46,6 @@ class _Kept:
 
 
 KEPT = _Kept()
-
-
-def seed_id_of(trace: Any) -> str:
-    """NET.STA.LOC.CHA, with dots inside a code replaced so that it splits in four."""
-    stats = trace.stats
-    codes = stats.network, stats.station, stats.location.strip("- "), stats.channel
-    return ".".join(code.strip().replace(".", "_") for code in codes)
 
 
 def sac_byte_order(head: bytes) -> str:
@@ -81,11 +77,31 @@ def _require_claim_fits(path: Path, format: str) -> None:
         )
 
 
+def _read_sac(path: Path) -> list[Any]:
+    """Version 7 repeats its times in a footer of doubles, which ObsPy does not expect."""
+    content, read = bytearray(path.read_bytes()), plugin("waveform", "SAC", "readFormat")
+    order = sac_byte_order(bytes(content[:632]))
+    version, count = (struct.unpack_from(f"{order}i", content, at)[0] for at in (304, 316))
+    end = 632 + 4 * count
+    struct.pack_into(f"{order}i", content, 304, 6)
+    (trace,) = read(io.BytesIO(content[:end]))
+    if version == 7 and len(content) >= end + 22 * 8:
+        sac = trace.stats.sac
+        exact = dict(zip(_SAC_FOOTER, struct.unpack_from(f"{order}22d", content, end)))
+        # A program that edits only the header leaves the footer out of date.
+        exact = {k: v for k, v in exact.items() if k in sac and abs(v - sac[k]) <= 1e-6 * abs(v)}
+        trace.stats.starttime += exact["b"] - float(sac.b) if "b" in exact else 0
+        sac.update(exact)
+    return [trace]
+
+
 def _read(path: Path, format: str, **options: Any) -> list[Any]:
     # ObsPy maps a named file into memory, which is slow for a small one.
     small = format == "MSEED" and path.stat().st_size <= _DECODE_WHOLE_BYTES
     source = bytearray(path.read_bytes()) if small else str(path)
-    with warnings.catch_warnings(action="ignore"):
+    with _DECODING, warnings.catch_warnings(action="ignore"):
+        if format == "SAC":
+            return _read_sac(path)
         return list(plugin("waveform", format, "readFormat")(source, **options))
 
 
@@ -98,62 +114,6 @@ def decode(path: Path, format: str, span_s: tuple[float, float] | None = None) -
     if format == "MSEED" and span_s and path.stat().st_size > _DECODE_WHOLE_BYTES:
         options = {"starttime": UTCDateTime(span_s[0]), "endtime": UTCDateTime(span_s[1])}
     return _read(path, format, **options)
-
-
-def _add_sac_header(trace: Any, source: str, found: Found) -> None:
-    sac, seed_id = trace.stats.sac, seed_id_of(trace)
-    network, station = seed_id.split(".")[:2]
-
-    def value(key: str) -> float:
-        return float(str(sac[key])) if key in sac else nan  # str keeps 45.1 from 45.099998
-
-    span_s = trace.stats.starttime.timestamp - 3600, trace.stats.endtime.timestamp
-    if "stla" in sac and "stlo" in sac:
-        where = value("stla"), value("stlo")
-        found.places.append(Place(network, station, *where, source, *span_s, from_header=True))
-    # cmpinc counts from straight up; dip counts down from the horizontal.
-    found.channels.append(Channel(seed_id, source, *span_s, value("cmpaz"), value("cmpinc") - 90))
-    if "nzyear" not in sac:
-        return
-    reference_s, name = get_sac_reftime(sac).timestamp, ""
-    origin_s = sac.get("o", 0.0 if sac.get("iztype") == _SAC_ORIGIN_IS_REFERENCE else None)
-    if origin_s is not None and "evla" in sac and "evlo" in sac:
-        time_s = round(reference_s + float(origin_s), 3)
-        name = str(sac.get("kevnm", "")).strip() or time_name(time_s)
-        depth_km = value("evdp") / (1000 if value("evdp") > 800 else 1)  # old files use metres
-        where = value("evla"), value("evlo")
-        found.header_events.append(
-            Event(name, time_s, *where, depth_km, value("mag"), source=source)
-        )
-    for key, usual in {"a": "P", "t0": "S", **{f"t{i}": "" for i in range(1, 10)}}.items():
-        label = str(sac.get(f"k{key}", "")).strip()
-        if coded := re.fullmatch(r"[IE ]?([PS])[UDC+\- _]?[0-4]?", label):  # as in IPU0
-            label = coded[1]
-        if key in sac and (phase := label or usual):
-            time_s = reference_s + float(sac[key])
-            found.picks.append(Pick(name, network, station, phase, time_s, source))
-
-
-def _add_header(trace: Any, source: str, found: Found) -> None:
-    stats, seed_id = trace.stats, seed_id_of(trace)
-    if "sac" in stats:
-        _add_sac_header(trace, source, found)
-        return
-    span_s = stats.starttime.timestamp - 3600, stats.endtime.timestamp
-    for name, keys in {
-        "gse2": ("lat", "lon"),
-        "knet": ("stla", "stlo"),
-        "baikal5": ("latitude", "longitude"),
-    }.items():
-        latitude, longitude = (stats.get(name, {}).get(key) for key in keys)
-        if latitude is not None and abs(latitude) <= 90 and (latitude or longitude):
-            network, station = seed_id.split(".")[:2]
-            found.places.append(Place(network, station, latitude, longitude, source, *span_s, True))
-    if "gse2" in stats and stats.gse2.get("hang", -1) >= 0 and stats.gse2.get("vang") == 90:
-        found.channels.append(Channel(seed_id, source, *span_s, stats.gse2.hang, 0.0))
-    if "knet" in stats:  # its scale factor is the whole response
-        response = PolesZeros((), (), 1 / stats.calib, "m/s**2")
-        found.channels.append(Channel(seed_id, source, *span_s, response=response))
 
 
 def index_waveforms(path: Path, format: str, digest: str, source: str, found: Found) -> str:
@@ -181,8 +141,10 @@ def index_waveforms(path: Path, format: str, digest: str, source: str, found: Fo
         stats = trace.stats
         span_s = stats.starttime.timestamp, stats.endtime.timestamp
         seed_id, rate_hz = seed_id_of(trace), round(stats.sampling_rate, 5)
+        file = path, path.name, stamp, format, digest
         found.segments.append(
-            Segment(path, path.name, stamp, format, digest, seed_id, *span_s, rate_hz)
+            Segment(*file, seed_id, *span_s, rate_hz, instrument_of(trace), source)
         )
-        _add_header(trace, source, found)
+        if format != "MSEED":
+            add_header(trace, source, found)
     return remark

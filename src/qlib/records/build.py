@@ -1,7 +1,7 @@
 """Assemble a record: merge, check, deconvolve, rotate."""
 
 from dataclasses import dataclass, replace
-from math import cos, inf, isnan, radians, sin
+from math import inf, isnan
 
 import numpy as np
 
@@ -9,97 +9,137 @@ from qlib.base.arrays import Array
 from qlib.base.errors import InputError, Rejected, nearest
 from qlib.read.dataset import Dataset
 from qlib.read.pairing import Component, Pair
+from qlib.read.responses import MID_BAND
+from qlib.read.sensors import OBLIQUE, direction
 from qlib.records.deconvolve import EDGE_S, to_velocity
+from qlib.records.filled import filled_stretches
 from qlib.records.merge import Decoder, lay_out
-from qlib.records.quality import clipped_span, glitches, runs, second_event_s
+from qlib.records.overload import overloads
+from qlib.records.quality import runs, second_event_s, spikes
 from qlib.records.record import Flaw, Record
 
 _NOMINAL_AZIMUTH_DEG = {"N": 0.0, "E": 90.0}
-_LEVEL_DEG = 5.0
+_RAGGED_S = 1.0  # components whose ends differ by less are cut to one length
+_FASTEST_GROUND_M_S = 10.0
 
 
 @dataclass
 class _Trace:
     component: Component
     counts: Array
-    velocity: Array
-    flaws: list[Flaw]
-    uncalibrated: str
+    whole: bool
+    faults: list[tuple[int, int, str]]
+
+    def pieces(self) -> list[tuple[int, int]]:
+        """Blank the faulty samples, and return the stretches that are left."""
+        for first, stop, why in self.faults:
+            if why != "clipped":
+                self.counts[first:stop] = np.nan
+        return runs(np.isfinite(self.counts)) if self.faults else [(0, len(self.counts))]
+
+    def levelled(self) -> Array:
+        """The samples with their mean in the gaps, for tests that look only at large values."""
+        return (
+            np.nan_to_num(self.counts, nan=float(np.nanmean(self.counts)))
+            if self.faults
+            else self.counts
+        )
 
 
-def _common_span(pair: Pair) -> tuple[float, int]:
-    """Start, on a sample of the first component, and number of samples."""
+def _span(pair: Pair) -> tuple[float, int]:
+    """Start, on a sample of the first component, and number of samples that hold them all."""
     origin_s, rate_hz = pair.event.time_s, pair.rate_hz
-    start_s = max(pair.start_s, *(c.segments[0].start_s - origin_s for c in pair.components))
-    ends_s = [max(segment.end_s for segment in c.segments) - origin_s for c in pair.components]
+    starts_s = [max(pair.start_s, c.segments[0].start_s - origin_s) for c in pair.components]
+    ends_s = [min(pair.end_s, max(s.end_s for s in c.segments) - origin_s) for c in pair.components]
+    start_s = max(time_s for time_s in starts_s if time_s < min(starts_s) + _RAGGED_S)
+    end_s = min(time_s for time_s in ends_s if time_s > max(ends_s) - _RAGGED_S)
     anchor_s = pair.components[0].segments[0].start_s - origin_s
     start_s = anchor_s + round((start_s - anchor_s) * rate_hz) / rate_hz
-    count = round((min(pair.end_s, *ends_s) - start_s) * rate_hz) + 1
+    count = round((end_s - start_s) * rate_hz) + 1
     if count < 4 * rate_hz:
-        raise Rejected("record too short: its components share less than 4 s")
+        raise Rejected("record too short: it lasts under 4 s")
     return round(start_s, 5), count
+
+
+def _filled(counts: Array, whole: bool) -> list[tuple[int, int, str]]:
+    """Made-up stretches. A constant that the wave runs up to, at its very top, is clipping."""
+    found = filled_stretches(counts, whole)
+    rest = np.ones(len(counts), bool)
+    for first, stop, _ in found:
+        rest[first:stop] = False
+    faults = []
+    for first, stop, shape in found:
+        centre = np.median(counts[rest]) if rest.any() else counts[first]
+        level = counts[(first + stop) // 2] - centre
+        reached = np.max((counts[rest] - centre) * np.sign(level), initial=0.0)
+        railed = np.ptp(counts[first:stop]) < 0.01 * abs(level) and 0.7 < reached / abs(level) < 1.2
+        faults.append((first, stop, "clipped" if railed else f"gap: filled with {shape}"))
+    return faults
 
 
 def _trace(
     pair: Pair, component: Component, decoder: Decoder, start_s: float, count: int
 ) -> _Trace:
-    rate_hz, decoded = pair.rate_hz, decoder.traces(component)
-    counts, faults = lay_out(decoded, pair.event.time_s + start_s, count, rate_hz)
-
-    def pieces() -> list[tuple[int, int]]:
-        for first, stop, _ in faults:
-            counts[first:stop] = np.nan
-        return runs(np.isfinite(counts)) if faults else [(0, count)]
-
+    seed_id = component.segments[0].seed_id
+    if component.code == "?":
+        raise Rejected(f"unknown orientation: give the azimuth and dip of {seed_id}")
+    counts, faults = lay_out(
+        decoder.traces(component), pair.event.time_s + start_s, count, pair.rate_hz
+    )
     sound = counts[np.isfinite(counts)] if faults else counts
     if not len(sound) or sound.min() == sound.max():
-        raise Rejected(f"dead: channel {component.segments[0].seed_id} is constant or empty")
+        raise Rejected(f"dead: channel {seed_id} is constant or empty")
     probe = sound[:: max(1, len(sound) // 200)]
-    whole = bool((probe == np.round(probe)).all())
-    for first, stop in pieces():
-        faults += [(first + a, first + b, why) for a, b, why in glitches(counts[first:stop], whole)]
-    response, problem = component.response, component.problem
-    if response and not whole and np.ptp(sound) < 2 and response.log_gain[300].real > 11.5:
-        # Less than two counts from an instrument of over 1e5 counts per m/s.
-        response, problem = None, "no response: the samples look like ground motion; set units"
-    velocity = np.full(count, np.nan)
-    for first, stop in pieces():
-        velocity[first:stop] = to_velocity(counts[first:stop], rate_hz, response)
-    levelled = np.where(np.isfinite(counts), counts, sound.mean()) if faults else counts
-    if clipped := clipped_span(levelled, whole):
-        faults.append((*clipped, "clipped"))
-    flaws = [
-        Flaw(start_s + a / rate_hz - EDGE_S, start_s + b / rate_hz + EDGE_S, "", why)
-        for a, b, why in faults
-    ]
-    flaws = [
-        f._replace(
-            reason=f"{f.reason}{',' if ':' in f.reason else ':'} at {f.start_s + EDGE_S:.1f} s"
-        )
-        for f in flaws
-    ]
-    return _Trace(replace(component, response=response), counts, velocity, flaws, problem)
+    trace = _Trace(component, counts, bool((probe == np.round(probe)).all()), faults)
+    for check in (_filled, spikes):
+        for first, stop in trace.pieces():
+            faults += [
+                (first + a, first + b, why) for a, b, why in check(counts[first:stop], trace.whole)
+            ]
+    if not trace.pieces():
+        raise Rejected(faults[0][2])
+    return trace
 
 
-def _is_vertical(component: Component) -> bool:
-    # Channel letters outrank dips, which headers often give in the wrong convention.
-    return component.code == "Z" or (
-        component.code not in "NERT" and abs(abs(component.dip_deg) - 90) < _LEVEL_DEG
-    )
+def _velocity(trace: _Trace, rate_hz: float) -> Array:
+    """Ground velocity; or counts, with the response withdrawn, where it cannot be that of these."""
+
+    def withdraw(why: str) -> Array:
+        trace.component = replace(trace.component, response=None, problem=f"no response: {why}")
+        return _velocity(trace, rate_hz)
+
+    response, velocity = trace.component.response, np.full(len(trace.counts), np.nan)
+    sensitive = response and response.log_gain[MID_BAND].real > np.log(1e5)
+    if sensitive and not trace.whole and np.ptp(trace.levelled()) < 2:
+        return withdraw("the samples look like ground motion; set units")
+    for first, stop in trace.pieces():
+        velocity[first:stop] = to_velocity(trace.counts[first:stop], rate_hz, response)
+    if response and (peak_m_s := np.fmax.reduce(velocity)) > _FASTEST_GROUND_M_S:
+        return withdraw(f"it gives {peak_m_s:.2g} m/s, which no ground reaches; check its unit")
+    return velocity
 
 
-def _rotate(pair_of: list[_Trace]) -> dict[str, Array]:
-    """North and east, where the azimuths are known; else the channels as they are."""
-    as_recorded = {trace.component.code: trace.velocity for trace in pair_of}
-    if len(pair_of) != 2 or bool(pair_of[0].uncalibrated) != bool(pair_of[1].uncalibrated):
-        return as_recorded
-    azimuths_deg = [trace.component.azimuth_deg for trace in pair_of]
-    nominal_deg = [_NOMINAL_AZIMUTH_DEG.get(code) for code in as_recorded]
-    a, b = map(radians, azimuths_deg)
-    if azimuths_deg == nominal_deg or isnan(a + b) or abs(sin(b - a)) < 0.7:
-        return as_recorded
-    first, second = (trace.velocity / sin(b - a) for trace in pair_of)
-    return {"N": first * sin(b) - second * sin(a), "E": second * cos(a) - first * cos(b)}
+def _flaws(trace: _Trace, start_s: float, rate_hz: float, codes: str) -> list[Flaw]:
+    flaws = []
+    for first, stop, why in trace.faults:
+        first_s, stop_s = start_s + first / rate_hz, start_s + stop / rate_hz
+        at = f"{',' if ':' in why else ':'} at {stop_s if 'too late' in why else first_s:.1f} s"
+        flaws.append(Flaw(first_s - EDGE_S, stop_s + EDGE_S, codes, why + at))
+    return flaws
+
+
+def _rotation(group: list[Component]) -> tuple[str, Array] | None:
+    """The codes, and the matrix, that turn two level or three oblique components to N, E and Z."""
+    if len({bool(component.response) for component in group}) > 1:
+        return None
+    if len(group) == 3:
+        return "NEZ", np.linalg.inv([direction(c.azimuth_deg, c.dip_deg) for c in group])
+    azimuths_deg = [component.azimuth_deg for component in group]
+    nominal_deg = [_NOMINAL_AZIMUTH_DEG.get(component.code) for component in group]
+    if len(group) != 2 or azimuths_deg == nominal_deg or isnan(sum(azimuths_deg)):
+        return None
+    axes = np.array([direction(azimuth_deg, 0)[:2] for azimuth_deg in azimuths_deg])
+    return ("NE", np.linalg.inv(axes)) if abs(np.linalg.det(axes)) >= 0.7 else None
 
 
 def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> list[Flaw]:
@@ -122,36 +162,43 @@ def build_record(pair: Pair, decoder: Decoder) -> Record:
     """Load one record. A faulty component is dropped; a faulty stretch is marked."""
     if pair.problem:
         raise Rejected(pair.problem)
-    start_s, count = _common_span(pair)
-    traces, dropped = [], {}
+    start_s, count = _span(pair)
+    traces, dropped, rate_hz = [], {}, pair.rate_hz
     for component in pair.components:
-        code = "Z" if _is_vertical(component) else component.code
         try:
-            if code not in "ZNE12RT" or (code in "12" and abs(component.dip_deg) > _LEVEL_DEG):
-                raise Rejected(f"unknown orientation: {component.segments[0].seed_id}")
             traces.append(_trace(pair, component, decoder, start_s, count))
         except Rejected as reason:
-            dropped[code] = str(reason)
+            dropped[component.code] = str(reason)
     if not traces:
         raise Rejected(next(iter(dropped.values())))
-    vertical = [trace for trace in traces if _is_vertical(trace.component)][-1:]
-    horizontal = [trace for trace in traces if not _is_vertical(trace.component)]
-    horizontal = [t for t in horizontal if t.component.code in "NE"] or horizontal[:2]
-    edge = round(EDGE_S * pair.rate_hz)
-    record = Record(pair, pair.rate_hz, start_s + edge / pair.rate_hz, {}, dropped=dropped)
-    flaws = []
-    for group, motion in (
-        (horizontal, _rotate(horizontal)),
-        (vertical, {"Z": vertical[0].velocity} if vertical else {}),
-    ):
-        ranges = [t.component.response.usable_hz for t in group if t.component.response]
-        for code, velocity in motion.items():
+    whole = all(trace.whole for trace in traces)
+    for trace, span in zip(traces, overloads([t.levelled() for t in traces], whole, rate_hz)):
+        trace.faults += [(*span, "clipped")] if span else []
+
+    def having(codes: str) -> list[_Trace]:
+        return [trace for trace in traces if trace.component.code in codes]
+
+    edge, flaws = round(EDGE_S * rate_hz), []
+    record = Record(pair, rate_hz, start_s + edge / rate_hz, {}, dropped=dropped)
+    level = max(
+        (having(codes) for codes in ("NE", "12", "RT", "NE12RT")), key=lambda g: len(g) == 2
+    )
+    for group in ((level or having("NE12RT"))[:2], having("Z")[-1:], having(OBLIQUE)):
+        motion = [_velocity(trace, rate_hz) for trace in group]
+        components = [trace.component for trace in group]
+        codes = "".join(component.code for component in components)
+        if turned := (len(group) == 3 or codes[:1] not in OBLIQUE) and _rotation(components):
+            codes, motion = turned[0], list(turned[1] @ motion)
+        elif codes and codes[0] in OBLIQUE:
+            raise Rejected("unknown orientation: all three oblique components are needed")
+        ranges = [component.response.usable_hz for component in components if component.response]
+        for trace, code, velocity in zip(group, codes, motion):
             record.samples[code] = velocity[edge:-edge]
-            if problem := next((t.uncalibrated for t in group if t.uncalibrated), ""):
+            if problem := next((c.problem for c in components if c.problem), ""):
                 record.uncalibrated[code] = problem
             if ranges:
                 record.usable_hz[code] = max(r[0] for r in ranges), min(r[1] for r in ranges)
-        flaws += [f._replace(components="".join(motion)) for t in group for f in t.flaws]
+            flaws += _flaws(trace, start_s, rate_hz, codes if turned else code)
     flaws += _intruders(pair, traces, start_s, "".join(record.samples))
     return replace(record, flaws=tuple(flaws))
 

@@ -45,8 +45,10 @@ def to_velocity(counts: Array, rate_hz: float, response: Response | None) -> Arr
     """One gapless piece in m/s, or just detrended if there is no response."""
     samples = detrend(counts)
     edge = round(EDGE_S * rate_hz)
-    if response is None or len(samples) <= 2 * edge:
+    if response is None:
         return samples
+    if len(samples) <= 2 * edge:  # nothing would be left between the tapers
+        return np.full(len(samples), np.nan)
     ramp = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge) ** 2
     samples[:edge] *= ramp
     samples[-edge:] *= ramp[::-1]

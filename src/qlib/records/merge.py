@@ -8,8 +8,9 @@ import numpy as np
 
 from qlib.base.arrays import Array
 from qlib.base.errors import Rejected
+from qlib.read.headers import instrument_of, seed_id_of
 from qlib.read.pairing import Component, Pair
-from qlib.read.waveforms import decode, seed_id_of
+from qlib.read.waveforms import decode
 from qlib.records.quality import runs
 
 
@@ -21,11 +22,14 @@ class Decoder:
             min(pair.event.time_s + pair.start_s for pair in pairs) - 1,
             max(pair.event.time_s + pair.end_s for pair in pairs) + 1,
         )
-        self._files: dict[Path, dict[str, list[Any]]] = {}
+        self._files: dict[Path, dict[tuple[str, float, str], list[Any]]] = {}
 
     def traces(self, component: Component) -> list[Any]:
         traces = []
-        for path, format in {s.path: s.format for s in component.segments}.items():
+        wanted = {
+            (s.path, s.format, (s.seed_id, s.rate_hz, s.instrument)): 0 for s in component.segments
+        }
+        for path, format, key in wanted:
             if path not in self._files:
                 try:
                     decoded = decode(path, format, self._span_s)
@@ -34,9 +38,14 @@ class Decoder:
                     raise Rejected(f"unreadable samples: {path.name}, {cause}") from None
                 self._files[path] = {}
                 for trace in decoded:
-                    self._files[path].setdefault(seed_id_of(trace), []).append(trace)
+                    own = (
+                        seed_id_of(trace),
+                        round(trace.stats.sampling_rate, 5),
+                        instrument_of(trace),
+                    )
+                    self._files[path].setdefault(own, []).append(trace)
             # Each channel is asked for once, so its samples can be let go.
-            traces += self._files[path].pop(component.segments[0].seed_id, [])
+            traces += self._files[path].pop(key, [])
         return traces
 
 
@@ -63,13 +72,15 @@ def lay_out(
             held = samples[first:stop]
             differs = first + np.flatnonzero(np.isfinite(held) & (held != piece))
             if len(differs):
-                faults.append(
-                    (int(differs[0]), int(differs[-1]) + 1, "overlap: the samples differ")
-                )
+                whole = len(differs) > 0.9 * len(piece) > count / 2
+                why = "overlap: the samples differ" + ", as of two sensors under one id" * whole
+                faults.append((int(differs[0]), int(differs[-1]) + 1, why))
         samples[first:stop] = piece
     missing = np.isnan(samples)
     if missing.any():
         for first, stop, _ in faults:
             missing[first:stop] = False
-        faults += [(first, stop, "gap") for first, stop in runs(missing)]
+        for first, stop in runs(missing):
+            ends = "record starts too late" if first == 0 else "record ends too early"
+            faults.append((first, stop, "gap" if first > 0 and stop < count else ends))
     return samples, faults

@@ -1,4 +1,4 @@
-"""Find clipping, spikes, dead stretches and second earthquakes in raw samples."""
+"""Find spikes and second earthquakes in raw samples."""
 
 from functools import cache
 
@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qlib.base.arrays import Array
 
 _BLOCK = 64  # samples
-_SMALLEST_FULL_SCALE_COUNTS = 500  # below this, equal peaks come from rounding
 _SPIKE_RATIO = 15
 _SECOND_EVENT_ENERGY_RATIO = 9  # three times in amplitude
 _SECOND_EVENT_BAND_HZ = (2, 12)
@@ -20,33 +19,8 @@ def runs(mask: Array) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist()))
 
 
-def clipped_span(counts: Array, whole_numbers: bool) -> tuple[int, int] | None:
-    """First and last sample at full scale, if samples pile up against a limit.
-
-    Any smooth peak has fewer samples in a thin top slice than in the thick slice beneath it.
-    The narrow test finds a digitiser's hard limit, the wide one a sensor's soft limit.
-    """
-    centre, hits = counts.mean(), []
-    for sign, extreme in ((1, counts.max()), (-1, counts.min())):
-        height = abs(extreme - centre)
-        if height == 0 or (whole_numbers and height < _SMALLEST_FULL_SCALE_COUNTS):
-            continue
-        limit = extreme - sign * 0.2 * height
-        near = np.flatnonzero(counts > limit if sign > 0 else counts < limit)
-        below = np.abs(counts[near] - extreme) / height
-        hard, soft = near[below < 0.001], near[below < 0.03]
-        flat = len(hard) >= 6 or np.count_nonzero(below < 1e-5) >= 3  # three peaks can nearly tie
-        if flat and len(hard) > 3 * np.count_nonzero((below >= 0.001) & (below < 0.011)):
-            hits.append(hard)
-        elif len(soft) >= 12 and len(soft) > 1.5 * (len(near) - len(soft)):
-            hits.append(soft)
-    if not hits:
-        return None
-    return min(int(hit[0]) for hit in hits), max(int(hit[-1]) for hit in hits) + 1
-
-
-def glitches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
-    """Spikes, and stretches where the channel is flat although it is lively elsewhere."""
+def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
+    """Lone samples far above those on both sides."""
     rough = np.diff(counts, 2)
     np.abs(rough, out=rough)
     blocks = rough[: len(rough) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
@@ -54,13 +28,6 @@ def glitches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
         return []
     peak, mean = blocks.max(axis=1), blocks.mean(axis=1)
     found = []
-    flat = peak == 0
-    if flat.any() and (not whole_numbers or np.median(mean[~flat] if not flat.all() else 0) > 2):
-        found += [
-            (a, b + 2, "dead: the samples are constant")
-            for a, b in runs(rough == 0)
-            if b - a >= _BLOCK
-        ]
     # A lone spike holds half of its block's roughness, or a third if it straddles two blocks.
     for block in np.flatnonzero((peak > 8 * mean) & (peak > (40 if whole_numbers else 0))):
         at = int(block * _BLOCK + blocks[block].argmax())
@@ -92,8 +59,10 @@ def second_event_s(counts: Array, rate_hz: float, first_s: float) -> float | Non
     if seconds < 12 or size < 10:
         return None
     blocks = counts[:, : seconds * size].reshape(len(counts), seconds, size)
-    energy = ((blocks @ _band_transform(size)) ** 2).sum(axis=(0, 2))
-    windows = sliding_window_view(energy, 12)
+    energy = ((blocks @ _band_transform(size)) ** 2).sum(axis=2)
+    windows = sliding_window_view(energy, 12, axis=1)
+    # A component counts only in the windows that it has whole.
+    windows = np.where(np.isnan(windows).any(axis=2, keepdims=True), 0, windows).sum(axis=0)
     before = windows[:, :8].mean(axis=1)
     after = np.sort(windows[:, 9:], axis=1)[:, 1]  # two of the next three seconds
     starts_s = (np.arange(len(windows)) + 8) * size / rate_hz

@@ -58,7 +58,7 @@ class Record:
         wanted = {"vertical": "Z", "horizontal": "NE12RT", "all": "NE12RTZ"}[component]
         codes = "".join(code for code in wanted if code in self.samples)
         if not codes:
-            lost = [reason for code, reason in self.dropped.items() if code in wanted]
+            lost = [reason for code, reason in self.dropped.items() if code in wanted + "?"]
             raise Rejected(lost[0] if lost else f"no {component} component")
         for code in codes if calibrated else "":
             if code in self.uncalibrated:

@@ -1,0 +1,67 @@
+"""Find samples that a program made up to bridge a gap.
+
+Constants, straight lines and splines leave differences of some order within rounding of zero.
+Ground motion does that only by chance, and the roughness on either side says how small a chance.
+"""
+
+import numpy as np
+
+from qlib.base.arrays import Array
+
+_CHANCE = 1e-10  # for each sample; a record has some 50,000
+_SIDE = 24  # samples
+_FEWEST = {1: 1, 2: 2, 4: 5}  # vanishing differences in a row, by their order
+_SHAPES = {1: "a constant", 2: "a straight line", 4: "a smooth curve"}
+
+
+def _resolution(counts: Array, steps: Array, whole_numbers: bool) -> tuple[float, float]:
+    """The least step between values, and the rounding error of single precision."""
+    rounding = 0.0 if whole_numbers else 2.0**-23 * max(counts.max(), -counts.min())
+    if whole_numbers and (steps == 1).any():
+        return 1.0, 0.0
+    return float(steps.min(where=steps > 2 * rounding, initial=np.inf)), rounding
+
+
+def _roughness(counts: Array, first: int, stop: int, order: int) -> float:
+    """How far the smoother side of a stretch departs from what its earlier samples predict."""
+    levels = []
+    for side in (counts[max(0, first - _SIDE) : first], counts[stop : stop + _SIDE]):
+        if len(side) == _SIDE:
+            levels.append(min(np.median(np.abs(np.diff(side, n))) for n in range(order, order + 4)))
+    return float(min(levels, default=0.0))
+
+
+def filled_stretches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
+    """Start, stop and shape of each made-up stretch in samples that have no NaN."""
+    found: list[tuple[int, int, str]] = []
+    differences = np.diff(counts)
+    if len(differences) < _SIDE:
+        return found
+    step, rounding = _resolution(counts, np.abs(differences), whole_numbers)
+    for order, fewest in _FEWEST.items():
+        differences = np.diff(differences, order // 2)
+        size = np.abs(differences)
+        tolerance = 0.0 if order == 1 else 2 ** (order - 1) * (0.99 * step + 2 * rounding)
+        at = np.flatnonzero(size <= tolerance)
+        if len(at) < fewest or not (at[fewest - 1 :] - at[: len(at) - fewest + 1] < fewest).any():
+            continue
+        breaks = np.flatnonzero(np.diff(at) > 1)
+        firsts, lasts = at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]
+        # Two equal samples may be chance, but hardly two zeros in a large wave.
+        lengths = lasts - firsts + 1 + (order == 1) * (counts[firsts] == 0)
+        width, sums = 2 * tolerance + step, np.cumsum(size)
+        ends = np.minimum(lasts + _SIDE, len(size) - 1), np.maximum(firsts - _SIDE, 0)
+        nearby = (sums[ends[0]] - sums[ends[1]]) / _SIDE  # generous, to spare most of the loop
+        likely = (lengths >= fewest) & (
+            lengths * np.log(width / (nearby + width)) < np.log(_CHANCE)
+        )
+        for first, last, length in zip(
+            *(values[likely].tolist() for values in (firsts, lasts, lengths))
+        ):
+            stop = last + order + 1
+            if any(a - order <= first and stop <= b + order for a, b, _ in found):
+                continue
+            roughness = _roughness(counts, first, stop, order)
+            if roughness > 1.5 * width and (width / roughness) ** length < _CHANCE:
+                found.append((first, stop, _SHAPES[order]))
+    return found

@@ -1,0 +1,171 @@
+"""Find where a sensor or its digitiser was overloaded, in raw samples.
+
+Flat tops are the rare case: the anti-alias filter rounds them, some digitisers wrap around, and a
+broadband sensor whose mass hits its stop swings slowly to one side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qlib.base.arrays import Array
+
+Span = tuple[int, int]
+
+_SMALLEST_FULL_SCALE_COUNTS = 500  # below this, equal peaks come from rounding
+_OVER_QUIET = 20  # a record's peak over its quietest stretch, below which nothing is overloaded
+_SWING_COUNTS, _SWING_S = 2e6, 10.0
+_CEILINGS = np.array([0.97, 0.93, 0.88, 0.82])  # of the peak, since filters overshoot
+_LOWEST = 0.5  # of the peak; lower half-cycles say nothing of a ceiling
+_USUAL_FULLNESS = 2 / np.pi  # a half-cycle's area over its height times its length, for a sine
+_SQUARE = 0.68
+_RESOLVED_SAMPLES = 4  # in a half-cycle, for its shape to show
+_SURE = 8.0  # the log-likelihood ratio that one sound simulated record in 500 reaches
+_SHARED = 0.8  # weight of the components' summed evidence, since their envelopes are alike
+_TAPS = np.arange(-8, 8)[:, None] + np.arange(4) / 4
+_UPSAMPLE = np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 16) ** 2
+
+
+def _piled_up(counts: Array, whole_numbers: bool) -> Span | None:
+    """First and last sample at full scale, if samples pile up against a limit.
+
+    Any smooth peak has fewer samples in a thin top slice than in the thick slice beneath it.
+    The narrow test finds a digitiser's hard limit, the wide one a sensor's soft limit.
+    """
+    centre, hits = counts.mean(), []
+    for sign, extreme in ((1, counts.max()), (-1, counts.min())):
+        height = abs(extreme - centre)
+        if height == 0 or (whole_numbers and height < _SMALLEST_FULL_SCALE_COUNTS):
+            continue
+        limit = extreme - sign * 0.2 * height
+        near = np.flatnonzero(counts > limit if sign > 0 else counts < limit)
+        below = np.abs(counts[near] - extreme) / height
+        hard, soft = near[below < 0.001], near[below < 0.03]
+        flat = len(hard) >= 6 or np.count_nonzero(below < 1e-5) >= 3  # three peaks can nearly tie
+        if flat and len(hard) > 3 * np.count_nonzero((below >= 0.001) & (below < 0.011)):
+            hits.append(hard)
+        elif len(soft) >= 12 and len(soft) > 1.5 * (len(near) - len(soft)):
+            hits.append(soft)
+    if not hits:
+        return None
+    return min(int(hit[0]) for hit in hits), max(int(hit[-1]) for hit in hits) + 1
+
+
+def _wrapped(counts: Array) -> Span | None:
+    """Jumps across the whole range that outnumber lesser steps, or a full 2^n range in use."""
+    peak, steps = np.ptp(counts) / 2, np.abs(np.diff(counts))
+    large = np.flatnonzero(steps > 0.7 * peak)
+    jumps = large[steps[large] > 1.4 * peak]
+    if len(jumps) >= 2 and len(jumps) > 0.6 * len(large) and steps.max() > 1.7 * peak:
+        calm = np.minimum(steps[jumps - 1], steps[np.minimum(jumps + 1, len(steps) - 1)])
+        if calm.min() < 0.25 * peak:
+            return int(large[0]), int(large[-1]) + 2
+    full = 2 ** np.ceil(np.log2(peak))
+    if 0.97 * full < min(counts.max(), -counts.min()) and np.abs(counts).max() <= full:
+        outer = np.flatnonzero(np.abs(counts) > 0.85 * full)
+        if np.count_nonzero(np.diff(outer) > 3) >= 6:  # several crests, not one broad one
+            return int(outer[0]), int(outer[-1]) + 1
+    return None
+
+
+def _swung(motion: Array, peak: float, rate_hz: float) -> Span | None:
+    """Millions of counts that stay to one side for longer than a local earthquake's waves do."""
+    size = round(_SWING_S * rate_hz)
+    if peak < _SWING_COUNTS or len(motion) <= size:
+        return None
+    sums = np.cumsum(motion)
+    aside = np.flatnonzero(np.abs(sums[size:] - sums[:-size]) > 0.3 * peak * size)
+    return (
+        (int(np.argmax(np.abs(motion) > 0.5 * peak)), int(aside[-1]) + size) if len(aside) else None
+    )
+
+
+class _Peaks(NamedTuple):
+    """The highest half-cycles: their heights, how nearly square they are, and their lengths."""
+
+    heights: Array
+    fullness: Array
+    samples: Array
+
+
+def _peaks(motion: Array, peak: float) -> _Peaks:
+    strong = np.flatnonzero(np.abs(motion) > 0.35 * peak)
+    stretch = np.pad(motion[max(0, strong[0] - 60) : strong[-1] + 60], 8)
+    # True crests lie between the samples.
+    fine = (np.lib.stride_tricks.sliding_window_view(stretch, 16) @ _UPSAMPLE[::-1]).ravel()
+    starts = np.flatnonzero(np.diff(fine > 0, prepend=fine[0] <= 0))
+    np.abs(fine, out=fine)
+    heights = np.maximum.reduceat(fine, starts)
+    high = heights > _LOWEST * heights.max()
+    areas, lengths = np.add.reduceat(fine, starts), np.diff(starts, append=len(fine))
+    return _Peaks(heights[high], areas[high] / (heights * lengths)[high], lengths[high] / 4)
+
+
+def _evidence(peaks: _Peaks) -> float:
+    """The log-likelihood ratio of a ceiling on the heights, against their falling off freely.
+
+    Crests of a random wave have exponentially distributed squares. Under a ceiling, those that
+    would have passed it lie evenly between it and the largest, and are squarer than the rest.
+    """
+    order = np.argsort(peaks.heights)
+    heights = peaks.heights[order] / peaks.heights.max()
+    heights, fullness = heights[heights > _LOWEST], peaks.fullness[order][heights > _LOWEST]
+    if len(heights) < 4:
+        return 0.0
+    excess = heights**2 - _LOWEST**2
+    rest, count = excess[:-1], len(heights) - 1  # the largest is at the top by construction
+    free = -count * (np.log(excess.sum() / count) + 1)
+    top = heights[:-1] >= _CEILINGS[:, None]
+    below = count - top.sum(axis=1)
+    limit = _CEILINGS**2 - _LOWEST**2
+    exposure = np.minimum(rest, limit[:, None]).sum(axis=1) + limit
+    capped = -below * (np.log(exposure / np.maximum(below, 1)) + 1)
+    capped -= (top * np.log(2 * heights[:-1] * (1 - _CEILINGS[:, None]))).sum(axis=1)
+    squarer = top @ (fullness[:-1] - _USUAL_FULLNESS) + fullness[-1] - _USUAL_FULLNESS
+    evidence = float((capped - free + 6 * squarer)[top.any(axis=1)].max(initial=0.0))
+    # A ringing site has equal crests too, but where their shape is resolved they are round.
+    highest = order[len(order) - 1 - top[-1].sum() :]
+    resolved = np.median(peaks.samples[highest]) > _RESOLVED_SAMPLES
+    return evidence / 2 if resolved and peaks.fullness[highest].mean() < _SQUARE else evidence
+
+
+def _tones(stretch: Array, peaks: _Peaks) -> bool:
+    """Whether a stretch is a few steady tones, whose crests are equal without any ceiling."""
+    power = np.sort(np.abs(np.fft.rfft(stretch * np.hanning(len(stretch)))) ** 2)
+    lines = power[-min(16, len(power) // 6 + 1) :].sum()
+    return bool(lines > 0.98 * power.sum() and peaks.fullness.mean() < _SQUARE)
+
+
+def _quiet_level(motion: Array, rate_hz: float) -> float:
+    """The peak of the quieter end of a record: its noise, or the last of its coda."""
+    size = max(8, min(round(8 * rate_hz), len(motion) // 8))
+    return float(min(np.ptp(motion[:size]), np.ptp(motion[-size:]))) / 2
+
+
+def overloads(components: list[Array], whole_numbers: bool, rate_hz: float) -> list[Span | None]:
+    """The overloaded stretch of each component of one sensor, whose samples must have no gaps."""
+    found: list[list[Span]] = []
+    peaks: dict[int, tuple[_Peaks, Array, float]] = {}
+    for i, counts in enumerate(components):
+        motion = counts - np.median(counts[:: max(1, len(counts) // 200)])
+        peak = max(motion.max(), -motion.min())
+        spans = [_piled_up(counts, whole_numbers)]
+        large = not whole_numbers or peak >= _SMALLEST_FULL_SCALE_COUNTS
+        if large and peak > _OVER_QUIET * _quiet_level(motion, rate_hz):
+            spans += [_wrapped(counts), _swung(motion, peak, rate_hz)]
+            peaks[i] = _peaks(motion, peak), motion, peak
+        found.append([span for span in spans if span])
+    own = {i: _evidence(entry[0]) for i, entry in peaks.items()}
+    together = _SHARED * sum(own.values())
+    if len(peaks) > 1:  # one digitiser has one ceiling for all its channels
+        joined = map(np.concatenate, zip(*(entry[0] for entry in peaks.values())))
+        together = max(together, _evidence(_Peaks(*joined)))
+    highest = max((entry[2] for entry in peaks.values()), default=0.0)
+    for i, (crests, motion, peak) in peaks.items():
+        if own[i] > _SURE or (together > _SURE and (own[i] > 1 or peak > 0.8 * highest)):
+            high = np.flatnonzero(np.abs(motion) > 0.65 * peak)
+            if not _tones(motion[high[0] : high[-1] + 1], crests):
+                found[i].append((int(high[0]), int(high[-1]) + 1))
+    return [
+        (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None for spans in found
+    ]
