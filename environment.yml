@@ -19,13 +19,12 @@ dependencies:
       - matplotlib>=3.9
       - nbformat>=5.10
       - numpy>=2.0
-      - obspy>=1.5
+      - obspy>=1.5,<1.6
       - openpyxl>=3.1
       - pandas>=3.0
       - papermill>=2.6
       - pillow>=10.0
       - platformdirs>=4.0
-      - pooch>=1.8
       - python-dateutil>=2.9
       - qopen>=4.5
       - requests>=2.31

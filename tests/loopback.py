@@ -13,7 +13,8 @@ def serve(answer):
     """Serve answer(path, query) -> bytes or None.
 
     ``faults`` maps a part of an address to a list of misbehaviours, used up one a request: a
-    status code, bytes to send instead, or "broken" for a transfer that stops halfway.
+    status code, a (status, body, headers) tuple, bytes to send instead, or "broken" for a transfer
+    that stops halfway. ``answer`` may return such a tuple too.
     """
     state = SimpleNamespace(faults={}, requests=Counter())
 
@@ -30,8 +31,17 @@ def serve(answer):
                 ),
                 None,
             )
-            body = fault if isinstance(fault, bytes) else b"" if isinstance(fault, int) else body
-            self.send_response(fault if isinstance(fault, int) else 204 if body is None else 200)
+            reply = body if fault in (None, "broken") else fault
+            if not isinstance(reply, tuple):
+                reply = (
+                    (reply, b"", {})
+                    if isinstance(reply, int)
+                    else (200 if reply is not None else 204, reply, {})
+                )
+            status, body, headers = reply
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
             self.send_header("Content-Length", str(len(body or b"")))
             self.end_headers()
             self.wfile.write((body or b"")[: len(body) // 2 if fault == "broken" else None])

@@ -8,8 +8,9 @@ import pytest
 from loopback import serve
 
 import qlib
-from qlib.commands.download import download_set, registry
+from qlib.commands.download import download, download_set, registry
 from qlib.datasets import examples
+from qlib.fetch import http
 
 CONTENT = {"a.bin": b"a" * 5000, "sub/b.bin": b"b" * 5000}
 FILES = {name: hashlib.sha256(content).hexdigest() for name, content in CONTENT.items()}
@@ -17,9 +18,9 @@ SOURCE = {"repository": "owner/name", "commit": "abc", "folder": "data/"}
 
 
 def answer(path, _):
-    if not path.endswith(".tar"):
-        return CONTENT[path.removeprefix("/owner/name/abc/data/")]
-    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as tar:
+    if ".tar" not in path:
+        return CONTENT.get(path.removeprefix("/owner/name/raw/abc/data/"), (404, b"", {}))
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as tar:
         for name, content in CONTENT.items():
             member = tarfile.TarInfo(f"../top/{name}")
             member.size = len(content)
@@ -28,7 +29,8 @@ def answer(path, _):
 
 
 @pytest.fixture
-def server():
+def server(monkeypatch):
+    monkeypatch.setattr(http, "PAUSE_S", 0)
     with serve(answer) as state:
         yield state
 
@@ -42,25 +44,41 @@ def held(folder):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        (b"", "wrong hash"),
-        (b"other", "wrong hash"),
-        (404, "answered 404"),
+        (b"", "not a whole archive"),
+        (b"other", "not a whole archive"),
+        ((404, b"No such commit", {}), "answered 404 .No such commit"),
         (503, "answered 503"),
         ("broken", "transfer failed"),
     ],
 )
 def test_a_failure_is_named_and_the_next_run_resumes(server, tmp_path, fault, message):
-    server.faults["b.bin"] = [fault] * 3
+    server.faults["abc"] = [fault] * 3
     with pytest.raises(qlib.InputError, match=message):
         download_set(FILES, SOURCE, tmp_path, server.url)
-    assert list(held(tmp_path)) == ["a.bin"]
-    assert download_set(FILES, SOURCE, tmp_path, server.url) == 1
-    assert held(tmp_path) == CONTENT and server.requests["/owner/name/abc/data/a.bin"] == 1
+    server.faults.clear()
+    assert not held(tmp_path) and download_set(FILES, SOURCE, tmp_path, server.url) == 2
 
 
-def test_a_passing_fault_is_retried(server, tmp_path):
-    server.faults["a.bin"] = ["broken", 500]
+def test_a_set_comes_as_one_archive_and_a_last_file_by_itself(server, tmp_path):
+    server.faults["abc"] = ["broken", 500]
     assert download_set(FILES, SOURCE, tmp_path, server.url) == 2 and held(tmp_path) == CONTENT
+    (tmp_path / "a.bin").unlink()
+    server.faults["a.bin"] = [b"other"]
+    assert download_set(FILES, SOURCE, tmp_path, server.url) == 1 and held(tmp_path) == CONTENT
+    assert server.requests == {
+        "/owner/name/archive/abc.tar.gz": 3,
+        "/owner/name/raw/abc/data/a.bin": 2,
+    }
+
+
+def test_one_sets_failure_does_not_block_the_others(server, tmp_path, monkeypatch, capsys):
+    sets = {name: {"source": SOURCE | {"commit": name}, "credit": ""} for name in ("bad", "good")}
+    monkeypatch.setattr("qlib.commands.download.examples", lambda: sets)
+    monkeypatch.setattr("qlib.commands.download.registry", lambda _: FILES)
+    monkeypatch.setenv("QLIB_DATA", str(tmp_path))
+    server.faults["bad"] = [404]
+    assert download([], server.url) is False
+    assert held(tmp_path / "good") == CONTENT and "qlib: bad: " in capsys.readouterr().err
 
 
 def test_members_of_an_archive_are_checked_one_by_one(server, tmp_path):

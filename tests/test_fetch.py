@@ -1,8 +1,10 @@
 """`qlib fetch`, against a loopback FDSN server that holds the small simulated folder."""
 
 import io
+from types import SimpleNamespace
 
 import obspy
+import pandas as pd
 import pytest
 from loopback import serve
 from obspy.geodetics import locations2degrees
@@ -10,7 +12,7 @@ from synthetic import tables_of
 
 import qlib
 from qlib.commands.main import main
-from qlib.fetch import service
+from qlib.fetch import http
 
 REGION = [
     "--region",
@@ -27,14 +29,25 @@ REGION = [
 
 @pytest.fixture
 def server(folder, monkeypatch):
-    monkeypatch.setattr(service, "PAUSE_S", 0)
+    waits = []
+    monkeypatch.setattr(http, "time", SimpleNamespace(sleep=waits.append, time=lambda: 0))
     stream, inventory = (
         obspy.read(folder / "waveforms" / "*"),
         obspy.read_inventory(folder / "stations.xml"),
     )
     catalogue = obspy.read_events(folder / "events.xml")
 
+    def written(found, format):
+        if len(found):
+            found.write(buffer := io.BytesIO(), format)
+            return buffer.getvalue()
+
     def answer(path, query):
+        if reply := state.rule(path, query):
+            return reply
+        if "eventid" in query:
+            own = [e for e in catalogue if str(e.resource_id).endswith(query["eventid"])]
+            return written(obspy.Catalog(own), "QUAKEML")
         start, end = (obspy.UTCDateTime(query[name]) for name in ("starttime", "endtime"))
         where = {
             name: float(query[name])
@@ -61,12 +74,13 @@ def server(folder, monkeypatch):
                 ),
                 "QUAKEML",
             )
-        if not len(found):
-            return None
-        found.write(buffer := io.BytesIO(), format)
-        return buffer.getvalue()
+            found = found.copy()
+            for event in found if "includearrivals" not in query else ():
+                event.picks = []
+        return written(found, format)
 
     with serve(answer) as state:
+        state.rule, state.waits, state.inventory = lambda *_: None, waits, inventory
         yield state
 
 
@@ -148,3 +162,75 @@ def test_no_events_and_a_dead_event_service(server, tmp_path, capsys):
         server.faults["event/1"] = faults
         assert fetch(server, tmp_path / "out", *REGION) == 2
         assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_picks_are_asked_for_event_by_event_where_a_search_refuses_them(server, tmp_path):
+    server.rule = lambda _, query: {"includearrivals", "starttime"} <= set(query) and (501, b"", {})
+    assert fetch(server, tmp_path, *REGION) == 0
+    assert set(qlib.read_data(tmp_path).records.s_from) == {"pick"}
+
+
+def test_a_provider_without_picks_is_named(server, tmp_path, capsys):
+    server.rule = lambda _, query: (
+        ("includearrivals" in query or "eventid" in query) and (501, b"Not implemented", {})
+    )
+    assert fetch(server, tmp_path, *REGION) == 0
+    assert "No picks came for 2 events" in capsys.readouterr().out
+
+
+def test_a_search_that_is_too_large_is_split(server, tmp_path):
+    def limit(path, query):
+        span_s = obspy.UTCDateTime(query["endtime"]) - obspy.UTCDateTime(query["starttime"])
+        return "event" in path and span_s > 2000 and (400, b"20001 events exceeds search limit", {})
+
+    server.rule = limit
+    assert fetch(server, tmp_path, *REGION) == 0
+    assert list(qlib.read_data(tmp_path).events.event) == ["E001", "E002"]
+
+
+def test_restricted_stations_are_skipped(server, tmp_path, capsys):
+    server.inventory[0][0].restricted_status = "closed"
+    server.rule = lambda path, query: (
+        "select" in path and query["station"] == "S02" and (403, b"", {})
+    )
+    assert fetch(server, tmp_path, *REGION) == 0
+    text = capsys.readouterr().out
+    assert "XX.S01: restricted" in text and "XX.S02: restricted" in text and "6 records" in text
+    assert not [path for path in server.requests if "dataselect" in path and "S01" in path]
+    assert all("includerestricted=false" in p for p in server.requests if "level=station" in p)
+
+
+def test_waits_are_those_asked_for_and_else_double(server, tmp_path):
+    dated = {"Retry-After": "Thu, 01 Jan 1970 00:00:09 GMT"}
+    server.faults["event/1"] = [(429, b"", {"Retry-After": "7"}), (503, b"", dated), 500, 500]
+    assert fetch(server, tmp_path, *REGION) == 0
+    assert server.waits == [7, 9, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ((400, b"Error 400: Bad Request\n\nradius is wrong\n\nRequest: x", {}), "radius is wrong)"),
+        ((404, b"", {}), "--event-provider"),
+        ((429, b"", {"Retry-After": "7200"}), "a wait of 120 minutes"),
+    ],
+)
+def test_the_servers_own_reason_is_shown(server, tmp_path, capsys, reply, message):
+    server.rule = lambda *_: reply
+    assert fetch(server, tmp_path, *REGION) == 2
+    assert message in capsys.readouterr().err and not server.waits
+
+
+def test_picks_given_as_times_of_day_are_kept(server, folder, dataset, tmp_path):
+    tables = tables_of(folder)
+    tables["events"], tables["picks"]["time"] = (
+        tables["events"].head(1),
+        tables["picks"].time.str[11:],
+    )
+    with pd.ExcelWriter(tmp_path / "mine.xlsx") as book:
+        for name in ("events", "picks"):
+            tables[name].to_excel(book, sheet_name=name, index=False)
+    assert fetch(server, tmp_path / "out", "--events", tmp_path / "mine.xlsx") == 0
+    records = qlib.read_data(tmp_path / "out").records
+    assert set(records.s_from) == {"pick"}
+    assert list(records.s_s) == pytest.approx(list(dataset.records.s_s[:5]), abs=2e-3)

@@ -1,22 +1,22 @@
 """`qlib download`: the example data sets, from pinned sources, with their hashes checked."""
 
 import hashlib
-import logging
+import sys
 import tarfile
 import tempfile
+import zlib
+from collections import defaultdict
 from pathlib import Path, PurePosixPath
+from typing import Any
 from urllib.parse import quote
-
-import pooch
-import requests
 
 from qlib.base.errors import InputError, require_choice
 from qlib.base.paths import bundled, file_digest, write_whole
-from qlib.base.progress import progress
+from qlib.base.words import counted
 from qlib.datasets import download_folder, examples
+from qlib.fetch.http import Unavailable, request
 
-_HOST = "https://raw.githubusercontent.com"
-_ATTEMPTS = 3
+_HOST = "https://github.com"
 
 
 def registry(name: str) -> dict[str, str]:
@@ -25,44 +25,44 @@ def registry(name: str) -> dict[str, str]:
     return {line[66:]: line[:64] for line in lines}
 
 
-def _retrieve(url: str, digest: str | None, target: Path) -> None:
-    """Pooch writes to a temporary file, and moves it into place only if its hash is right."""
-    pooch.get_logger().setLevel(logging.ERROR)
-    for _ in range(_ATTEMPTS):
-        try:
-            pooch.retrieve(
-                url, digest, target.name, target.parent, downloader=pooch.HTTPDownloader(timeout=60)
-            )
+def _retrieve(url: str, wanted: dict[str, str], folder: Path, is_archive: bool) -> None:
+    """Save the wanted files, from a reply that is one of them or a tar archive with them all.
+
+    Each file is checked by its own hash: GitHub packs its archives anew, so theirs can change.
+    """
+    names = {PurePosixPath(file).name for file in wanted}
+    by_digest = defaultdict(list)
+    for file, digest in wanted.items():
+        by_digest[digest].append(folder / file)
+
+    def keep(content: bytes) -> None:
+        for path in by_digest.pop(hashlib.sha256(content).hexdigest(), ()):
+            write_whole(path, content)
+
+    def take(reply: Any) -> None:
+        if not is_archive:
+            keep(reply.content)
+            if by_digest:
+                raise ValueError("what arrived has the wrong hash")
             return
-        except requests.RequestException as error:
-            status = getattr(error.response, "status_code", None)
-            cause = (
-                f"the server answered {status}"
-                if status
-                else f"the transfer failed ({type(error).__name__})"
-            )
-        except ValueError:
-            cause = "what arrived has the wrong hash"
-    raise InputError(f"Cannot download {url}: {cause}. Run the command again to resume.")
+        with tempfile.TemporaryFile() as file:
+            file.writelines(reply.iter_content(1 << 20))
+            file.seek(0)
+            try:
+                with tarfile.open(fileobj=file) as tar:
+                    for member in tar:
+                        named = member.isfile() and PurePosixPath(member.name).name in names
+                        if named and (stream := tar.extractfile(member)):
+                            keep(stream.read())
+            except (tarfile.TarError, EOFError, zlib.error):
+                raise ValueError("what arrived is not a whole archive") from None
 
-
-def _from_tar(url: str, wanted: dict[str, str], folder: Path) -> None:
-    """Take the wanted members by name; each is checked, so the archive needs no hash itself."""
-    by_name = {PurePosixPath(file).name: file for file in wanted}
-    with tempfile.TemporaryDirectory() as scratch:
-        _retrieve(url, None, archive := Path(scratch, "archive"))
-        try:
-            with tarfile.open(archive) as tar:
-                for member in tar:
-                    file = by_name.get(PurePosixPath(member.name).name)
-                    if file and member.isfile() and (stream := tar.extractfile(member)):
-                        content = stream.read()
-                        if hashlib.sha256(content).hexdigest() == wanted[file]:
-                            write_whole(folder / file, content)
-        except tarfile.TarError:
-            raise InputError(
-                f"Cannot download {url}: what arrived is not a whole archive."
-            ) from None
+    try:
+        request(url, take)
+    except Unavailable as error:
+        raise InputError(
+            f"Cannot download {url}: {error}. Run the command again to resume."
+        ) from None
     if lacking := [file for file in wanted if not (folder / file).exists()]:
         raise InputError(f"{url} lacks {lacking[0]}, or it has the wrong hash.")
 
@@ -76,28 +76,37 @@ def download_set(
             raise InputError(
                 f"{folder / file} has the wrong hash. Move it away to download it anew."
             )
-    wanted = {file: digest for file, digest in files.items() if not (folder / file).exists()}
+    by_commit: dict[str, dict[str, str]] = defaultdict(dict)
+    for file, digest in files.items():
+        if not (folder / file).exists():
+            by_commit[source.get(f"commit:{file}", source["commit"])][file] = digest
     base = f"{host}/{source['repository']}"
-    if wanted and "archive" in source:
-        _from_tar(f"{base}/{source['commit']}/{source['archive']}", wanted, folder)
-        return len(wanted)
-    for file in progress(wanted, folder.name):
-        commit = source.get(f"commit:{file}", source["commit"])
-        _retrieve(
-            f"{base}/{commit}/{quote(source.get('folder', '') + file)}", wanted[file], folder / file
-        )
-    return len(wanted)
+    for commit, wanted in by_commit.items():
+        # GitHub limits requests for single files, so several come as the commit's archive.
+        path = source.get("archive") or source.get("folder", "") + next(iter(wanted))
+        whole = len(wanted) > 1 and "archive" not in source
+        url = f"{base}/archive/{commit}.tar.gz" if whole else f"{base}/raw/{commit}/{quote(path)}"
+        _retrieve(url, wanted, folder, whole or "archive" in source)
+    return sum(map(len, by_commit.values()))
 
 
-def download(names: list[str]) -> None:
-    """Fetch the named sets, or all, into the download folder."""
+def download(names: list[str], host: str = _HOST) -> bool:
+    """Fetch the named sets, or all, into the download folder. Returns whether all are complete."""
     sets = {name: entry for name, entry in examples().items() if "source" in entry}
     for name in names:
         require_choice("The data set", name, sets)
+    complete = True
     for name in names or sets:
         folder = download_folder() / name
-        count = download_set(registry(name), sets[name]["source"], folder)
-        for file, text in sets[name].get("added", {}).items():
-            if not (folder / file).exists():
-                write_whole(folder / file, text.encode())
-        print(f"{folder}: complete, {count} files downloaded. Credit: {sets[name]['credit']}")
+        try:
+            count = download_set(registry(name), sets[name]["source"], folder, host)
+            for file, text in sets[name].get("added", {}).items():
+                if not (folder / file).exists():
+                    write_whole(folder / file, text.encode())
+        except (InputError, OSError) as error:
+            print(f"qlib: {name}: {error}", file=sys.stderr)
+            complete = False
+        else:
+            done = f"complete, {counted(count, 'file')} downloaded"
+            print(f"{folder}: {done}. Credit: {sets[name]['credit']}")
+    return complete

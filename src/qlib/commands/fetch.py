@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ from obspy.geodetics import kilometers2degrees
 from qlib.base.errors import InputError, require_positive
 from qlib.base.paths import file_digest, write_whole
 from qlib.base.progress import progress
+from qlib.base.words import counted, listed
 from qlib.fetch import events as catalogue
-from qlib.fetch.records import DONE, NO_DATA, Selection, fetch_event
+from qlib.fetch.records import DONE, NO_DATA, RESTRICTED, Selection, fetch_event
 from qlib.fetch.service import Service
 from qlib.read.model import Found
 
@@ -44,17 +45,19 @@ def _wanted_events(given: Namespace, service: Service) -> tuple[Found, list[str]
             "maxradius": kilometers2degrees(radius_km),
         }
         found = catalogue.from_provider(
-            service, **query, minmagnitude=given.min_magnitude, includearrivals=given.picks or None
+            service, **query, minmagnitude=given.min_magnitude, picks=given.picks
         )
-        return found, []
+        return found, found.notes
     found = catalogue.from_file(given.events, given.date_order)
     whole = {
         e.name: catalogue.with_seconds(e, service) if e.to_the_minute else e for e in found.events
     }
     found.events = [event for event in whole.values() if not isinstance(event, str)]
-    return found, [
+    remarks = [
         f"Event {name} is left out: {why}." for name, why in whole.items() if isinstance(why, str)
     ]
+    unused = Counter(found.unused_picks).items()
+    return found, remarks + [f"Picks left out: {count} {why}." for why, count in unused]
 
 
 def _prepare(given: Namespace, out: Path) -> list[str]:
@@ -78,8 +81,8 @@ def _prepare(given: Namespace, out: Path) -> list[str]:
     if not found.events:
         raise InputError(" ".join(["There is no event to fetch.", *remarks[:3]]))
     write_whole(out / _STATE, json.dumps({"request": request, "remarks": remarks}).encode())
-    if picks := [pick for pick in found.picks if not pick.time_of_day]:
-        write_whole(out / "picks.csv", catalogue.picks_csv(picks))
+    if found.picks:
+        write_whole(out / "picks.csv", catalogue.picks_csv(found.picks))
     write_whole(out / "events.csv", catalogue.events_csv(found.events))
     return remarks
 
@@ -101,10 +104,14 @@ def fetch(**arguments: Any) -> bool:
     records = sum(map(len, outcomes.pop(DONE, {}).values()))
     for outcome, stations in outcomes.items():
         remarks += [
-            f"{station}: {outcome}, for {len(names)} events ({', '.join(names[:3])})."
+            f"{station}: {outcome}, for {counted(len(names), 'event')} ({listed(names)})."
             for station, names in stations.items()
         ]
-    failed = set(outcomes) - {NO_DATA}
+    failed = set(outcomes) - {NO_DATA, RESTRICTED}
     advice = "Run the same command again to resume." if failed else f"Next: qlib check {out}"
-    print(*remarks, f"{out} holds {records} records of {len(events)} events. {advice}", sep="\n")
+    print(
+        *remarks,
+        f"{out} holds {counted(records, 'record')} of {counted(len(events), 'event')}. {advice}",
+        sep="\n",
+    )
     return bool(records) and not failed

@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from obspy import UTCDateTime
-from obspy.geodetics import gps2dist_azimuth, kilometers2degrees
+from obspy.geodetics import kilometers2degrees
 
 from qlib.base.paths import write_whole
-from qlib.fetch.service import Service, Unavailable
-from qlib.read.model import Event
+from qlib.fetch.http import Unavailable
+from qlib.fetch.service import Service
+from qlib.read.model import Event, separation_km
 from qlib.read.pairing import CODA_S, NOISE_S
 
 _SLOWEST_KM_S = 3.2
-DONE, NO_DATA = "done", "no data"
+DONE, NO_DATA, RESTRICTED = "done", "no data", "restricted, so skipped"
+_FORBIDDEN = (401, 403)
 
 
 @dataclass(frozen=True)
@@ -41,54 +43,74 @@ def _save(service: Service, kind: str, path: Path, **query: Any) -> bool:
     return path.exists()
 
 
+def _open_stations(service: Service, **query: Any) -> list[tuple[str, Any]]:
+    """Each station's network code and metadata, without restricted ones where that can be asked."""
+    try:
+        reply = service.get("stations", **query, includerestricted=False)
+    except Unavailable as error:
+        if error.status not in (400, 501):
+            raise
+        reply = service.get("stations", **query)
+    return [
+        (network.code, station) for network in (reply[1] if reply else []) for station in network
+    ]
+
+
+def _save_waveforms(service: Service, path: Path, **query: Any) -> str:
+    """Save a station's waveforms; if some of its channels are restricted, those of the others."""
+    try:
+        return DONE if _save(service, "waveforms", path, **query) else NO_DATA
+    except Unavailable as error:
+        if error.status not in _FORBIDDEN:
+            raise
+    listed = [
+        channel
+        for _, station in _open_stations(service, **query, level="channel")
+        for channel in station
+    ]
+    channels = ",".join(sorted({c.code for c in listed if c.restricted_status != "closed"}))
+    try:
+        saved = channels and _save(service, "waveforms", path, **query | {"channel": channels})
+    except Unavailable as error:
+        if error.status not in _FORBIDDEN:
+            raise
+        return RESTRICTED
+    return DONE if saved else RESTRICTED
+
+
 def fetch_event(
     service: Service, event: Event, span_s: tuple[float, float], wanted: Selection, out: Path
 ) -> Iterator[tuple[str, str]]:
-    """Each station near an event, and DONE, NO_DATA or why it failed."""
+    """Each station near an event, and DONE, NO_DATA, RESTRICTED or why it failed."""
     origin, codes = UTCDateTime(event.time_s), {"location": "*", "channel": wanted.channel}
-    where = {
-        "latitude": event.latitude,
-        "longitude": event.longitude,
-        "maxradius": kilometers2degrees(wanted.max_distance_km),
-    }
+    radius_deg = kilometers2degrees(wanted.max_distance_km)
     try:
-        reply = service.get(
-            "stations", network=wanted.network, station=wanted.station, **codes, **where,
+        stations = _open_stations(
+            service, network=wanted.network, station=wanted.station, **codes,
+            latitude=event.latitude, longitude=event.longitude, maxradius=radius_deg,
             starttime=origin, endtime=origin + 1, level="station",
         )  # fmt: skip
     except Unavailable as error:
         yield "the station list", f"failed: {error}"
         return
-    stations = {(n.code, s.code): s for n in (reply[1] if reply else []) for s in n}
     if not stations:
         yield "any station", NO_DATA
-    for (network, code), station in sorted(stations.items()):
+    epoch = {"starttime": UTCDateTime(span_s[0]), "endtime": UTCDateTime(span_s[1] + 1)}
+    for (network, code), station in sorted({(n, s.code): s for n, s in stations}.items()):
         name, query = f"{network}.{code}", {"network": network, "station": code, **codes}
-        km = (
-            gps2dist_azimuth(event.latitude, event.longitude, station.latitude, station.longitude)[
-                0
-            ]
-            / 1000
-        )
-        window = {
-            "starttime": origin - NOISE_S,
-            "endtime": origin + 2 * km / _SLOWEST_KM_S + CODA_S,
-        }
-        epoch = {"starttime": UTCDateTime(span_s[0]), "endtime": UTCDateTime(span_s[1] + 1)}
+        last_s = 2 * separation_km(event, station) / _SLOWEST_KM_S + CODA_S
+        window = {"starttime": origin - NOISE_S, "endtime": origin + last_s}
+        waveforms = out / "waveforms" / _file_name(event.name) / f"{_file_name(name)}.mseed"
+        metadata = out / "stations" / f"{_file_name(name)}.xml"
         try:
-            file = out / "waveforms" / _file_name(event.name) / f"{_file_name(name)}.mseed"
-            if not _save(service, "waveforms", file, **query, **window):
-                yield name, NO_DATA
-            elif _save(
-                service,
-                "stations",
-                out / "stations" / f"{_file_name(name)}.xml",
-                **query,
-                **epoch,
-                level="response",
+            closed = station.restricted_status == "closed"
+            outcome = (
+                RESTRICTED if closed else _save_waveforms(service, waveforms, **query, **window)
+            )
+            if outcome == DONE and not _save(
+                service, "stations", metadata, **query, **epoch, level="response"
             ):
-                yield name, DONE
-            else:
-                yield name, "failed: the provider has no response for it"
+                outcome = "failed: the provider has no response for it"
         except Unavailable as error:
-            yield name, f"failed: {error}"
+            outcome = f"failed: {error}"
+        yield name, outcome

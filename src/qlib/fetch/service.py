@@ -1,28 +1,33 @@
-"""One FDSN provider, through ObsPy's client, with retries and a check of what arrives."""
+"""One FDSN provider, through ObsPy's client, with a check of what arrives."""
 
 import io
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import obspy
+from lxml import etree
 from obspy.clients.fdsn import Client, header
 
 from qlib.base.errors import InputError
-
-ATTEMPTS = 3
-PAUSE_S = 1.0  # doubled after each attempt
-_FINAL = (
-    header.FDSNBadRequestException,
-    header.FDSNUnauthorizedException,
-    header.FDSNForbiddenException,
-    header.FDSNRequestTooLargeException,
-)
+from qlib.fetch.http import request
 
 
-class Unavailable(Exception):
-    """A request failed for good, or kept failing."""
+class _Address(Exception):
+    """Carries the address that ObsPy has built for a query."""
+
+
+class _Addresser(Client):
+    """ObsPy's client knows the providers and their queries, but hides Retry-After."""
+
+    def _download(self, url: str, *_: Any, **__: Any) -> None:
+        raise _Address(url)
+
+
+def _whole_quakeml(content: bytes) -> None:
+    root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
+    if "quakeml" not in root.tag:
+        raise ValueError("it is not QuakeML")
 
 
 def _whole_miniseed(content: bytes) -> Any:
@@ -33,7 +38,7 @@ def _whole_miniseed(content: bytes) -> Any:
 
 
 _PARSERS: dict[str, Callable[[bytes], Any]] = {
-    "events": lambda content: obspy.read_events(io.BytesIO(content), "QUAKEML"),
+    "events": _whole_quakeml,
     "stations": lambda content: obspy.read_inventory(io.BytesIO(content), "STATIONXML"),
     "waveforms": _whole_miniseed,
 }
@@ -45,7 +50,7 @@ class Service:
     def __init__(self, provider: str) -> None:
         try:
             # Discovery would make one broken service at a centre block the others.
-            self._client = Client(provider, timeout=120, _discover_services=False)
+            self._client = _Addresser(provider, _discover_services=False)
         except ValueError as error:
             raise InputError(
                 f"{error} Give an address, or one of {', '.join(header.URL_MAPPINGS)}."
@@ -53,20 +58,19 @@ class Service:
 
     def get(self, kind: str, **query: Any) -> tuple[bytes, Any] | None:
         """The reply of "events", "stations" or "waveforms", raw and parsed; None for no data."""
-        cause = ""
-        for attempt in range(ATTEMPTS):
-            time.sleep(PAUSE_S * (2**attempt - 1))
-            buffer = io.BytesIO()
+
+        def take(reply: Any) -> tuple[bytes, Any] | None:
+            content = reply.content
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    getattr(self._client, f"get_{kind}")(filename=buffer, **query)
-                    content = buffer.getvalue()
                     return (content, _PARSERS[kind](content)) if content else None
-            except header.FDSNNoDataException:
-                return None
-            except Exception as error:  # urllib, http.client and the parsers raise every kind
-                what = "the reply is not data: " if buffer.getvalue() else ""
-                cause = what + (" ".join(str(error).split())[:160] or type(error).__name__)
-                if isinstance(error, _FINAL):
-                    break
-        raise Unavailable(cause)
+            except Exception as error:  # the parsers raise every kind
+                cause = " ".join(str(error).split())[:160] or type(error).__name__
+                raise ValueError(f"the reply is not data: {cause}") from None
+
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                getattr(self._client, f"get_{kind}")(**query)
+        except _Address as address:
+            return request(str(address), take)
+        raise AssertionError("ObsPy's client no longer calls _download")
