@@ -13,23 +13,40 @@ endif
 BIN := $(ENV)/bin
 INSTALLED := $(ENV)/.qlib-installed
 
+# The pins in constraints.txt have wheels for these versions only.
+CHECK_PYTHON := 'import sys; sys.exit(None if (3, 11) <= sys.version_info[:2] <= (3, 14) else \
+	"qlib needs Python 3.11 to 3.14, and this is %d.%d. Name another: make PYTHON=python3.13" \
+	% sys.version_info[:2])'
+
+# An environment breaks when its Python is removed, or when the folder is moved or copied.
+CHECK_ENV := 'import importlib.util as u, os, sys; \
+	sys.exit(not os.path.samefile(u.find_spec("qlib").origin, "src/qlib/__init__.py"))'
+ifneq ($(wildcard $(BIN)),)
+BROKEN := $(shell $(BIN)/python -c $(CHECK_ENV) 2>/dev/null || echo broken)
+endif
+
 STUDIES := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 RUNS := $(foreach set,twin grsn,$(STUDIES:%=results/%/$(set)/run.json))
-REAL := $(STUDIES:%=%/friuli-2019) virginia/mtcarmel-2008 virginia/missouri-2021 \
+REAL := $(STUDIES:%=%/friuli-2019) compare/ridgecrest-2019 \
+	virginia/mtcarmel-2008 virginia/missouri-2021 \
 	ionian/missouri-2021 virginia/nepal-na01 baikal/nepal-na01
 LIBRARY := $(shell find src data/published data/datasets.toml -type f -not -name '*.pyc')
 
 # Saved outputs must not depend on downloads, nor show anyone else's waveforms.
 OFFLINE := PATH="$(abspath $(BIN)):$$PATH" QLIB_PROGRESS=0 QLIB_DATA=none
 
-.PHONY: all install real test lint lab notebooks bench scaling validate wheel clean help
+.PHONY: broken all install real test lint lab notebooks bench scaling validate wheel clean help
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
 
 all: results/index.html ## every figure and table that needs no download (the default)
 
-$(INSTALLED): pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv $(ENV)
+$(INSTALLED): pyproject.toml constraints.txt $(BROKEN)
+ifeq ($(ENV),.venv)
+	@test -x $(BIN)/python -a -z "$(BROKEN)" || \
+		{ $(PYTHON) -c $(CHECK_PYTHON) && $(PYTHON) -m venv --clear $(ENV); }
+endif
+	@$(BIN)/python -c $(CHECK_PYTHON)
 	$(BIN)/python -m pip install -q --disable-pip-version-check -c constraints.txt -e '.[dev,cluster]'
 	touch $@
 
@@ -44,11 +61,12 @@ results/index.html: $(RUNS) tools/headline.py
 install: $(INSTALLED) ## the environment, with the qlib command
 
 real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=DIR
-	$(BIN)/qlib download
-	$(MAKE) --no-print-directory $(REAL:%=results/%/run.json)
-	$(BIN)/qlib codanorm "$(QLIB_DATA)/baikal-hrm/coda.conf" --out results/codanorm/baikal-hrm
-	$(BIN)/qlib codanorm "$(QLIB_DATA)/nepal-na01/coda.conf" --out results/codanorm/nepal-na01
-	$(BIN)/qlib index results
+	@status=0; $(BIN)/qlib download || status=1; \
+	$(MAKE) --no-print-directory --keep-going $(REAL:%=results/%/run.json) || status=1; \
+	for set in baikal-hrm nepal-na01; do \
+		$(BIN)/qlib codanorm "$(QLIB_DATA)/$$set/coda.conf" --out results/codanorm/$$set || status=1; \
+	done; \
+	$(BIN)/qlib index results && exit $$status
 
 test: $(INSTALLED) ## pytest, the notebooks against their saved outputs, and results/headline
 	$(BIN)/python -m pytest -q -n 2

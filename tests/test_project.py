@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import time
 import tomllib
 from pathlib import Path
@@ -144,3 +145,16 @@ def test_a_notebooks_defaults_are_the_librarys(study, owners):
                 assert json.loads(json.dumps(parameter.default)) == declared[name].default, name
                 compared += 1
     assert compared >= 5
+
+
+def test_make_refuses_another_python_and_rebuilds_a_broken_environment(tmp_path):
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / ".venv" / "bin").mkdir(parents=True)
+    (tmp_path / ".venv" / "bin" / "python").symlink_to(tmp_path / "gone")
+    (tmp_path / ".venv" / ".qlib-installed").touch()
+    pretend = "import sys; sys.version_info = (3, 15, 0); exec(sys.argv[2])"
+    (tmp_path / "future.py").write_text(pretend)
+    done = make("install", f"PYTHON={sys.executable} future.py", cwd=tmp_path)
+    assert done.returncode and "needs Python 3.11 to 3.14, and this is 3.15" in done.stderr
+    assert "venv --clear" in make("-n", "install", cwd=tmp_path).stdout

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import nbformat
 import pandas as pd
 import pytest
 
@@ -36,7 +37,7 @@ def write_result(dataset, out, table="mine"):
 
 
 def test_a_run_writes_the_whole_result_folder_and_leaves_its_input_alone(folder, tmp_path):
-    before, out = digests(folder), tmp_path / "out"
+    before, out = digests(folder), tmp_path / "out{1}"
     assert (
         main(
             [
@@ -150,3 +151,45 @@ def test_init_keeps_an_edited_notebook(tmp_path):
     assert main(["init", str(tmp_path)]) == 0
     assert (tmp_path / "slovenia.ipynb").read_text() == "edited"
     assert json.loads((tmp_path / "virginia.ipynb").read_text(encoding="utf-8"))["cells"]
+
+
+SIDE_STEPS = """
+qlib.s_decay_by_event = None
+table = dataset.events
+table = qlib.s_decay_by_event(measured).table
+report.table(table, "lost", "")
+for rows in (None, dataset.events):
+    report.table(rows.head(), "kept", "")
+"""
+
+
+def test_a_side_step_that_fails_costs_only_itself(folder, tmp_path, monkeypatch, capfd):
+    cells = [
+        "data: str = ''\nout: str = ''",
+        "import qlib\ndataset = qlib.read_data(data)",
+        "report = qlib.Report('slovenia', dataset, out)",
+        "(measured,) = qlib.measure(dataset, [qlib.SDecay()])\nreport.add(qlib.s_decay(measured))",
+        SIDE_STEPS,
+        "report.finish()",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.cells[0].metadata.tags = ["parameters"]
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    monkeypatch.setattr("qlib.commands.run.notebooks", lambda: {"mine": tmp_path / "mine.ipynb"})
+    arguments = ["run", "mine", "--data", str(folder), "--out", str(tmp_path / "out")]
+    assert main(arguments) == 1
+    errors = capfd.readouterr().err
+    assert "s_decay_by_event" in errors and "needs table" in errors and "Traceback" not in errors
+    names = {path.stem for path in (tmp_path / "out" / "tables").iterdir()}
+    assert "kept" in names and "lost" not in names
+    assert len(pd.read_csv(tmp_path / "out" / "tables" / "q.csv")) == 5
+    (tmp_path / "out" / "run.json").unlink()  # as make does
+    assert main(arguments) == 1
+
+
+def test_an_unforeseen_error_is_one_line(monkeypatch, capsys):
+    monkeypatch.setattr("qlib.commands.check.read_data", lambda *_, **__: 1 / 0)
+    assert main(["check", "."]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "ZeroDivisionError" in line

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from qlib.base.errors import InputError
+from qlib.base.errors import InputError, described
 
 
 def _add_run(add: Any) -> None:
@@ -55,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("check", help="what a folder holds, and which methods it serves").add_argument
     add("folder")
-    add("--units", default="counts", help="of samples that are already ground motion")
+    add("--units", default="auto", help="of samples that are already ground motion")
     add("--date-order", default="auto", choices=("auto", "dmy", "mdy", "ymd"))
 
     command("init", help="copy the notebooks out, for editing").add_argument("folder", type=Path)
@@ -95,5 +96,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("qlib: interrupted; earlier results are untouched.", file=sys.stderr)
         return 130
+    except Exception as error:
+        if os.environ.get("QLIB_DEBUG"):
+            raise
+        advice = "This is a fault of qlib: please report it, with the output under QLIB_DEBUG=1."
+        print(f"qlib: {described(error)}. {advice}", file=sys.stderr)
+        return 1
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 
 from qlib.base.errors import InputError, require_choice
@@ -40,21 +41,26 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
         Path(scratch, "kernels", "python3", "kernel.json").write_text(json.dumps(spec))
         os.environ.update({"JUPYTER_PATH": scratch, STAGE_VARIABLE: str(stage)})
         try:
-            papermill.execute_notebook(
-                notebook, stage / notebook.name, values, kernel_name="python3", progress_bar=False,
+            # Papermill would read braces in a path as fields to fill, so it is given none.
+            executed = papermill.execute_notebook(
+                nbformat.read(notebook, 4), None, values, kernel_name="python3", progress_bar=False,
                 request_save_on_cell_execute=False, autosave_cell_every=0, stderr_file=sys.stderr,
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             if error.ename == InputError.__name__:
                 raise InputError(error.evalue) from None
-            raise
+            raise RuntimeError(f"cell {error.exec_count}: {error.ename}, {error.evalue}") from error
         finally:
             os.environ.clear()
             os.environ.update(before)
+    nbformat.write(executed, stage / notebook.name)
+    if not (stage / "run.json").exists():
+        printed = [output.get("text", "") for output in executed.cells[-1].get("outputs", [])]
+        raise RuntimeError(f"the result folder could not be written. {''.join(printed)}")
 
 
-def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> None:
-    """Check the parameters, execute the notebook, and publish its result folder."""
+def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
+    """Execute a notebook and publish its result folder. Returns whether every part succeeded."""
     require_choice("The study", study, notebooks())
     notebook = notebooks()[study]
     parameters = parameters_of(notebook)
@@ -71,3 +77,6 @@ def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> None:
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
     print(summary["data"][0], *summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
+    for failure in summary["failures"]:
+        print(f"qlib: {failure}", file=sys.stderr)
+    return not summary["failures"]

@@ -72,7 +72,9 @@ def fit_signed(frequency_hz: Array, inverse_q: Array, error: Array, start: Array
     fitted = np.tile(start, (len(inverse_q), 1))
     for _ in range(60):
         model = np.exp(-fitted @ design.T)
-        normal = np.einsum("rb,bi,bj->rij", weights * model**2, design, design) + 1e-12 * np.eye(2)
+        normal = np.einsum("rb,bi,bj->rij", weights * model**2, design, design)
+        # A row with one band, or one band that outweighs the rest, leaves a direction free.
+        normal += (1e-12 * normal.trace(axis1=1, axis2=2)[:, None, None] + 1e-300) * np.eye(2)
         gradient = (weights * model * (model - observed)) @ design
         step = np.clip(np.linalg.solve(normal, gradient[..., None])[..., 0], -0.5, 0.5)
         fitted += step

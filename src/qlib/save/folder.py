@@ -76,4 +76,5 @@ def publish(stage: Path, out: Path, run: dict[str, Any]) -> None:
         (out / name).unlink(missing_ok=True)
     run = {"format": FORMAT, "format_version": FORMAT_VERSION, **run, "files": sorted(names)}
     write_whole(out / "run.json", json.dumps(run, indent=1, ensure_ascii=False).encode())
-    (out / _PENDING).unlink()
+    if not run.get("failures"):  # make deletes the run.json of a run that failed in part
+        (out / _PENDING).unlink()

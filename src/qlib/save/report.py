@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 from PIL import Image as Pillow
@@ -21,6 +22,7 @@ from qlib.base.measurements import count_reasons
 from qlib.estimate.result import Result, brief
 from qlib.read.dataset import Dataset
 from qlib.save import folder, latex, pages
+from qlib.save.guard import Guard
 from qlib.save.tables import COLUMNS, stack, standard_tables, write_csv
 
 STAGE_VARIABLE = "QLIB_STAGE"  # set by `qlib run`, which adds the notebook and then publishes
@@ -79,6 +81,9 @@ class Report:
         self._figures: dict[str, dict[str, bytes]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._findings: list[str] = []
+        # In JupyterLab an error should stop at its cell; `qlib run` has nobody there to mend it.
+        shell = get_ipython() if os.environ.get(STAGE_VARIABLE) else None
+        self._failures = Guard(shell).failures if shell else []
 
     def _list(self, kind: str, name: str, caption: str, number: str, **more: str) -> None:
         if not re.fullmatch(r"\w[\w.-]*", name):
@@ -105,6 +110,7 @@ class Report:
                 why: ", ".join(m for m in reasons if reasons[m] == why) for why in reasons.values()
             }
             causes = " ".join(f"{methods}: {why}" for why, methods in grouped.items())
+            causes = " ".join([causes, *self._failures[:1]]).strip()
             raise InputError(f"No method can run on {self._dataset.name}. {causes}")
 
     def figure(
@@ -172,6 +178,7 @@ class Report:
                 f"{r.method}, {r.estimator}: {r.headline()}" for r in self._results.values()
             ],
             "findings": self._findings,
+            "failures": self._failures,
             "items": list(self._items.values()),
             "inputs": dict(zip(inputs.file, inputs.sha256)),
         }
