@@ -63,6 +63,8 @@ install: $(INSTALLED) ## the environment, with the qlib command
 real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=DIR
 	@status=0; $(BIN)/qlib download || status=1; \
 	$(MAKE) --no-print-directory --keep-going $(REAL:%=results/%/run.json) || status=1; \
+	$(BIN)/qlib run slovenia --data yellowstone-amplitudes -p damping 21.886 \
+		-p nodes_km "[$$({ seq 3 3 21; seq 25 5 180; } | tr '\n' ,)]" || status=1; \
 	for set in baikal-hrm nepal-na01; do \
 		$(BIN)/qlib codanorm "$(QLIB_DATA)/$$set/coda.conf" --out results/codanorm/$$set || status=1; \
 	done; \

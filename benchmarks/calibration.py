@@ -58,7 +58,7 @@ def _by_azimuth(scenario: Scenario) -> Scenario:
 
 def _sites(generator: np.random.Generator, free_path_km: float = 100) -> Scenario:
     """Rock at S01, a resonant site 0.3 km from it at S02, and three more across the network."""
-    scenario = local_network(generator, 12, 5, 50, before_s=70, coda_s=80)
+    scenario = local_network(generator, 12, 5, 50, before_s=70, coda_s=80, kappa_s=0)
     rock, *others = scenario.receivers
     others[0] = replace(others[0], latitude=rock.latitude + 0.003, longitude=rock.longitude)
     others = [

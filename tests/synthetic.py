@@ -16,7 +16,7 @@ from qlib.simulate.networks import local_network
 def small(events=5, stations=5, **changes):
     """Every event at every station, with exact picks."""
     exact = dict(pairs=None, pick_error_s=0, location_error_km=0, unpicked_share=0, radiation=0)
-    changes = exact | dict(path_scatter=0.05, site_scatter=0.1, coda_s=50) | changes
+    changes = exact | dict(path_scatter=0.05, site_scatter=0.1, coda_s=50, noise_m_s=1e-9) | changes
     return local_network(np.random.default_rng(1), events, stations, **changes)
 
 

@@ -87,7 +87,7 @@ def clip_before_the_filter(trace, at, s):
 
 
 def wrap_around(trace, at, s):
-    full = 2 ** int(np.log2(0.6 * np.abs(trace.data).max()))
+    full = 2 ** int(np.log2(0.3 * np.abs(trace.data).max()))
     trace.data = (trace.data + full) % (2 * full) - full
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from synthetic import measured
 
@@ -19,9 +20,8 @@ def friuli(shared):
 def test_friuli_s_decay(friuli):
     (amplitudes,) = qlib.measure(friuli, [qlib.SDecay(bands_hz=BANDS_HZ)])
     assert len(friuli.records) == 404
-    assert list(1 / qlib.s_decay(amplitudes, terms="event").table.inverse_q) == pytest.approx(
-        [97, 178, 328, 532], rel=0.3
-    )
+    as_script = qlib.s_decay(amplitudes, terms="event", subtract_coda=False)
+    assert list(1 / as_script.table.inverse_q) == pytest.approx([97, 178, 328, 532], rel=0.3)
     assert list(qlib.s_decay(amplitudes).table.q) == pytest.approx([59, 98, 155, 225], rel=0.5)
 
 
@@ -78,3 +78,22 @@ def test_ridgecrest_has_its_picks_and_only_overloaded_records_are_clipped(shared
     rows = qlib.measure(dataset, [qlib.SDecay()])[0].rows
     clipped = rows[rows.reason.str.startswith("clipped")]
     assert set(clipped.event) == {"38450263"} and clipped.distance_km.max() < 40
+
+
+def test_friulis_s_decay_and_coda_q_get_cautions(friuli):
+    for one in qlib.measure(friuli, [qlib.SDecay(), qlib.CodaSpectral()]):
+        assert qlib.estimate_q(one).table.set_index("frequency_hz").caution[3.0]
+
+
+def test_yellowstone_gives_the_published_curve_and_station_terms(shared):
+    curve, stations = (
+        pd.read_csv(shared / "peers" / f"yellowstone_{n}.csv") for n in ("distance", "stations")
+    )
+    amplitudes = measured(shared / "recordings" / "yellowstone-amplitudes", qlib.SDecay())
+    ours, terms = qlib.attenuation_terms(
+        amplitudes, nodes_km=list(curve.iloc[:, 0]), station_terms=True, damping=21.886
+    )
+    gaps = np.log10(ours.attenuation) - curve["-logA0"]
+    assert len(ours) == 39 and np.ptp(gaps) < 0.01
+    gaps = terms.set_index("station").log10_term + stations.set_index("Sta.").Sj
+    assert gaps.count() == 20 and gaps.abs().max() < 0.01

@@ -30,7 +30,7 @@ def test_both_recipes_of_the_study_give_the_exact_q():
 
 def test_a_tight_cluster_is_detected():
     measured = exact_decay(CLUSTER_KM, INVERSE_Q)
-    assert "cannot be told from distance" in qlib.s_decay(measured).notes[0]
+    assert "cannot be told from attenuation" in qlib.s_decay(measured).notes[0]
     assert "cannot be told" in qlib.s_decay(measured, terms="event+station").skipped
 
 

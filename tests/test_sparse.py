@@ -17,6 +17,7 @@ def q_estimators(measured):
     if measured.method == "s_decay":
         qlib.attenuation_function(measured)
         yield qlib.s_decay_by_event(measured)
+        yield qlib.fit_spreading(measured)
         yield qlib.s_decay(measured, terms="event+station")
     elif measured.method == "lg_decay":
         yield qlib.residual_sites(measured, min_events=1)

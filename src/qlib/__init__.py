@@ -15,11 +15,13 @@ from qlib.estimate.coda_norm import by_sector, coda_norm, decrements, qs_over_qp
 from qlib.estimate.inversion import generalised_inversion
 from qlib.estimate.lg import lg_decay, residual_sites
 from qlib.estimate.moments import MomentResult, moments
+from qlib.estimate.nonparametric import attenuation_function, attenuation_terms
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.result import QResult, Result, tabulate
-from qlib.estimate.s_decay import attenuation_function, s_decay, s_decay_by_event
+from qlib.estimate.s_decay import s_decay, s_decay_by_event
 from qlib.estimate.site_ratios import corrected_for_reference, hvsr, referred_to, site_ratio
 from qlib.estimate.site_result import SiteResult
+from qlib.estimate.spreading import fit_spreading
 from qlib.estimate.two_station import lg_two_station
 from qlib.measuring.coda import CodaEnvelope, CodaSpectral
 from qlib.measuring.coda_norm import CodaNormP, CodaNormS
@@ -54,6 +56,7 @@ __all__ = [
     "SSpectrum",
     "SiteResult",
     "attenuation_function",
+    "attenuation_terms",
     "by_sector",
     "check_parameters",
     "coda_norm",
@@ -63,6 +66,7 @@ __all__ = [
     "decrements",
     "estimate_q",
     "example_record",
+    "fit_spreading",
     "generalised_inversion",
     "hvsr",
     "lg_decay",

@@ -31,9 +31,18 @@ def q_recipes(
     bands_hz: BandsHz = (1.5, 3, 6, 12),
     min_snr: float = 3.0,
     vs_km_s: float = 3.5,
+    *,
+    coda_start_s: float = 0.0,
+    coda_length_s: float = 40.0,
+    coda_spreading_exponent: float = 1.0,
 ) -> list[Recipe]:
     """A recipe for each of the seven Q methods, with the same bands and the same threshold."""
     recipes = [recipe(estimator, bands_hz, min_snr) for recipe in _RECIPES]
+    coda: dict[str, Any] = {"start_s": coda_start_s, "length_s": coda_length_s}
+    coda["spreading_exponent"] = coda_spreading_exponent
+    recipes = [
+        replace(r, **coda) if isinstance(r, CodaSpectral | CodaEnvelope) else r for r in recipes
+    ]
     return [replace(r, velocity_km_s=vs_km_s) if isinstance(r, LgDecay) else r for r in recipes]
 
 
@@ -89,8 +98,11 @@ def _variants(
     for other in (m for m in other_lapses if m.method == method):
         found["lapse time", f"{other.recipe.lapse_s:g} s"] = estimate_q(other, **options)
     rows, middle_km = measured.rows, measured.used.distance_km.median()
-    add("selection", f"S/N over {_STRONG_SNR}", reject(rows, rows.snr < _STRONG_SNR, "weak"))
-    add("selection", "nearer half", reject(rows, rows.distance_km > middle_km, "far"))
+    strong = replace(measured, recipe=replace(measured.recipe, min_snr=_STRONG_SNR))
+    if method in ("coda_spectral", "coda_envelope"):  # the others choose by expected amplitude
+        strong = replace(measured, rows=reject(rows, rows.snr < _STRONG_SNR, "weak"))
+    found["selection", f"S/N over {_STRONG_SNR}"] = estimate_q(strong, **options)
+    add("selection", "nearer half", rows[rows.distance_km <= middle_km])
     return found
 
 

@@ -40,6 +40,10 @@ def check(folder: str, units: str, date_order: str) -> bool:
         sep="\n",
     )
     print("Data:", *(f"  {line}" for line in dataset.summary()), sep="\n")
+    if not dataset.pairs:  # a table of amplitudes
+        result = estimate_q(measure(dataset, q_recipes()[:1])[0])
+        print("Methods:", _verdict("s_decay", "slovenia", result), sep="\n")
+        return not result.skipped
     if missing := int(dataset.events.magnitude.isna().sum()):
         print(f"  {missing} events have no magnitude; only the Slovenian paper recipe needs one.")
     tried = _largest_events(dataset, _RECORDS_TRIED)

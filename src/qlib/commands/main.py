@@ -16,7 +16,7 @@ from qlib.base.errors import InputError, described
 
 def _add_run(add: Any) -> None:
     add("study", help="slovenia, virginia, baikal, ionian or compare")
-    add("--data", help="a folder, or the name of a data set (default: twin)")
+    add("--data", help="a folder, a table of amplitudes or a data set's name (default: twin)")
     add("--out", help="result folder (default: results/STUDY/DATA)")
     add(
         "-p",

@@ -59,6 +59,10 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
         raise RuntimeError(f"the result folder could not be written. {''.join(printed)}")
 
 
+def _name_of(path: Path) -> str:
+    return path.stem if path.is_file() else path.name
+
+
 def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
     """Execute a notebook and publish its result folder. Returns whether every part succeeded."""
     require_choice("The study", study, notebooks())
@@ -67,7 +71,12 @@ def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
     given = dict(p) | {name: value for name, value in flags.items() if value is not None}
     values = {name: checked(name, value, parameters) for name, value in given.items()}
     data = values.setdefault("data", "twin")
-    name = data if data == "twin" else find_folder(data).name
+    name = data if data == "twin" else _name_of(find_folder(data))
+    if data != "twin" and find_folder(data).is_file() and study != "slovenia":
+        raise InputError(
+            f"A table of amplitudes serves only the slovenia notebook; {study} needs a "
+            "folder of waveforms."
+        )
     out = Path(
         values.get("out") or default_out(study, data if data == "grsn" else name)
     ).expanduser()

@@ -1,24 +1,36 @@
 """Coda Q for a data set, and by station, event or lapse time."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_choice
 from qlib.base.measurements import Measurements
+from qlib.estimate.checks import BandFit, Contrast
 from qlib.estimate.pooled import averaged_result, pooled_result, require_method
 from qlib.estimate.result import QResult, reject, skip, tabulate
 
 _CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
 
 
-def _band_fit(band: pd.DataFrame, _: float) -> Callable[[Array], float]:
-    """One slope through all records, each with a level of its own."""
-    weight, weighted = band.weight_s2.to_numpy(), (band.weight_s2 * band.inverse_q).to_numpy()
-    return lambda keep: (weighted @ keep) / (weight @ keep)
+def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
+    """One slope through all records, each with a level of its own; and one each side of a time."""
+    weights, values = [band.weight_s2.to_numpy()], [band.inverse_q.to_numpy()]
+    contrasts = []
+    if "first_s" in band:
+        time_s, weight, value = (
+            band[[f"first_{name}", f"second_{name}"]].to_numpy()
+            for name in ("s", "weight_s2", "inverse_q")
+        )
+        middle_s = np.average(time_s, weights=weight)
+        for side in (time_s < middle_s, time_s >= middle_s):
+            weights.append((weight * side).sum(axis=1))
+            values.append((weight * side * value).sum(axis=1) / np.maximum(weights[-1], 1e-9))
+        sides = f"before {middle_s:.0f} s", "after"
+        contrasts = [Contrast("Coda Q changes with lapse time", *sides, 0.04)]
+    weight, weighted = np.transpose(weights), np.transpose(np.multiply(weights, values))
+    return BandFit(lambda masks: (masks @ weighted) / (masks @ weight), contrasts)
 
 
 def _lapse_range_s(used: pd.DataFrame) -> dict[str, float]:

@@ -9,25 +9,21 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
-from qlib.estimate.decay import (
-    line_fits,
-    reject_outliers,
-    solver,
-    warn_of_guided_waves,
-    with_reduced,
-    without_spreading,
-)
+from qlib.estimate.checks import BandFit
+from qlib.estimate.coda_share import without_coda
+from qlib.estimate.decay import line_fits, warn_of_guided_waves, without_spreading
 from qlib.estimate.pooled import (
     averaged_result,
-    inverse_q_from_slope,
     pooled_result,
     require_method,
 )
 from qlib.estimate.result import QResult, skip
+from qlib.estimate.selection import choose_records, with_weak
+from qlib.estimate.terms import Terms, with_reduced
 
 _MIN_SPREAD_KM = 5.0
 _FEWEST_EVENTS = 3
-_FAR_CARRY_S = 5.0
+_FAR_CARRY_S = 10.0
 _QUADRANTS_DEG = ((0, 90), (90, 180), (180, 270), (270, 360))
 _RANDOM = "Each station has its own constant, as a random effect."
 _MOVING = (
@@ -65,42 +61,77 @@ def _ordinary(measured: Measurements, rows: pd.DataFrame, velocity_km_s: float) 
     return averaged_result(measured, with_reduced(rows, "station"), fits, "inverse", notes)
 
 
+def _shapes(time_s: Array, count: int) -> Array:
+    """The functions of lapse time of which the coda's ln(t A) is made, along a last axis."""
+    return np.stack([time_s, 50 * np.log(time_s), 15 * np.sqrt(time_s)][:count], axis=-1)
+
+
+def _coda_curve(band: pd.DataFrame, lapse_s: float) -> tuple[Array, Callable[[Array], Array]]:
+    """How each shape changes from a row's lapse time to the common one, and the shapes' amounts.
+
+    The amounts come from the slopes of all codas, each over its own lapse times. So the curve
+    follows a coda Q that grows with lapse time, as far as those times differ enough to show it.
+    """
+    first_s, last_s = (
+        band.get(f"decay_{end}_s", band.lapse_s + shift_s).to_numpy()
+        for end, shift_s in (("start", -2), ("end", 2))
+    )
+    early_s, late_s = np.quantile(first_s + last_s, [0.03, 0.97])
+    count = (
+        1 + (late_s > 1.3 * early_s and len(band) > 15) + (late_s > 3 * early_s and len(band) > 60)
+    )
+    time_s = np.linspace(first_s, last_s, 9, axis=1)
+    centred_s = time_s - time_s.mean(axis=1, keepdims=True)
+    slopes = (
+        np.einsum("rt,rts->rs", centred_s, _shapes(time_s, count))
+        / (centred_s**2).sum(axis=1)[:, None]
+    )
+    weighted = slopes * band.weight_s2.to_numpy()[:, None]
+    normals = (weighted[:, :, None] * slopes[:, None]).reshape(len(band), -1)
+    rights = weighted * (np.pi * band.frequency_hz * band.coda_inverse_q).to_numpy()[:, None]
+
+    def amounts(masks: Array) -> Array:
+        normal = (masks @ normals).reshape(-1, count, count) + 1e-9 * np.eye(count)
+        return np.linalg.solve(normal, (masks @ rights)[..., None])[..., 0]
+
+    return _shapes(np.array(lapse_s), count) - _shapes(band.lapse_s.to_numpy(), count), amounts
+
+
 def _carried(
     measured: Measurements, rows: pd.DataFrame, velocity_km_s: float, terms: str, seed: int
 ) -> QResult:
-    """Carry each coda to the common lapse time along t⁻¹ exp(-π f t / Qc), then fit."""
-    lapse_s, used = measured.recipe.lapse_s, rows[rows.reason == ""]
-    sums = used.assign(part=used.weight_s2 * used.coda_inverse_q).groupby("frequency_hz")
-    inverse_qc = sums.part.sum() / sums.weight_s2.sum()
-    carry = np.pi * rows.frequency_hz * (lapse_s - rows.lapse_s)
-    y = rows.y + np.log(lapse_s / rows.lapse_s) + carry * rows.frequency_hz.map(inverse_qc)
-    rows = reject_outliers(rows.assign(y=y), terms)
+    """Extrapolate each coda to the common lapse time along the decay of all codas, then fit."""
+    lapse_s = measured.recipe.lapse_s
+    y = np.array(rows.y + np.log(lapse_s / rows.lapse_s))
+    rows = rows.assign(unshifted=y.copy())
+    for at in rows.groupby("frequency_hz").indices.values():
+        at = at[np.isfinite(y[at])]
+        if (usable := (rows.reason.iloc[at] == "").to_numpy()).any():
+            shifts, amounts = _coda_curve(rows.iloc[at], lapse_s)
+            y[at] += shifts @ amounts(usable[None])[0]
+    rows = choose_records(measured, rows.assign(y=y), terms)
 
-    def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
-        y, solve = band.y.to_numpy(), solver(band, terms)
-        carry = np.pi * frequency_hz * (lapse_s - band.lapse_s.to_numpy())
-        weight, own = band.weight_s2.to_numpy(), band.coda_inverse_q.to_numpy()
+    def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
+        # The coda's decay is measured anew in each replicate, so that its error enters the
+        # interval.
+        fit = Terms(band, terms)
+        fit.y = band.unshifted.to_numpy()
+        found = fit.band_fit(frequency_hz, velocity_km_s, *_coda_curve(band, lapse_s))
+        near = ((band.lapse_s - lapse_s).abs() <= _FAR_CARRY_S).to_numpy()
+        text = (
+            f"Most codas are extrapolated: {1 - near.mean():.0%}, to {lapse_s:g} s; the others give"
+        )
+        return found._replace(doubts=[(text, near)] if near.mean() < 0.5 else [])
 
-        def fit(keep: Array) -> float:
-            # Coda Q is measured anew each time, so that its error enters the interval.
-            change = np.average(own[keep], weights=weight[keep]) - inverse_qc[frequency_hz]
-            slope = solve(keep, y + carry * change).coefficients[0]
-            return inverse_q_from_slope(slope, frequency_hz, velocity_km_s)
-
-        return fit
-
-    share = ((used.lapse_s - lapse_s).abs() > _FAR_CARRY_S).mean()
+    share = ((rows.lapse_s[rows.reason == ""] - lapse_s).abs() > _FAR_CARRY_S).mean()
     note = (
-        f"The coda is taken at {lapse_s:g} s; {share:.0%} of the measurements are carried there by "
-        f"over {_FAR_CARRY_S:g} s with the measured coda Q."
+        f"The coda is taken at {lapse_s:g} s. In {share:.0%} of the measurements the nearest "
+        "usable "
+        f"coda window lies over {_FAR_CARRY_S:g} s from that, and is extrapolated with the "
+        "measured decay."
     )
-    return pooled_result(
-        measured,
-        with_reduced(rows, terms),
-        band_fit,
-        seed,
-        [note, *[_RANDOM] * (terms != "station")],
-    )
+    notes = [note, *[_RANDOM] * (terms != "station")]
+    return pooled_result(measured, with_reduced(rows, terms), band_fit, seed, notes)
 
 
 def coda_norm(
@@ -112,6 +143,7 @@ def coda_norm(
     crossover_km: float = np.inf,
     terms: str = "auto",
     seed: int = 0,
+    subtract_coda: bool = True,
 ) -> QResult:
     """Q from ln(A r^α / Ac) = station constant - π f r / (Q V), with r hypocentral.
 
@@ -121,7 +153,8 @@ def coda_norm(
 
     In theory all stations share one constant. With three or more, ``recommended`` lets each
     depart from it as far as the data show (a random effect); ``terms="station"`` frees them.
-    Its S waves spread as r^-0.5 beyond ``crossover_km``.
+    Its S waves spread as r^-0.5 beyond ``crossover_km``, and ``subtract_coda`` takes the coda's
+    share out of their windows.
     """
     require_method(measured, "coda_norm_s", "coda_norm_p")
     require_choice("terms", terms, ("auto", "station"))
@@ -141,9 +174,10 @@ def coda_norm(
     velocity_km_s = vp_km_s if measured.method == "coda_norm_p" else vs_km_s
     if measured.estimator == "paper":
         return _ordinary(measured, rows, velocity_km_s)
-    return warn_of_guided_waves(
-        _carried(measured, rows, velocity_km_s, terms, seed), spreading_exponent, crossover_km
-    )
+    rows, notes = without_coda(with_weak(rows)) if subtract_coda else (with_weak(rows), [])
+    result = _carried(measured, rows, velocity_km_s, terms, seed)
+    result = result if result.skipped else replace(result, notes=(*result.notes, *notes))
+    return warn_of_guided_waves(result, spreading_exponent, crossover_km)
 
 
 def by_sector(

@@ -1,30 +1,24 @@
 """Amplitude against distance: the regressions that S decay and Lg decay share."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
+from qlib.estimate.checks import BandFit
 from qlib.estimate.pooled import inverse_q_from_slope, pooled_result
-from qlib.estimate.regression import Solution, codes_of, fit_lines, shrinkage, solve_terms
+from qlib.estimate.regression import codes_of, fit_lines, solve_terms
 from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.selection import choose_records
+from qlib.estimate.terms import Terms, with_reduced
 
 # Station terms need distances that vary at each station by well over a location error.
 _SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
 _BODY_WAVES_TO_KM = 150.0
 _SUSPECT_FACTOR = 20
-# What has a free term, what has a second one, and whether that is a random effect.
-_TERMS = {
-    "event": ("event", "", False),
-    "event+station": ("event", "station", False),
-    "auto": ("event", "station", True),
-    "station": ("station", "", False),
-    "random station": ("", "station", True),
-}
 
 
 def without_spreading(
@@ -78,67 +72,46 @@ def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
     if left_km >= max(_SEPARABLE_KM, _SEPARABLE_SHARE * spread_km) and spare >= 3:
         return True, "Event terms are fitted, and station terms as random effects."
     return False, (
-        f"Station terms cannot be told from distance: each station sits at nearly one distance "
-        f"or has too few records (they would leave {left_km:.1f} km of a {spread_km:.0f} km "
-        "spread). Only event terms are fitted, so site response can pass for attenuation."
+        "Each station saw all events at nearly one distance, or saw too few, so its amplification "
+        "cannot be told from attenuation. Only event terms are fitted, and site response can pass "
+        "for attenuation."
     )
-
-
-def solver(band: pd.DataFrame, terms: str) -> Callable[..., Solution]:
-    """The fit of one band as a function of the rows to keep and, optionally, of another y."""
-    group, level, random = _TERMS[terms]
-    y, x_km = band.y.to_numpy(), band.x_km.to_numpy()
-    groups = codes_of(band[group]) if group else np.zeros(len(band), int)
-    if not level:
-        return lambda keep, y=y: solve_terms(y[keep], x_km[keep], groups[keep])
-    levels = codes_of(band[level])
-    penalty = shrinkage(y, x_km, groups, levels) if random else None
-    return lambda keep, y=y: solve_terms(y[keep], x_km[keep], groups[keep], levels[keep], penalty)
-
-
-def reject_outliers(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
-    """Reject amplitudes over ten times, and six robust deviations, off the fit: faulty sensors."""
-    for _, band in rows[rows.reason == ""].groupby("frequency_hz"):
-        for _ in range(10):
-            off = np.abs(solver(band, terms)(np.ones(len(band), bool)).residuals)
-            # A wild value drags its neighbours, so only the worst go in each pass.
-            wild = off > max(np.log(10), 6 * 1.4826 * np.median(off), 0.7 * off.max())
-            if not wild.any():
-                break
-            rows = reject(
-                rows, rows.index.isin(band.index[wild]), "outlier: over tenfold off the fit"
-            )
-            band = band[~wild]
-    return rows
-
-
-def with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
-    """Add the fitted line, and ``y`` less the terms of its event and station, for drawing."""
-    reduced, fitted = pd.Series(np.nan, rows.index), pd.Series(np.nan, rows.index)
-    for _, band in rows.groupby("frequency_hz"):
-        if len(used := band[band.reason == ""]):
-            solution = solver(used, terms)(np.ones(len(used), bool))
-            left = band.y
-            for name, values in zip(
-                _TERMS[terms][:2], (solution.group_terms, solution.level_terms)
-            ):
-                if name:
-                    left = left - band[name].map(dict(zip(sorted(set(used[name])), values)))
-                elif len(values):
-                    left = left - values[0]
-            reduced[band.index], fitted[band.index] = left, solution.coefficients[0] * band.x_km
-    return rows.assign(reduced=reduced, fitted=fitted)
 
 
 def _suspect_stations(used: pd.DataFrame) -> list[str]:
     """A note on stations so far off the others, in some band, that no site could explain it."""
     found: set[str] = set()
     for _, band in used.groupby("frequency_hz"):
-        terms = solver(band, "event+station")(np.ones(len(band), bool)).level_terms
+        terms = Terms(band, "event+station").solve().level_terms
         far = np.abs(terms - np.median(terms)) > np.log(_SUSPECT_FACTOR)
         found |= set(np.array(sorted(set(band.station)))[far].tolist())
     note = f"Over {_SUSPECT_FACTOR} times off the other stations, so check the response: "
     return [note + ", ".join(sorted(found)) + "."] if found else []
+
+
+def chosen_terms(
+    measured: Measurements, rows: pd.DataFrame, terms: str, min_spread_km: float
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The rows to fit, the terms that their geometry allows, and notes; or no terms, and why."""
+    require_choice("terms", terms, ("auto", "event", "event+station"))
+    used = rows[rows.reason == ""]
+    if len(used):  # the same records for any terms
+        rows = choose_records(measured, rows, "auto" if stations_separable(used)[0] else "event")
+        used = rows[rows.reason == ""]
+    if used.empty:
+        return rows, "", [""]
+    if (spread_km := distance_spread_km(used, False)) < min_spread_km:
+        why = (
+            f"No event has records at different enough distances: they spread over {spread_km:.1f} "
+            f"km RMS, and {min_spread_km:g} km is needed."
+        )
+        return rows, "", [why]
+    separable, note = stations_separable(used)
+    if terms == "event+station" and not separable:
+        return rows, "", [note.split(" Only")[0]]
+    asked = {"event": "Only event terms are fitted.", "event+station": "Station terms are free."}
+    notes = [asked.get(terms, note), *(_suspect_stations(used) if separable else [])]
+    return rows, terms if separable else "event", notes
 
 
 def pooled_decay(
@@ -148,38 +121,18 @@ def pooled_decay(
     terms: str,
     min_spread_km: float,
     seed: int,
+    more_notes: Sequence[str] = (),
 ) -> QResult:
     """One regression a band: y = event term (+ station term) - π f x / (Q v)."""
-    require_choice("terms", terms, ("auto", "event", "event+station"))
     require_velocity(vs_km_s=velocity_km_s)
-    used = rows[rows.reason == ""]
-    if used.empty:
-        return skip(measured, rows)
-    if (spread_km := distance_spread_km(used, False)) < min_spread_km:
-        why = (
-            f"No event has records at different enough distances: the {used.record.nunique()} "
-            f"usable records spread over {spread_km:.1f} km RMS, and {min_spread_km:g} km is "
-            "needed."
-        )
-        return skip(measured, rows, why)
-    separable, note = stations_separable(used)
-    if terms == "event+station" and not separable:
-        return skip(measured, rows, note.split(" Only")[0])
-    chosen = terms if separable else "event"
-    rows = reject_outliers(rows, "auto" if separable else "event")  # the same for any terms
+    rows, terms, notes = chosen_terms(measured, rows, terms, min_spread_km)
+    if not terms:
+        return skip(measured, rows, notes[0])
 
-    def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
-        solve = solver(band, chosen)
-        return lambda keep: inverse_q_from_slope(
-            solve(keep).coefficients[0], frequency_hz, velocity_km_s
-        )
+    def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
+        return Terms(band, terms).band_fit(frequency_hz, velocity_km_s)
 
-    note = {
-        "event": "Only event terms are fitted.",
-        "event+station": "Station terms are free.",
-    }.get(terms, note)
-    notes = [note, *(_suspect_stations(rows[rows.reason == ""]) if separable else [])]
-    return pooled_result(measured, with_reduced(rows, chosen), band_fit, seed, notes)
+    return pooled_result(measured, with_reduced(rows, terms), band_fit, seed, [*notes, *more_notes])
 
 
 def warn_of_guided_waves(

@@ -20,6 +20,7 @@ from qlib.estimate.decay import (
 from qlib.estimate.pooled import averaged_result, require_method
 from qlib.estimate.regression import codes_of, fit_lines, solve_terms
 from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.selection import with_weak
 from qlib.estimate.site_result import SiteResult, mean_ratios, no_sites, site_result
 
 _MIN_SPREAD_KM = 15.0
@@ -106,6 +107,7 @@ def lg_decay(
     require_method(measured, "lg_decay")
     require_choice("events", events, ("all", "earthquakes", "explosions"))
     rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
+    rows = with_weak(rows) if measured.estimator == "recommended" else rows
     if events != "all":
         blast = rows.type.str.contains(EXPLOSIONS)
         rows = reject(rows, blast != (events == "explosions"), f"other kind of event: not {events}")

@@ -9,13 +9,12 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
+from qlib.estimate.checks import BandFit, cautions, losses
 from qlib.estimate.power_law import PowerLaw, fit_power_law, fit_signed, make_power_law
 from qlib.estimate.regression import Estimate, mean_estimate
-from qlib.estimate.resample import Replicates, few_units_note, jackknife
+from qlib.estimate.resample import Replicates, few_units_note, jackknife_at_once
 from qlib.estimate.result import QResult, make_result, q_row, q_row_between, skip
 
-# Given one band's rows and its frequency, return 1/Q as a function of a mask of rows to keep.
-BandFit = Callable[[pd.DataFrame, float], Callable[[Array], float]]
 _FEWEST_RECORDS = 3
 
 
@@ -38,7 +37,9 @@ def _signed_power_law(
     first = fit_power_law(frequency_hz[resolved], 1 / values[resolved])
     if first is None:
         return None, []
-    kept = np.isfinite(values + errors)
+    kept = np.isfinite(values + errors) & (errors > 0)
+    if kept.sum() < 2:
+        return None, []
     f_hz, root = frequency_hz[kept], np.sqrt(counts[kept])
     # Errors from few units are noisy, and noisy weights would add scatter that no replicate sees.
     trend = np.polyfit(np.log(f_hz), np.log(errors[kept] * root), 1)
@@ -55,38 +56,63 @@ def _signed_power_law(
     return law, [note] if missed else []
 
 
+def resampled_result(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    replicates: Replicates,
+    texts: Sequence[str],
+    notes: Sequence[str] = (),
+    details: dict[str, pd.DataFrame] | None = None,
+) -> QResult:
+    """The result of replicates of 1/Q by band, with a caution for each band."""
+    used = rows[rows.reason == ""]
+    frequency_hz, counts = np.unique(used.frequency_hz, return_counts=True)
+    estimates = [replicates.estimate(i) for i in range(len(counts))]
+    law, law_notes = _signed_power_law(frequency_hz, replicates, estimates, counts)
+    q_rows = [
+        q_row(f_hz, estimate, int(count)) | {"caution": text}
+        for f_hz, estimate, count, text in zip(frequency_hz, estimates, counts, texts)
+    ]
+    return make_result(
+        measured, rows, q_rows, law, [*notes, *few_units_note(used), *law_notes], details
+    )
+
+
+def too_few(used: pd.DataFrame) -> str:
+    """Why these records can give no interval; empty if they can."""
+    count = len(used[["event", "site"]].drop_duplicates())
+    return f"Too few usable records for a Q: {count}." * (count < _FEWEST_RECORDS)
+
+
 def pooled_result(
     measured: Measurements,
     rows: pd.DataFrame,
-    band_fit: BandFit,
+    band_fit: Callable[[pd.DataFrame, float], BandFit],
     seed: int,
     notes: Sequence[str] = (),
     details: dict[str, pd.DataFrame] | None = None,
 ) -> QResult:
-    """Signed 1/Q in each band from all records at once, with jackknife intervals.
+    """Signed 1/Q in each band from all records at once, with jackknife intervals and cautions.
 
-    All bands lose the same units together, so the power law's interval knows that they are
-    correlated.
+    ``band_fit`` is given one band's rows and its frequency. All bands lose the same units together,
+    so the power law's interval knows that they are correlated.
     """
     used = rows[rows.reason == ""].reset_index(drop=True)
-    if used.empty:
-        return skip(measured, rows)
-    if (count := len(used[["event", "site"]].drop_duplicates())) < _FEWEST_RECORDS:
-        return skip(measured, rows, f"Too few usable records for a Q: {count}.")
-    bands = [
-        (f, band.index.to_numpy(), band_fit(band, f)) for f, band in used.groupby("frequency_hz")
-    ]
+    if why := too_few(used):
+        return skip(measured, rows, why * bool(len(used)))
+    fits, places = [], []
+    for frequency_hz, band in used.groupby("frequency_hz"):
+        fit = band_fit(band, frequency_hz)
+        fits.append(fit._replace(doubts=[*fit.doubts, *losses(rows, band, frequency_hz)]))
+        places.append(band.index.to_numpy())
 
-    def statistic(keep: Array) -> Array:
-        return np.array([fit(keep[at]) if keep[at].any() else np.nan for _, at, fit in bands])
+    def statistic(masks: Array) -> Array:
+        return np.hstack([fit.inverse_q(masks[:, at]) for fit, at in zip(fits, places)])
 
-    replicates = jackknife(statistic, used, seed)
-    frequency_hz, counts = np.array([(f, len(at)) for f, at, _ in bands]).T
-    estimates = [replicates.estimate(i) for i in range(len(bands))]
-    law, law_notes = _signed_power_law(frequency_hz, replicates, estimates, counts)
-    q_rows = [q_row(f, e, int(n)) for f, e, n in zip(frequency_hz, estimates, counts)]
-    notes = [*notes, *few_units_note(used), *law_notes]
-    return make_result(measured, rows, q_rows, law, notes, details)
+    replicates = jackknife_at_once(statistic, used, seed)
+    firsts = np.cumsum([0, *(1 + 2 * len(fit.contrasts) for fit in fits[:-1])])
+    answers = replicates.map(lambda values: values[:, firsts])
+    return resampled_result(measured, rows, answers, cautions(fits, replicates), notes, details)
 
 
 def averaged_result(

@@ -1,7 +1,7 @@
 """Least squares with a constant for each event and each station, without their dummy columns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import sparse, special
 from qlib.base.arrays import Array
 
 _DENSE_CELLS = 40_000
+_CHUNK_CELLS = 4_000_000
 _RIDGE = 1e-9  # fixes the constant that event and station terms could trade
 
 
@@ -39,12 +40,13 @@ def solve_terms(
     groups: Array,
     levels: Array | None = None,
     level_penalty: Array | None = None,
+    x_penalty: Array | None = None,
 ) -> Solution:
     """Fit y with the columns of x, a term for each group and, optionally, for each level.
 
-    Groups (events, usually) are removed by demeaning and may be very many. Levels (stations, or
-    distance nodes) are solved for directly; their terms sum to zero, and ``level_penalty`` is
-    added to their normal matrix. A coefficient that the terms leave undetermined is NaN.
+    Groups (events, usually) are removed by demeaning and may be very many. Levels (stations) are
+    solved for directly, and their terms sum to zero. The penalties are added to the normal matrices
+    of the levels and of x. A coefficient that the terms leave undetermined is NaN.
     """
     columns = np.column_stack([x, y])
     counts = np.maximum(np.bincount(groups), 1)
@@ -68,12 +70,61 @@ def solve_terms(
     gram = centred.T @ centred
     if level_penalty is not None:
         gram += terms.T @ level_penalty @ terms
+    if x_penalty is not None:
+        gram[:-1, :-1] += x_penalty
     leverage = np.diag(gram)[:-1]
     coefficients = np.full(len(leverage), np.nan)
     if (leverage > 1e-12 * (columns[:, :-1] ** 2).sum(axis=0)).all():
         coefficients = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
     combine = np.append(-coefficients, 1)
     return Solution(coefficients, means @ combine, terms @ combine, centred @ combine, leverage)
+
+
+def products_left(
+    columns: Array, weights: Array, groups: Array, levels: Array | None, penalty: Array | None
+) -> Array:
+    """Sums of products of the columns, less what terms explain, for each row of ``weights``.
+
+    Any least-squares fit among the columns follows from these. All replicates of a jackknife are
+    done together, from sums by group and by level, which is far quicker than fitting each anew.
+    """
+    count, width = columns.shape
+    sizes = np.maximum(np.bincount(groups), 1)
+    columns = columns - (_sums(groups, columns, len(sizes)) / sizes[:, None])[groups]
+    with_ones = np.column_stack([columns, np.ones(count)])
+
+    def summing(index: Array, size: int, values: Array) -> Any:
+        cells = index[:, None] * values.shape[1] + np.arange(values.shape[1])
+        starts = np.arange(count + 1) * values.shape[1]
+        return sparse.csc_array(
+            (values.ravel(), cells.ravel(), starts), (size * values.shape[1], count)
+        )
+
+    by_group, size = summing(groups, len(sizes), with_ones), 1
+    if levels is not None:
+        size = int(levels.max()) + 1
+        by_level = summing(levels, size, with_ones)
+        by_cell = summing(groups * size + levels, len(sizes) * size, np.ones((count, 1)))
+    products, parts = (columns[:, :, None] * columns[:, None]).reshape(count, -1), []
+    step = max(1, _CHUNK_CELLS // max(len(sizes) * size, count, size**2))
+    for first in range(0, len(weights), step):
+        own = weights[first : first + step].T.astype(float, order="C")
+        sums = (by_group @ own).T.reshape(-1, len(sizes), width + 1)
+        members = np.maximum(sums[..., -1:], 1e-12)
+        means = sums[..., :-1] / members
+        gram = (own.T @ products).reshape(-1, width, width) - sums[..., :-1].mT @ means
+        if levels is not None:
+            table = np.ascontiguousarray((by_cell @ own).T).reshape(-1, len(sizes), size)
+            sums = (by_level @ own).T.reshape(-1, size, width + 1)
+            normal = np.eye(size) * (sums[..., -1:] + _RIDGE) - table.mT @ (table / members)
+            right = sums[..., :-1] - table.mT @ means
+            gram -= right.mT @ np.linalg.solve(normal + (0 if penalty is None else penalty), right)
+        parts.append(gram)
+    gram = np.concatenate(parts)
+    # What the terms explain but for rounding must give no coefficient at all.
+    gone = gram.diagonal(axis1=1, axis2=2) <= 1e-8 * (columns**2).sum(axis=0) + 1e-18
+    gram[:, np.arange(width), np.arange(width)] *= np.where(gone, np.nan, 1)
+    return gram
 
 
 def shrinkage(y: Array, x: Array, groups: Array, levels: Array) -> Array:

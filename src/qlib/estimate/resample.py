@@ -31,6 +31,14 @@ class Replicates:
         mapped = {kind: function(values) for kind, values in self.left_out.items()}
         return Replicates(function(self.full[None])[0], mapped)
 
+    def difference(self, first: Array, second: Array) -> "Replicates":
+        """Some elements less others."""
+        return self.map(lambda values: values[:, first] - values[:, second])
+
+    def combined(self, weights: Array) -> "Replicates":
+        """One weighted sum, which is missing only where an element with a weight is."""
+        return self.map(lambda values: (values[:, weights != 0] @ weights[weights != 0])[:, None])
+
     def estimate(self, index: int) -> Estimate:
         """One element, with its standard error and Satterthwaite's degrees of freedom."""
         parts: dict[str, tuple[float, int]] = {}
@@ -54,25 +62,38 @@ class Replicates:
         return Estimate(float(self.full[index]), float(np.sqrt(variance)), float(dof))
 
 
-def jackknife(
+def jackknife_at_once(
     statistic: Callable[[Array], Array],
     rows: pd.DataFrame,
     seed: int,
     kinds: tuple[str, ...] = ("event", "site"),
 ) -> Replicates:
-    """Evaluate a statistic, which takes a mask of the rows to keep, with units left out."""
+    """Leave units out of a statistic that takes a mask of the rows to keep for each replicate."""
     generator = np.random.default_rng(seed)
     units = {kind: codes_of(rows[kind]) for kind in kinds}
     units = {kind: codes for kind, codes in units.items() if codes.max() > 0}
     if len(units) == 2:
         records = units["event"] * (units["site"].max() + 1) + units["site"]
         units["record"] = np.unique(records, return_inverse=True)[1]
-    left_out = {}
-    for kind, codes in units.items():
+    masks = [np.ones((1, len(rows)), bool)]
+    for codes in units.values():
         count = int(codes.max()) + 1
         groups = generator.permutation(count)[codes] % MOST_GROUPS
-        left_out[kind] = np.array([statistic(groups != g) for g in range(min(count, MOST_GROUPS))])
-    return Replicates(statistic(np.ones(len(rows), bool)), left_out)
+        masks.append(groups != np.arange(min(count, MOST_GROUPS))[:, None])
+    with np.errstate(divide="ignore", invalid="ignore"):  # a replicate may have nothing left
+        values = statistic(np.vstack(masks))
+    full, *parts = np.split(values, np.cumsum([len(mask) for mask in masks])[:-1])
+    return Replicates(full[0], dict(zip(units, parts)))
+
+
+def jackknife(
+    statistic: Callable[[Array], Array],
+    rows: pd.DataFrame,
+    seed: int,
+    kinds: tuple[str, ...] = ("event", "site"),
+) -> Replicates:
+    """The same, for a statistic that takes one mask at a time."""
+    return jackknife_at_once(lambda masks: np.array(list(map(statistic, masks))), rows, seed, kinds)
 
 
 def few_units_note(rows: pd.DataFrame) -> list[str]:

@@ -1,5 +1,6 @@
 """What a Q estimator returns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from html import escape
@@ -15,7 +16,7 @@ from qlib.estimate.regression import Estimate
 
 Q_COLUMNS = (
     "method estimator frequency_hz inverse_q q q_low q_high records status "
-    "inverse_q_low inverse_q_high"
+    "inverse_q_low inverse_q_high caution"
 ).split()
 LAW_COLUMNS = ["method", "estimator", *(item.name for item in fields(PowerLaw))]
 _STATUS_NOTES = {
@@ -24,6 +25,10 @@ _STATUS_NOTES = {
     "negative": "negative at {} Hz: amplitudes fall more slowly than the model allows for any Q. "
     "The assumed spreading, or another part of the model, is wrong for these data.",
 }
+
+
+def _uncapitalised(text: str) -> str:
+    return text if text.startswith("Q ") else text[0].lower() + text[1:]
 
 
 def brief(table: pd.DataFrame) -> pd.DataFrame:
@@ -110,10 +115,12 @@ class QResult(Result):
         bands = ", ".join(f"{count} {status}" for status, count in counts)
         few = (self.table.status == "ok").sum() < 2
         why = ", which needs two resolved bands" if few else ": too few fits qualify for it"
-        return str(self.power_law or f"no power law{why} ({bands})")
+        findings = dict.fromkeys(re.findall(r"([A-Z][^:.]*):", " ".join(self.table.caution)))
+        caution = f". Caution: {'; '.join(map(_uncapitalised, findings))}" * bool(findings)
+        return f"{self.power_law or f'no power law{why} ({bands})'}{caution}"
 
     def _shown(self) -> pd.DataFrame:
-        return self.table[Q_COLUMNS[2:9]]
+        return self.table[Q_COLUMNS[2:9] + ["caution"] * bool(self.table.caution.any())]
 
     def plot(self, ax: Any = None, label: str = "", colour: str = "", shift: float = 1.0) -> Any:
         """Draw Q against frequency with its intervals; arrows are lower bounds. Returns the axes.
@@ -156,7 +163,7 @@ def q_row_between(
     row = {"frequency_hz": frequency_hz, "inverse_q": inverse_q, "records": records}
     row |= {"q": 1 / inverse_q if low > 0 else np.nan, "q_high": 1 / low if low > 0 else np.nan}
     row |= {"q_low": 1 / high if high > 0 else np.nan, "inverse_q_low": low, "inverse_q_high": high}
-    return {**row, "status": status}
+    return {**row, "status": status, "caution": ""}
 
 
 def make_result(
@@ -200,7 +207,7 @@ def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:
     why = why or why_unusable(rows)
     rows = reject(rows, True, f"method skipped: {why}")
     table = pd.DataFrame(columns=Q_COLUMNS, dtype=float)
-    table = table.astype(dict.fromkeys(("method", "estimator", "status"), "str"))
+    table = table.astype(dict.fromkeys(("method", "estimator", "status", "caution"), "str"))
     return QResult(measured.method, measured.estimator, measured.evidence, table, rows, skipped=why)
 
 

@@ -6,9 +6,9 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
+from qlib.estimate.coda_share import without_coda
 from qlib.estimate.decay import (
     distance_spread_km,
     keep_fits,
@@ -19,19 +19,20 @@ from qlib.estimate.decay import (
 )
 from qlib.estimate.pooled import averaged_result, require_method
 from qlib.estimate.power_law import fit_power_law
-from qlib.estimate.regression import codes_of, solve_terms
 from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.selection import with_weak
 
 REFERENCE_ML = 2.8
-_MIN_SPREAD_KM = 3.0
+MIN_SPREAD_KM = 3.0
 _BINS = 6
 
 
-def _offered(
+def offered(
     measured: Measurements, exponent: float, max_distance_km: float, crossover_km: float = np.inf
 ) -> pd.DataFrame:
     require_method(measured, "s_decay")
     rows = without_spreading(measured.rows, exponent, crossover_km=crossover_km)
+    rows = with_weak(rows) if measured.estimator == "recommended" else rows
     return reject(rows, rows.distance_km > max_distance_km, f"too far: over {max_distance_km:g} km")
 
 
@@ -56,7 +57,7 @@ def _binned(
         return skip(measured, rows)
     used = used.assign(bin=_bins(used, edges_km))
     rows = reject(rows, used.bin.isna().reindex(rows.index, fill_value=False), "outside the bins")
-    if used.bin.nunique() < 3 or used.distance_km.std() < _MIN_SPREAD_KM:
+    if used.bin.nunique() < 3 or used.distance_km.std() < MIN_SPREAD_KM:
         return skip(measured, rows, "The records fill fewer than three distinct distance bins.")
     # The study does not print its scaling. Ours is ML's own definition: tenfold a unit.
     used["log_amplitude"] = np.log(used.amplitude) + np.log(10) * (REFERENCE_ML - used.magnitude)
@@ -82,6 +83,7 @@ def s_decay(
     bin_edges_km: Sequence[float] = (),
     max_distance_km: float = np.inf,
     seed: int = 0,
+    subtract_coda: bool = True,
 ) -> QResult:
     """Q from ln U + n ln R = source - π f R / (Q β), with R the hypocentral distance.
 
@@ -90,13 +92,15 @@ def s_decay(
     together with a term for each event and, under ``terms="auto"``, a random effect for each
     station if the geometry allows. "event" has no station terms, and "event+station" free ones.
     Beyond ``crossover_km`` they are taken to spread as R^-0.5, as waves guided by the crust do.
+    ``subtract_coda`` takes the coda's share out of their S windows.
     """
     crossover_km = np.inf if measured.estimator == "paper" else crossover_km
-    rows = _offered(measured, spreading_exponent, max_distance_km, crossover_km)
+    rows = offered(measured, spreading_exponent, max_distance_km, crossover_km)
     if measured.estimator == "paper":
         result = _binned(measured, rows, vs_km_s, spreading_exponent, bin_edges_km)
     else:
-        result = pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
+        rows, notes = without_coda(rows) if subtract_coda else (rows, [])
+        result = pooled_decay(measured, rows, vs_km_s, terms, MIN_SPREAD_KM, seed, notes)
     return warn_of_guided_waves(result, spreading_exponent, crossover_km)
 
 
@@ -128,46 +132,13 @@ def s_decay_by_event(
     ``details`` holds the single "fits", and their "means" and "laws" by component, as in its
     Table 2. It states no threshold; 0.48 is the lowest correlation that the table keeps.
     """
-    rows = _offered(measured, spreading_exponent, np.inf)
+    require_method(measured, "s_decay")
+    rows = without_spreading(measured.rows, spreading_exponent)
     used = rows[rows.reason == ""]
     if used.empty:
         return skip(measured, rows)
-    if distance_spread_km(used, False) < _MIN_SPREAD_KM:
+    if distance_spread_km(used, False) < MIN_SPREAD_KM:
         return skip(measured, rows, "No event has records at different enough distances.")
     by = ["event", "component"]
     rows, fits = keep_fits(rows, line_fits(used, by, vs_km_s), by, min_correlation)
     return averaged_result(measured, rows, fits, "arithmetic", (), component_means(fits[fits.kept]))
-
-
-def _curvature_penalty(count: int, weight: float) -> Array:
-    second = np.diff(np.eye(count), 2, axis=0)
-    return weight * second.T @ second
-
-
-def attenuation_function(
-    measured: Measurements, *, nodes: int = 25, smoothing: float = 5.0
-) -> pd.DataFrame:
-    """The nonparametric A(f, R) of U = S_i(f) A(f, R), equal to 1 at the nearest distance.
-
-    Records go to the nearest of ``nodes`` evenly spaced distances. ``smoothing`` weighs the
-    curvature of ln A against the mean number of records at a node, and so bridges empty nodes.
-    """
-    require_method(measured, "s_decay")
-    columns, used, parts = (
-        ["frequency_hz", "distance_km", "attenuation", "records"],
-        measured.used,
-        [],
-    )
-    if (
-        len(used)
-        and distance_spread_km(used.assign(x_km=used.distance_km), False) >= _MIN_SPREAD_KM
-    ):
-        grid_km = np.linspace(used.distance_km.min(), used.distance_km.max(), nodes)
-        for frequency_hz, band in used.groupby("frequency_hz"):
-            at = np.abs(band.distance_km.to_numpy()[:, None] - grid_km).argmin(axis=1)
-            penalty = _curvature_penalty(nodes, smoothing * len(band) / nodes)
-            y, no_slope = np.log(band.amplitude.to_numpy()), np.empty((len(band), 0))
-            terms = solve_terms(y, no_slope, codes_of(band.event), at, penalty).level_terms
-            values = frequency_hz, grid_km, np.exp(terms - terms[0]), np.bincount(at, None, nodes)
-            parts.append(pd.DataFrame(dict(zip(columns, values))).iloc[: at.max() + 1])
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)

@@ -4,15 +4,14 @@ For one event, ln(A R^n) at station a less that at b is c - α (Ra - Rb), where 
 and instruments. An event from the other side has the same c and the opposite sign of Ra - Rb.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import require_velocity
 from qlib.base.measurements import Measurements
-from qlib.estimate.decay import reject_outliers, without_spreading
+from qlib.estimate.checks import BandFit
+from qlib.estimate.decay import without_spreading
 from qlib.estimate.pooled import (
     averaged_result,
     inverse_q_from_slope,
@@ -21,6 +20,7 @@ from qlib.estimate.pooled import (
 )
 from qlib.estimate.regression import codes_of, solve_terms
 from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.selection import choose_records, with_weak
 
 _MOST_GROUPINGS = 20_000  # listed singly; their number grows as events squared
 _IN_LINE = 0.7  # of the stations' separation, so that events broadside to a close pair are out
@@ -96,7 +96,7 @@ def lg_two_station(
     require_velocity(vs_km_s=vs_km_s)
     rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
     if measured.estimator == "recommended":
-        rows = reject_outliers(rows, "event+station")
+        rows = choose_records(measured, with_weak(rows), "event+station")
     used = rows[rows.reason == ""]
     if used.empty:
         return skip(measured, rows)
@@ -123,7 +123,7 @@ def lg_two_station(
         note = f"{(~fits.kept).sum()} of {len(fits)} values give no positive Q and are dropped."
         return averaged_result(measured, rows, fits, "geometric", [note], {"groupings": groupings})
 
-    def band_fit(band: pd.DataFrame, frequency_hz: float) -> Callable[[Array], float]:
+    def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
         found = _in_band(legs, band)
         pair = codes_of(found.station_a + " " + found.station_b)
         i, j, gap_km, difference = (
@@ -142,6 +142,6 @@ def lg_two_station(
             slope = solve_terms(difference[whole], gap_km[whole], pair[whole]).coefficients[0]
             return inverse_q_from_slope(slope, frequency_hz, vs_km_s)
 
-        return fit
+        return BandFit(lambda masks: np.array([[fit(keep)] for keep in masks]))
 
     return pooled_result(measured, rows, band_fit, seed, details={"groupings": groupings})

@@ -16,7 +16,7 @@ from scipy.ndimage import uniform_filter1d
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
-from qlib.base.errors import Rejected, require_choice, require_positive
+from qlib.base.errors import InputError, Rejected, require_choice, require_positive
 from qlib.base.measurements import EXPLOSIONS
 from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
@@ -27,6 +27,8 @@ from qlib.records.record import Record
 WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
+FEWEST_WINDOWS = 5  # half-overlapping, so 15 s
+_LEAST_SNR = 2.0  # below it, what is left after subtracting noise is too uncertain
 _NOISE_S = 10.0
 _LOCAL_KM = 260.0  # the thesis's farthest coda
 _CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
@@ -69,18 +71,39 @@ def spectral_series(
     return Series(time_s, power, *band_noise(record, codes, WINDOW_S, "hann", bands, most))
 
 
-def above_noise(series: Series, min_snr: float) -> tuple[Array, Array, Array]:
-    """ln(t² P) less the noise, the smoothed signal-to-noise ratio, and each band's usable windows.
+def above_noise(
+    series: Series, min_snr: float, exponent: float = 1.0
+) -> tuple[Array, Array, Array]:
+    """ln(t^2α P) less the noise, the expected ratio to noise, and each band's usable windows.
 
-    The end is judged on smoothed power: stopping at the first chance dip would keep only the
-    high values near it, and flatten the decay.
+    Whether a window is used is settled by earlier ones that do not overlap it. To judge it by its
+    own power would keep chance highs near the noise, and so flatten the decay.
     """
-    logs = np.log(series.power / series.noise)
+    logs, count = np.log(series.power / series.noise), len(series.time_s)
+    spreading = 2 * np.log(series.time_s)[:, None]
+    sums = np.cumsum(np.vstack([np.zeros(logs.shape[1]), logs + spreading]), axis=0)
+    at = np.arange(count)
+    stop = np.minimum(np.where(at < FEWEST_WINDOWS, 2, at - 1), count)
+    first = np.maximum(stop - 3, 0)
+    expected = (sums[stop] - sums[first]) / (stop - first)[:, None] - spreading
+    counts = np.cumprod(expected >= 2 * np.log(max(min_snr, _LEAST_SNR)), axis=0).sum(axis=0)
     padded = np.concatenate([logs[:1], logs[:1], logs, logs[-1:], logs[-1:]])
-    ratio = np.exp(sum(padded[i : i + len(logs)] for i in range(5)) / 5)
-    counts = np.cumprod(ratio >= max(min_snr, 1.2) ** 2, axis=0).sum(axis=0)
+    ratio = np.exp(sum(padded[i : i + count] for i in range(5)) / 5)
     clean = series.power * np.maximum(1 - 1 / ratio, 0.1)
-    return np.log(clean * series.time_s[:, None] ** 2), np.sqrt(ratio), counts
+    counts[counts < min(count, FEWEST_WINDOWS)] = 0
+    return np.log(clean) + exponent * spreading, np.exp(expected / 2), counts
+
+
+def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:
+    """The decay of each half of a coda, which shows whether it changes with lapse time."""
+    row: Row = {}
+    middle = len(y) // 2
+    for name, part in (("first", slice(middle + 1)), ("second", slice(middle, None))):
+        dt = time_s[part] - (centre_s := float(time_s[part].mean()))
+        weight = float(dt @ dt)
+        inverse_q = -float(dt @ y[part]) / weight / (2 * pi * frequency_hz)
+        row |= {f"{name}_s": centre_s, f"{name}_inverse_q": inverse_q, f"{name}_weight_s2": weight}
+    return row
 
 
 def decay_row(time_s: Array, y: Array, frequency_hz: float) -> Row:
@@ -108,10 +131,18 @@ class _Coda(ComponentRecipe):
     min_snr: float = 4.0
     length_s: float = 40.0
     events: Sequence[str] = ()
+    start_s: float = 0.0
+    spreading_exponent: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(length_s=self.length_s)
+        if not (0 <= self.start_s < inf and 0 <= self.spreading_exponent <= 3):
+            raise InputError(
+                "The coda's start must be a lapse time, or 0 for twice the S travel time, and its "
+                f"spreading exponent lie from 0 to 3; not {self.start_s!r} and "
+                f"{self.spreading_exponent!r}."
+            )
         names = self.events.split(",") if isinstance(self.events, str) else self.events
         object.__setattr__(self, "events", tuple(name.strip() for name in names if name.strip()))
 
@@ -132,20 +163,26 @@ class _Coda(ComponentRecipe):
                 raise Rejected(f"too far: the thesis takes codas to {_LOCAL_KM:g} km")
 
     def _start_s(self, record: Record) -> float:
-        return max(2 * record.pair.s_s, EARLIEST_S if self.estimator == "recommended" else 0)
+        if 0 < self.start_s < 2 * record.pair.s_s:
+            raise Rejected(
+                f"coda has not begun: {self.start_s:g} s is under twice the S travel time of "
+                f"{record.pair.s_s:.1f} s"
+            )
+        earliest_s = EARLIEST_S if self.estimator == "recommended" else 0
+        return self.start_s or max(2 * record.pair.s_s, earliest_s)
 
     @abstractmethod
     def _series(self, record: Record, codes: str) -> Series: ...
 
     def _usable(self, series: Series) -> tuple[Array, Array, Array]:
         if self.estimator == "recommended":
-            return above_noise(series, self.min_snr)
+            return above_noise(series, self.min_snr, self.spreading_exponent)
         snr = np.sqrt(series.power / series.noise)
         # The thesis stops every band when the first one meets the noise.
         sound = snr[:, [not problem for problem in series.problems]]
         count = np.cumprod((sound >= self.min_snr).all(axis=1)).sum()
         return (
-            np.log(series.power * series.time_s[:, None] ** 2),
+            np.log(series.power * series.time_s[:, None] ** (2 * self.spreading_exponent)),
             snr,
             np.full(len(self.bands), count),
         )
@@ -169,7 +206,7 @@ class _Coda(ComponentRecipe):
     def windows(self, record: Record) -> dict[str, Window]:
         start_s = self._start_s(record)
         last_s = max([start_s, *(t[n - 1] for _, t, _, n in self.curves(record) if n)])
-        return {"coda": Window(start_s, last_s - start_s + WINDOW_S / 2)}
+        return {"coda": Window(start_s, min(last_s + WINDOW_S / 2, record.end_s) - start_s)}
 
     def rows(self, record: Record) -> list[Row]:
         self._require_chosen(record)
@@ -190,6 +227,7 @@ class _Coda(ComponentRecipe):
             rows.append(
                 base
                 | decay_row(time_s[:count], y[:count, i], f_hz)
+                | halves(time_s[:count], y[:count, i], f_hz)
                 | {"snr": float(snr[count - 1, i])}
             )
             for lapse_s, (first, stop) in zip(LAPSE_EDGES_S, pairwise(edges)):
@@ -208,7 +246,9 @@ class CodaSpectral(_Coda):
     large and small events sample the same lapse times.
 
     ``events`` names the events to use. Without it ``paper`` takes the earthquakes within 260 km,
-    and ``recommended`` takes all.
+    and ``recommended`` takes all. ``start_s`` fixes the lapse time at which every coda starts, and
+    rejects records where that is under twice the S travel time. Amplitude is taken to spread as
+    lapse time to the power of minus ``spreading_exponent``.
     """
 
     method: ClassVar[str] = "coda_spectral"
@@ -272,7 +312,8 @@ class CodaEnvelope(_Coda):
             smooth = uniform_filter1d(energy, round(_CODAQ_CYCLES * rate_hz / band.centre_hz))
             power = np.maximum(smooth[((time_s - first_s) * rate_hz).astype(int)], 1e-300)
             snr = sqrt(power[-10:].mean() / quiet.mean())
-            row |= decay_row(time_s, np.log(power * time_s**2), band.centre_hz) | {"snr": snr}
+            y = np.log(power * time_s ** (2 * self.spreading_exponent))
+            row |= decay_row(time_s, y, band.centre_hz) | {"snr": snr}
             rows.append(row | {"reason": (snr < _CODAQ_SNR) * f"low signal-to-noise: {snr:.1f}"})
         return rows
 

@@ -14,6 +14,7 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import BandsHz
 from qlib.base.errors import InputError, Rejected, require_positive
+from qlib.measuring.beneath import coda_beneath
 from qlib.measuring.coda import EARLIEST_S, WINDOW_S, above_noise, decay_row, spectral_series
 from qlib.measuring.filters import band_passed, codanorm_band
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
@@ -24,6 +25,7 @@ from qlib.records.record import Record
 _LEVEL_WINDOWS = 7  # half-overlapping, so 20 s
 _HALF_S = WINDOW_S * (_LEVEL_WINDOWS + 1) / 4
 _DECAY_S = 40.0
+_USUAL_CODA_S = 60.0  # above the noise
 _RUN_IN_S = 20.0  # for the filter to settle
 _LISTING_WINDOW_S = 8.0
 _CHANNELS = {"N": "ns", "E": "ew"}
@@ -55,12 +57,17 @@ class _CodaNorm(ComponentRecipe):
         recipe = super().settled(dataset)
         if self.lapse_s or (self.estimator == "paper" and self.coef):
             return recipe
-        # Late enough for nine records in ten to be in their coda.
         records = dataset.records.query("problem == '' and distance_km <= @self.max_distance_km")
-        middle_s = np.maximum(2 * records.s_s, EARLIEST_S) + _HALF_S
-        middle_s = middle_s[middle_s < records.end_s]
-        lapse_s = middle_s.quantile(0.9) if len(middle_s) else EARLIEST_S + _HALF_S
-        return replace(recipe, lapse_s=float(5 * np.ceil(lapse_s / 5)))
+        first_s = np.maximum(2 * records.s_s, EARLIEST_S).to_numpy() + _HALF_S
+        # Codas sink into the noise, so of the times that nearly most records hold, the earliest.
+        times_s = np.arange(EARLIEST_S + _HALF_S, first_s.max(initial=30) + 5, 5)[:, None]
+        last_s = np.minimum(records.end_s.to_numpy() - _HALF_S, first_s + _USUAL_CODA_S)
+        holding = ((first_s <= times_s + _HALF_S / 2) & (times_s <= last_s + _HALF_S / 2)).sum(
+            axis=1
+        )
+        return replace(
+            recipe, lapse_s=float(times_s[np.argmax(holding >= 0.85 * holding.max()), 0])
+        )
 
     @abstractmethod
     def _direct(self, record: Record) -> Window: ...
@@ -133,7 +140,9 @@ class _CodaNorm(ComponentRecipe):
         return rows
 
     def _fixed_rows(self, record: Record, codes: str) -> list[Row]:
-        rows = self.transient(record, codes, self._direct(record), "cosine10")
+        rows = self.transient(record, codes, window := self._direct(record), "cosine10")
+        if self.wave == "S":
+            rows = [a | b for a, b in zip(rows, coda_beneath(record, codes, window, self.bands))]
         start_s = max(2 * record.pair.s_s, EARLIEST_S)
         longest_s = max(self.lapse_s + _HALF_S - start_s, _DECAY_S) + WINDOW_S
         series = spectral_series(record, codes, start_s, WINDOW_S / 2, self.bands, longest_s)
@@ -143,9 +152,9 @@ class _CodaNorm(ComponentRecipe):
             int(np.searchsorted(time_s, self.lapse_s + _HALF_S - WINDOW_S / 4)), _LEVEL_WINDOWS
         )
         for i, (row, count) in enumerate(zip(rows, counts.tolist())):
-            short = (count < 3) * "coda too short: it meets the noise within 10 s"
-            row["reason"] = row["reason"] or series.problems[i] or short
-            if row["reason"]:
+            short = (count < 3) * "coda too short: it meets the noise within 15 s"
+            if "snr" not in row or series.problems[i] or short:
+                row["reason"] = row["reason"] or series.problems[i] or short
                 continue
             # The windows nearest the common lapse time that are coda and stand above the noise.
             near = slice(max(0, min(wanted, count) - _LEVEL_WINDOWS), min(wanted, count))
@@ -157,6 +166,7 @@ class _CodaNorm(ComponentRecipe):
             stop = min(count, max(wanted, round(2 * _DECAY_S / WINDOW_S) - 1))
             decay = decay_row(time_s[:stop], y[:stop, i], row["frequency_hz"])
             row |= {"coda_inverse_q": decay["inverse_q"], "weight_s2": decay["weight_s2"]}
+            row |= {"decay_start_s": decay["lapse_start_s"], "decay_end_s": decay["lapse_end_s"]}
         return rows
 
 

@@ -17,6 +17,7 @@ from qlib.base.progress import progress
 from qlib.measuring import cache as disk
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
+from qlib.read.amplitudes import AmplitudeTable
 from qlib.read.dataset import Dataset
 from qlib.read.pairing import Pair
 from qlib.records.build import build_record, load_record
@@ -125,6 +126,20 @@ def _collect(dataset: Dataset, recipe: Recipe, parts: list[dict[str, Any]]) -> M
     )
 
 
+def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
+    """The rows of a table of amplitudes, which stand for measurements of direct S."""
+    rows = dataset.amplitudes
+    if (own := rows.estimator.isin(["", recipe.estimator])).any():
+        rows = rows[own]
+    rows = rows.drop(columns=["method", "estimator", "network"]).reset_index(drop=True)
+    if recipe.method != "s_decay":
+        rows["reason"] = "no waveforms: a table of amplitudes serves S decay alone"
+    frequencies_hz = tuple(sorted(set(rows.frequency_hz[rows.reason == ""])))
+    return Measurements(
+        recipe.method, recipe.estimator, dataset.evidence, frequencies_hz, rows, {}, recipe
+    )
+
+
 def measure(
     dataset: Dataset,
     recipes: Sequence[Recipe],
@@ -144,6 +159,8 @@ def measure(
     cache : bool
         Keep measurements on disk, so that a repeated or interrupted run does only what is new.
     """
+    if isinstance(dataset, AmplitudeTable):
+        return [_from_table(dataset, recipe) for recipe in recipes]
     settled = [recipe.settled(dataset) for recipe in recipes]
     chunks = []
     for _, group in groupby(dataset.pairs, lambda pair: pair.event.name):
@@ -177,7 +194,7 @@ def example_record(
     dataset: Dataset, measured: Measurements, distance_km: float = 40
 ) -> Record | None:
     """A record to show the steps on: usable in the most bands, then nearest this distance."""
-    if measured.used.empty:
+    if measured.used.empty or not dataset.pairs:
         return None
     picked = measured.used[measured.used.s_from == "pick"]
     usable = (picked if len(picked) else measured.used).groupby(["event", "station"])

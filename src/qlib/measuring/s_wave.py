@@ -8,6 +8,7 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import InputError, Rejected
+from qlib.measuring.beneath import coda_beneath
 from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.measuring.spectra import amplitude_spectra, power_density
@@ -84,5 +85,8 @@ class SDecay(ComponentRecipe):
         for group in codes if paper else [codes]:
             _, window, corner_hz = self._windows(record, group)
             measured = self.transient(record, group, window, "cosine10", 1 if paper else 4)
-            rows += [row | {"corner_hz": corner_hz} for row in measured]
+            codas = (
+                [{}] * len(measured) if paper else coda_beneath(record, group, window, self.bands)
+            )
+            rows += [row | {"corner_hz": corner_hz} | coda for row, coda in zip(measured, codas)]
         return rows

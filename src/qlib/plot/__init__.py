@@ -3,7 +3,14 @@
 from qlib.plot.choices import choices
 from qlib.plot.coda import coda_fits, q_by_lapse
 from qlib.plot.coda_norm import lapse_trap
-from qlib.plot.decay import attenuation, binned_fits, event_fits, pooled_fits, sector_fits
+from qlib.plot.decay import (
+    attenuation,
+    binned_fits,
+    event_fits,
+    pooled_fits,
+    sector_fits,
+    spreading,
+)
 from qlib.plot.factorisation import (
     factorisation_steps,
     qc_by_station,
@@ -53,6 +60,7 @@ __all__ = [
     "site_agreement",
     "site_curves",
     "spectra",
+    "spreading",
     "station_q_map",
     "station_spectra",
     "taper_spectra",

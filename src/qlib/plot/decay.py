@@ -150,3 +150,35 @@ def attenuation(table: pd.DataFrame, result: QResult, spreading_exponent: float)
     ax.set(xlabel="Hypocentral distance (km)", ylabel="A(f, R)")
     legend_beside(ax)
     return figure
+
+
+@styled
+def spreading(result: QResult, frequency_hz: float = 3.0) -> Figure:
+    """The distance model of `fit_spreading`, and how its exponents trade off against 1/Q.
+
+    Each ellipse just spans the 95% intervals of an exponent and of 1/Q in the nearest band.
+    """
+    if "exponents" not in result.details:
+        return nothing(result.skipped or "the spreading was not fitted.")
+    figure, (curves, joint) = new_figure(result.evidence, 2, panel_in=(3.9, 3.2))
+    for (band_hz, band), colour in zip(
+        result.details["distance model"].groupby("frequency_hz"), cycle(CYCLE)
+    ):
+        curves.semilogx(band.distance_km, band.log10_amplitude, c=colour, label=f"{band_hz:g} Hz")
+        curves.fill_between(band.distance_km, band.low, band.high, color=colour, alpha=0.15, lw=0)
+    curves.set(xlabel="Hypocentral distance (km)", ylabel="log₁₀ amplitude, over the nearest")
+    curves.legend()
+    at = int(np.abs(np.log(result.table.frequency_hz / frequency_hz)).argmin())
+    row, angles = result.table.iloc[at], np.linspace(0, 2 * np.pi, 100)
+    for own, colour in zip(result.details["exponents"].itertuples(), cycle(CYCLE)):
+        lag = np.arccos(
+            np.clip(result.details["correlation"][f"exponent {own.Index + 1}"][at], -1, 1)
+        )
+        x = own.exponent + (own.high - own.exponent) * np.cos(angles)
+        y = row.inverse_q + (row.inverse_q_high - row.inverse_q) * np.cos(angles + lag)
+        joint.fill(x, 1000 * y, c=colour, alpha=0.2, lw=0)
+        label = f"{own.from_km:.0f}–{own.to_km:.0f} km"
+        joint.plot(own.exponent, 1000 * row.inverse_q, "o", c=colour, label=label)
+    joint.set(xlabel="Spreading exponent", ylabel=f"1000 / Q at {row.frequency_hz:g} Hz")
+    joint.legend()
+    return figure

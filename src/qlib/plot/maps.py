@@ -100,6 +100,8 @@ def network_map(
     margin_deg: float = 0,
 ) -> Figure:
     """Events and stations, with the paths of a table that has ``event`` and ``station``."""
+    if dataset.events.latitude.isna().all():
+        return nothing("the data have no coordinates.")
     events, stations = _located(dataset)
     if paths is not None:
         if paths.empty:

@@ -69,6 +69,7 @@ _RANKS = {
     for rank, alias in enumerate(aliases.split())
 }
 _TIMES = set("origin_time pick_time time date p_time s_time hour trace_start".split())
+NAMES_OF = {name: _ALIASES[name] for name in ("event", "station", "network")}
 HEADINGS = {
     "events": "event, origin_time, latitude, longitude, depth_km, magnitude",
     "stations": "station, latitude, longitude",
@@ -120,17 +121,19 @@ class Heading:
         return ["events"] if shared and kinds == ["events", "stations"] else kinds
 
 
+def plain_heading(text: str) -> str:
+    """A heading without its case, spaces and signs."""
+    return re.sub(r"[\W_]", "", text.lower())
+
+
 @lru_cache(maxsize=4096)
 def _meaning(cell: str) -> tuple[str, int, float | None]:
-    def plain(text: str) -> str:
-        return re.sub(r"[^a-z0-9]", "", text.lower())
-
-    if plain(cell) == "times":  # time_s is an S pick, and time (s) is seconds since 1970
+    if plain_heading(cell) == "times":  # time_s is an S pick, and time (s) is seconds since 1970
         return ("time" if "(" in cell else "s_time"), 9, None
-    if plain(cell) in _RANKS:
-        return *_RANKS[plain(cell)], None
+    if plain_heading(cell) in _RANKS:
+        return *_RANKS[plain_heading(cell)], None
     zone_s, rest = zone_in(re.sub("(?i)utc", " utc", cell))
-    standard, rank = _RANKS.get(plain(rest) or "time", ("", 0))
+    standard, rank = _RANKS.get(plain_heading(rest) or "time", ("", 0))
     if zone_s is None or standard not in _TIMES:
         return "", 0, None
     return standard, rank + (0 if zone_s == 0 else 50), zone_s

@@ -4,13 +4,15 @@ import csv
 import io
 import re
 import zipfile
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
-from qlib.read.headings import HEADINGS, Heading, read_heading
+from qlib.base.errors import InputError
+from qlib.read.headings import HEADINGS, Heading, plain_heading, read_heading
 from qlib.read.limits import TABLE_BYTES, require_size
 from qlib.read.text import decode
 
@@ -30,10 +32,16 @@ class Sheet:
     ragged: list[tuple[int, str]]  # lines whose cells do not match the heading, and how
 
 
-def _sheet(grid: Grid, source: str, every_cell: bool = False) -> Sheet | None:
+def _ours(cells: list[str]) -> Heading | None:
+    heading = read_heading(cells)
+    return heading if heading.kinds() else None
+
+
+def _sheet(
+    grid: Grid, source: str, every_cell: bool, read: Callable[[list[str]], Heading | None]
+) -> Sheet | None:
     for at, (line, names) in enumerate(grid[:_HEADING_WITHIN_ROWS]):
-        heading = read_heading(names)
-        if not heading.kinds():
+        if not (heading := read(names)):
             continue
         if heading.twice:
             raise ValueError(f"line {line}: two columns are {heading.twice[0]!r}")
@@ -86,10 +94,10 @@ def _heads(text: str) -> dict[str, Grid]:
     return grids
 
 
-def separator_of(text: str) -> str:
+def separator_of(text: str, read: Callable[[list[str]], Heading | None] = _ours) -> str:
     """The separator under which the text has a known heading; empty if none does."""
     for separator, grid in _heads(text).items():
-        if any(read_heading(cells).kinds() for _, cells in grid):
+        if any(read(cells) for _, cells in grid):
             return separator
     return ""
 
@@ -107,20 +115,24 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else _unwrap(str(value))
 
 
-def read_sheets(path: Path, source: str) -> list[Sheet]:
-    """Every events, stations or picks table in a text file or an xlsx workbook."""
+def read_sheets(
+    path: Path, source: str, read: Callable[[list[str]], Heading | None] = _ours
+) -> list[Sheet]:
+    """Each table of a text file or workbook whose heading ``read`` accepts; else ValueError."""
     require_size(path.stat().st_size, TABLE_BYTES, source, "a table")
     if zipfile.is_zipfile(path):
         grids, separator = _pages(path, source), ""
     else:
         text = decode(path.read_bytes())
-        separator = separator_of(text) or ","
+        separator = separator_of(text, read) or ","
         try:
             grids = {source: _split(text, separator)}
         except csv.Error as error:
             raise ValueError(f"{error}; look for a quote that is not closed") from None
     sheets = [
-        sheet for name, grid in grids.items() if (sheet := _sheet(grid, name, separator == " "))
+        sheet
+        for name, grid in grids.items()
+        if (sheet := _sheet(grid, name, separator == " ", read))
     ]
     if not sheets:
         why = _nearest_miss(list(grids.values()), source)
@@ -141,3 +153,38 @@ def _pages(path: Path, source: str) -> dict[str, Grid]:
             cells = ([_cell_text(value) for value in row] for row in page.values)
             grids[f"{source} [{page.title}]"] = list(enumerate(cells, 1))
     return grids
+
+
+def read_named(
+    path: Path, aliases: Mapping[str, str], needed: Collection[str], chosen: Mapping[str, str]
+) -> Sheet:
+    """The one table of a file that a user has named, such as a table of amplitudes.
+
+    ``aliases`` are the usual headings of each column, and ``chosen`` those that the user gave.
+    """
+    wanted = {name: usual.split() for name, usual in aliases.items()}
+    wanted |= {name: [plain_heading(heading)] for name, heading in chosen.items()}
+    lacking = [list(needed)]
+
+    def read(cells: list[str]) -> Heading | None:
+        names = list(map(plain_heading, cells))
+        found = {
+            name: [names.index(h) for h in usual if h in names] for name, usual in wanted.items()
+        }
+        columns = {name: at[0] for name, at in found.items() if at}
+        lacking.append([name for name in dict.fromkeys([*needed, *chosen]) if name not in columns])
+        twice = [cells[i] for i in columns.values() if names.count(names[i]) > 1]
+        return None if lacking[-1] else Heading(columns, {}, twice)
+
+    try:
+        sheet = read_sheets(path, path.name, read)[0]
+    except (OSError, ValueError, KeyError) as error:
+        if isinstance(error, InputError):
+            raise
+        missing = min(lacking, key=len)
+        headings = " and ".join(chosen.get(name, name) for name in missing)
+        cause = f"it lacks the heading {headings}" if missing and len(lacking) > 1 else error
+        raise InputError(f"{path} cannot be read: {getattr(cause, 'strerror', cause)}.") from None
+    if sheet.ragged:
+        raise InputError("{}, line {}: {}.".format(sheet.source, *sheet.ragged[0]))
+    return sheet

@@ -21,7 +21,7 @@ def _name(*parts: str) -> str:
 def macros(study: str, dataset: Dataset, results: Sequence[Result], sources: pd.DataFrame) -> str:
     """The text of macros.tex."""
     values: dict[tuple[str, ...], str] = {("evidence",): dataset.evidence}
-    values[("records",)] = str(len(dataset.pairs))
+    values[("records",)] = str(len(dataset.records))
     values |= {("events",): str(len(dataset.events)), ("stations",): str(len(dataset.stations))}
     numbers: dict[tuple[str, ...], tuple[float, int]] = {}
     for result in (result for result in results if isinstance(result, QResult)):

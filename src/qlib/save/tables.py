@@ -20,8 +20,9 @@ COLUMNS = {
     "claims": ["where", "quantity", "printed", "recomputed", "verdict", "discrepancy", "note"],
 }
 _INTERNAL = (
-    "site record reason x_km y reduced fitted magnitude type azimuth_deg back_azimuth_deg "
-    "epicentral_km weight_s2 separation_km"
+    "record reason x_km y unshifted reduced fitted type azimuth_deg weight_s2 separation_km "
+    "centre_s exposure early_s early_log late_s late_log late_inverse_q late_weight_s2 "
+    "first_s first_weight_s2 second_s second_weight_s2"
 )
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
 
@@ -31,6 +32,16 @@ def stack(tables: Sequence[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     filled = [table for table in tables if len(table)]
     joined = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
     return joined.reindex(columns=list(dict.fromkeys([*columns, *joined.columns])))
+
+
+def _with_shared_cautions(q: pd.DataFrame) -> pd.DataFrame:
+    """A method's other estimators assume the same model, so its recommended fit's cautions hold."""
+    keys = ["method", "frequency_hz"]
+    found = q[keys].merge(q.loc[q.estimator == "recommended", [*keys, "caution"]], "left").caution
+    shared = (q.caution == "") & (found.fillna("") != "")
+    return q.assign(
+        caution=q.caution.mask(shared, "From the recommended fit. " + found.astype("str"))
+    )
 
 
 def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
@@ -48,7 +59,11 @@ def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
             parts["measurements"].append(used)
             parts["rejected"].append(rows.loc[rows.reason != "", COLUMNS["rejected"]])
     tables = {name: stack(parts[name], COLUMNS[name]) for name in parts}
-    return {"q": tables.pop("q"), "power_law": power_laws(q_results), **tables}
+    return {
+        "q": _with_shared_cautions(tables.pop("q")),
+        "power_law": power_laws(q_results),
+        **tables,
+    }
 
 
 def write_csv(table: pd.DataFrame, path: Path, digits: int = 6) -> None:

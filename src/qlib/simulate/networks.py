@@ -9,7 +9,7 @@ from qlib.simulate.scenario import Law, Receiver, Scenario, Source, hourly, offs
 from qlib.simulate.sites import random_site
 
 _CENTRE = (45.3, 3.0)
-_MISSING_SHARE = 0.15
+_MISSING_SHARE, _NOISE_SCATTER = 0.15, 0.8
 _FAULTS: dict[str, Any] = {
     "path_scatter": 0.15,
     "radiation": 0.5,
@@ -44,6 +44,7 @@ def _network(
     ]
     recorded = generator.random((len(sources), len(receivers))) >= _MISSING_SHARE
     pairs = [(int(i), int(j)) for i, j in np.argwhere(recorded)]
+    receivers = [replace(r, noisiness=generator.lognormal(0, _NOISE_SCATTER)) for r in receivers]
     return Scenario(sources, receivers, *laws, pairs, **_FAULTS)
 
 
@@ -84,4 +85,4 @@ def regional_network(
         "coda_s": 0,
     }
     scenario = _network(generator, epicentres, places, (4.0, 4.8), site_scatter, laws)
-    return replace(scenario, **{**lg, "noise_m_s": 1e-10, **changes})
+    return replace(scenario, **{**lg, "noise_m_s": 1e-9, **changes})

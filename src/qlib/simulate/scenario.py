@@ -43,6 +43,7 @@ class Receiver:
     depth_m: float = 0.0
     mean_free_path_km: float = 100.0
     gain_error: float = 1.0  # true gain over the gain in the metadata
+    noisiness: float = 1.0  # its noise over the network's
 
 
 class Ray(NamedTuple):
@@ -71,12 +72,17 @@ class Scenario:
     spreading_exponent: float = 1.0
     crossover_km: float = np.inf  # beyond it, S spreads as Lg
     duration_s_per_km: float = 0.02
-    coda_from: float = 2.0  # the coda is at full strength from this many S travel times
+    coda_from: float = 1.05  # the coda is at full strength from this many S travel times
+    early_coda_as_s: bool = (
+        True  # just after S it has lost what S has; else it has coda Q throughout
+    )
+    p_coda: float = 0.4  # its amplitude just after P, over P's peak
+    kappa_s: float = 0.02  # loss in the rock beneath every station
     rate_hz: float = 50.0
     components: str = "ZNE"
     before_s: float = 20.0  # before the origin
     coda_s: float = 70.0  # after twice the S travel time, or after 30 s
-    noise_m_s: float = 1e-9  # per root hertz, above the microseism
+    noise_m_s: float = 1e-8  # per root hertz, above the microseism
     path_scatter: float = 0.05
     radiation: float = 0.0  # depth of the four-lobed pattern, 0 to 1
     pick_error_s: float = 0.0

@@ -38,7 +38,7 @@ def slovenia(generator: np.random.Generator) -> Scenario:
     pairs = [(i, j) for i in range(15) for j in range(6) if j != i % 6]
     qs = Law(83, 0.80)
     return Scenario(
-        sources, receivers, qs, Law(60, 0.8), qs, pairs, vs_km_s=3.4, vp_km_s=5.9, coda_s=30,
+        sources, receivers, qs, Law(60, 0.8), qs, pairs, vs_km_s=3.4, vp_km_s=5.9, coda_s=45,
         truth={"about": _INVENTED, "bin_edges_km": [15, 20.5, 39.5, 44.5, 100.5, 104.5, 139]},
     )  # fmt: skip
 
@@ -90,7 +90,7 @@ def virginia(generator: np.random.Generator) -> Scenario:
     }
     return Scenario(
         sources, receivers, lg, Law(130, 1.1), Law(111, 1.3), pairs, crossover_km=100,
-        duration_s_per_km=1 / 3.0 - 1 / 3.5, components="Z", coda_s=180, noise_m_s=3e-11,
+        duration_s_per_km=1 / 3.0 - 1 / 3.5, components="Z", coda_s=180, noise_m_s=5e-10,
         path_scatter=0.15, radiation=0.3, truth=truth,
     )  # fmt: skip
 
@@ -136,7 +136,7 @@ def baikal(generator: np.random.Generator) -> Scenario:
     }
     return Scenario(
         sources, [Receiver("HRM", *hrm, "short period")], laws["1-2", "S"], laws["1-2", "P"],
-        Law(200, 0.95), path_q=path_q, vs_km_s=3.51, vp_km_s=6.15, coda_s=100, noise_m_s=3e-11,
+        Law(200, 0.95), path_q=path_q, vs_km_s=3.51, vp_km_s=6.15, coda_s=100, noise_m_s=2e-10,
         path_scatter=0.1, responses=False, truth=truth,
     )  # fmt: skip
 
@@ -211,14 +211,15 @@ def ionian(generator: np.random.Generator) -> Scenario:
     truth["array_stations"] = "CKWP,CK0,CK6,CK15,CK40,CK83"
     return Scenario(
         sources, receivers, qs, qp, lambda f: 80 * f**0.9 + 25 * f**-0.8, pairs,
-        before_s=80, coda_s=80, noise_m_s=5e-9, radiation=0.3, path_scatter=0.1, truth=truth,
+        before_s=80, coda_s=80, noise_m_s=5e-9, radiation=0.3, path_scatter=0.1, kappa_s=0,
+        truth=truth,
     )  # fmt: skip
 
 
 def compare(generator: np.random.Generator) -> Scenario:
     """700 records of a wide network, in which S, P and the coda each have their own Q."""
     truth = {"about": "It stands for no study: all of it is invented."}
-    near = local_network(generator, 35, 20, 90, pairs=None, coda_s=55, noise_m_s=2e-10)
+    near = local_network(generator, 35, 20, 90, pairs=None, coda_s=55, noise_m_s=3e-9)
     far = regional_network(generator, 8).sources  # on either side, for the Lg methods
     sources = [
         *(

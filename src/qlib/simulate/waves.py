@@ -1,4 +1,4 @@
-"""Ground velocity of one record: Brune source, direct P and S, scattered coda, site and noise.
+"""Ground velocity of one record: Brune source, direct P and S, their codas, site and noise.
 
 Waves are Gaussian noise shaped in time and frequency. Every spectral shape is given minimum
 phase, so that nothing arrives early.
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from qlib.base.arrays import Array
-from qlib.simulate.scenario import Ray, Receiver, Scenario, Source
+from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source
 
 _FREE_SURFACE = 2.0
 _MEAN_RADIATION = {"P": (4 / 15) ** 0.5, "S": (2 / 5) ** 0.5}
@@ -34,6 +34,12 @@ def _spreading_per_m(scenario: Scenario, distance_km: float, wave: str) -> float
     return 1e-4 * (10 / near_km) ** scenario.spreading_exponent * (near_km / distance_km) ** 0.5
 
 
+def _path_law(scenario: Scenario, wave: str, path: Ray) -> Law:
+    if scenario.path_q:
+        return scenario.path_q(wave, path)
+    return scenario.qp if wave == "P" else scenario.qs
+
+
 def _direct(
     scenario: Scenario,
     wave: str,
@@ -44,21 +50,28 @@ def _direct(
 ) -> Array:
     """Spectrum of a direct wave for a unit moment acceleration spectrum."""
     speed_km_s = scenario.vp_km_s if wave == "P" else scenario.vs_km_s
-    law = scenario.qp if wave == "P" else scenario.qs
-    law = scenario.path_q(wave, path) if scenario.path_q else law
+    law = _path_law(scenario, wave, path)
     travel_s, length = path.distance_km / speed_km_s, 2 * (len(f_hz) - 1)
     duration_s = 1.0 + scenario.duration_s_per_km * path.distance_km * (0.3 if wave == "P" else 1)
     u = np.clip((time_s - travel_s) / duration_s, 0, 1)
     envelope = np.sqrt(u) * (1 - u)
+    energy, shares = envelope @ envelope, np.ones((len(scenario.components), 1))
+    if wave == "P":  # mostly vertical, with a coda of its own spectrum that lasts until S
+        after = (time_s - travel_s) / (path.distance_km / scenario.vs_km_s - travel_s + 1)
+        tail = scenario.p_coda * envelope.max() * np.sqrt(u) * np.exp(-after.clip(0)) * (after < 2)
+        envelope = np.maximum(envelope, tail)
+        shares = np.sqrt([[1.8 if code == "Z" else 0.6] for code in scenario.components])
     inside = np.flatnonzero(envelope)
-    bursts = np.zeros((len(scenario.components), length))
-    bursts[:, inside] = generator.standard_normal((len(bursts), len(inside))) * envelope[inside]
+    bursts = np.zeros((len(shares), length))
+    bursts[:, inside] = (
+        generator.standard_normal((len(shares), len(inside))) * envelope[inside] * shares
+    )
     level = (
         _FREE_SURFACE * _MEAN_RADIATION[wave] * _spreading_per_m(scenario, path.distance_km, wave)
     )
     level /= 4 * np.pi * scenario.density_kg_m3 * (speed_km_s * 1e3) ** 3
     loss = _causal(np.exp(-np.pi * f_hz * travel_s / law(f_hz)), length)
-    return fft.rfft(bursts) * loss * (level * scenario.rate_hz / np.sqrt(3 * envelope @ envelope))
+    return fft.rfft(bursts) * loss * (level * scenario.rate_hz / np.sqrt(3 * energy))
 
 
 def _coda(
@@ -76,7 +89,13 @@ def _coda(
     centres_s = np.maximum(time_s[0] + (first + 1 + np.arange(count)) * hop / scenario.rate_hz, 0)
     f_hz = np.maximum(fft.rfftfreq(2 * hop, 1 / scenario.rate_hz), 0.05)
     growth = 1 + scenario.qc_growth_per_100_s * centres_s / 100
-    decay = np.exp(-np.pi * np.outer(centres_s / growth, f_hz / scenario.qc(f_hz)))
+    loss = np.outer(centres_s / growth, f_hz / scenario.qc(f_hz))
+    if scenario.early_coda_as_s:  # the excess is gone by twice the S travel time
+        excess = (
+            s_time_s * f_hz * (1 / _path_law(scenario, "S", path)(f_hz) - 1 / scenario.qc(f_hz))
+        )
+        loss += np.outer(np.clip(2 - (centres_s + _FRAME_S / 4) / s_time_s, 0, 1), excess)
+    decay = np.exp(-np.pi * loss)
     noise = generator.standard_normal((len(scenario.components), count, 2 * hop))
     # Independent frames under sine windows, whose squares sum to one.
     frames = fft.irfft(fft.rfft(noise) * decay) * np.sin(
@@ -112,10 +131,16 @@ def velocity_spectrum(
     for wave, gain in direct_gains.items():
         spectrum += gain * _direct(scenario, wave, path, time_s, f_hz, generator)
     brune = 10 ** (1.5 * source.mw + 9.1) / (1 + 1j * exact_hz / corner_hz(scenario, source)) ** 2
-    spectrum *= 2j * np.pi * exact_hz * brune
+    spectrum *= (
+        2j * np.pi * exact_hz * brune * _causal(np.exp(-np.pi * scenario.kappa_s * f_hz), length)
+    )
     microseism = 1 + 30 * np.exp(-0.5 * (np.log(f_hz / 0.18) / 0.4) ** 2)
     white = generator.standard_normal((*spectrum.shape, 2)).view(complex)[..., 0]
-    spectrum += white * microseism * (scenario.noise_m_s * np.sqrt(length * scenario.rate_hz) / 2)
+    spectrum += (
+        white
+        * microseism
+        * (receiver.noisiness * scenario.noise_m_s * np.sqrt(length * scenario.rate_hz) / 2)
+    )
     if receiver.site:
         horizontal = _causal(receiver.site(f_hz), length)
         vertical = (
