@@ -1,15 +1,17 @@
 """Bias and coverage of every estimator, over random networks simulated through waveforms.
 
-Usage: python benchmarks/calibration.py OUT [NETWORKS]
-Sites get half as many networks, and cases whose model is wrong a fifth. Evidence: synthetic.
+Usage: python benchmarks/calibration.py OUT [NETWORKS [PATTERN OF CASES]]
+Each case gets the share of them that `CASES` gives it. Evidence: synthetic.
 """
 
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,12 +21,12 @@ import qlib
 from qlib.base.bands import octave
 from qlib.base.progress import progress
 from qlib.simulate.folder import write_folder
-from qlib.simulate.networks import local_network, regional_network
+from qlib.simulate.networks import local_network, regional_network, scattering_network
 from qlib.simulate.scenario import Law, Ray, Scenario
 from qlib.simulate.sites import resonance
 
 Row = dict[str, Any]
-SITE_HZ = (1, 2, 4, 8)
+SITE_HZ, BANDS_HZ = (1, 2, 4, 8), (1.5, 3, 6, 12)
 WAVES = {"coda_norm_p": "qp", "coda_spectral": "qc", "coda_envelope": "qc"}
 # Other readings of a study, which show how much of the bias of `paper` is our own choice.
 READINGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -32,7 +34,7 @@ READINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "coda_norm_s": ("paper, one lapse time", {"coef": 0}),
     "lg_decay": ("paper, 5% taper", {"taper": "cosine5"}),
 }
-BIAS, COVERAGE = 0.05, (0.90, 0.99)
+BIAS, COVERAGE, CAUTIONS = 0.05, (0.90, 0.99), 0.1
 
 
 def _scaled(scenario: Scenario, factor: Callable[[Ray], float]) -> Scenario:
@@ -76,37 +78,55 @@ def _sites(generator: np.random.Generator, free_path_km: float = 100) -> Scenari
 
 def _row(result: qlib.Result, quantity: str, true: float, *found: float) -> Row:
     labels = {"method": result.method, "estimator": result.estimator, "quantity": quantity}
-    return labels | dict(zip(("true", "value", "low", "high"), (true, *found)))
+    return labels | dict(zip(("true", "value", "low", "high", "caution", "lost"), (true, *found)))
 
 
-def _q_rows(dataset: qlib.Dataset, scenario: Scenario, lg: bool) -> Iterator[Row]:
-    recipes = [(e, r) for e in ("recommended", "paper") for r in qlib.q_recipes(e)]
-    recipes += [
-        (READINGS[r.method][0], replace(r, **READINGS[r.method][1]))
-        for r in qlib.q_recipes("paper")
-        if r.method in READINGS
+def _against(result: qlib.QResult, true: Callable[[Any], Any], records: int) -> Iterator[Row]:
+    """Each band beside the true Q, and the power law too if the truth is one."""
+    for name in ("q0", "n") if isinstance(true, Law) else ():
+        found = (getattr(result.power_law, name + end, np.nan) for end in ("", "_low", "_high"))
+        yield _row(result, name, getattr(true, name), *found)
+    for f_hz, band in result.table.set_index("frequency_hz").reindex(BANDS_HZ).iterrows():
+        found = band[["inverse_q", "inverse_q_low", "inverse_q_high"]]
+        flags = isinstance(band.caution, str) and band.caution != "", 1 - band.records / records
+        yield _row(result, f"{f_hz:g} Hz", 1 / true(f_hz), *found, *flags)
+
+
+def _scattering_rows(dataset: qlib.Dataset, scenario: Scenario) -> Iterator[Row]:
+    """The envelope inversion, and what the older methods of shear waves give in its medium."""
+    medium, records = scenario.medium, len(dataset.pairs)
+    older = [
+        r
+        for r in qlib.q_recipes()
+        if r.method in ("s_decay", "coda_norm_s", "coda_spectral", "coda_envelope")
     ]
+    envelopes, *others = qlib.measure(
+        dataset, [qlib.Envelopes(bands_hz=BANDS_HZ), *older], cache=False
+    )
+    for estimator in ("recommended", "by_event"):
+        for part, true in zip(qlib.scattering(envelopes, estimator).parts, (*medium, medium)):
+            yield from _against(part, true, records)
+    for result in map(qlib.estimate_q, others):
+        for name, true in (("total", medium), ("intrinsic", medium.intrinsic.__call__)):
+            yield from _against(replace(result, estimator=f"against {name} Q"), true, records)
+
+
+def _q_rows(dataset: qlib.Dataset, scenario: Scenario, lg: bool, paper: bool) -> Iterator[Row]:
+    recipes = [("recommended", recipe) for recipe in qlib.q_recipes()]
+    for recipe in qlib.q_recipes("paper") if paper else ():
+        recipes.append(("paper", recipe))
+        if recipe.method in READINGS:
+            recipes.append(
+                (READINGS[recipe.method][0], replace(recipe, **READINGS[recipe.method][1]))
+            )
     labels, recipes = zip(*(pair for pair in recipes if pair[1].method.startswith("lg") == lg))
     for label, measured in zip(labels, qlib.measure(dataset, recipes, cache=False)):
         result = replace(qlib.estimate_q(measured), estimator=label)
-        true, law = getattr(scenario, WAVES.get(result.method, "qs")), result.power_law
-        for name in ("q0", "n"):
-            yield _row(
-                result,
-                name,
-                getattr(true, name),
-                *(getattr(law, name + end, np.nan) for end in ("", "_low", "_high")),
-            )
-        bands = result.table.set_index("frequency_hz").reindex(measured.frequencies_hz)
-        for f_hz, band in bands.iterrows():
-            yield _row(
-                result,
-                f"{f_hz:g} Hz",
-                1 / true(f_hz),
-                band.inverse_q,
-                band.inverse_q_low,
-                band.inverse_q_high,
-            )
+        true = getattr(scenario, WAVES.get(result.method, "qs"))
+        yield from _against(result, true, len(dataset.pairs))
+        if label == "recommended" and result.method == "s_decay":
+            raw = qlib.s_decay(measured, vs_km_s=3.5, subtract_coda=False)
+            yield from _against(replace(raw, estimator="coda left in"), true, len(dataset.pairs))
         if result.method == "lg_decay" and label == measured.estimator:
             yield from _residual_rows(qlib.residual_sites(measured, min_events=5), scenario)
 
@@ -139,32 +159,56 @@ def _site_rows(dataset: qlib.Dataset, scenario: Scenario) -> Iterator[Row]:
             yield _row(result, "moment", moments_nm[row.event], row.moment_nm, *ends)
 
 
-RIGHT = {"local": local_network, "regional": regional_network, "sites": _sites}
-WRONG = {
-    "local, spreading 0.2 steeper": lambda g: local_network(g, spreading_exponent=1.2),
-    "local, Q rises with depth": lambda g: _deeper(local_network(g), 55),
-    "local, Q varies with azimuth": lambda g: _by_azimuth(local_network(g)),
-    "regional, spreading 0.2 steeper": lambda g: regional_network(
-        g, spreading_exponent=0.7, crossover_km=np.inf
+class Case(NamedTuple):
+    """``share`` is of the networks asked for; ``held`` matches the methods held to the targets."""
+
+    network: Callable[[np.random.Generator], Scenario]
+    share: float
+    held: str = "none"
+    paper: bool = False
+
+
+CASES = {
+    "local": Case(local_network, 1, ".", True),
+    "regional": Case(regional_network, 1, ".", True),
+    "local, strong early coda": Case(
+        partial(local_network, early_coda_as_s=False), 1, "s_decay|norm"
     ),
-    "regional, Q rises with depth": lambda g: _deeper(regional_network(g), 325),
-    "regional, Q varies with azimuth": lambda g: _by_azimuth(regional_network(g)),
-    "regional, longer Lg": lambda g: regional_network(g, duration_s_per_km=0.1, coda_s=20),
-    "sites, mean free path 3 times longer": lambda g: _sites(g, 300),
+    "local, a quarter of S lost to noise": Case(
+        partial(local_network, noise_m_s=2.6e-7), 1, "s_decay"
+    ),
+    "local, a quarter of codas lost to noise": Case(
+        partial(local_network, noise_m_s=5e-8), 1, "coda"
+    ),
+    "local, coda Q grows with lapse time": Case(
+        partial(local_network, qc_growth_per_100_s=0.5), 1, "norm"
+    ),
+    "multiple scattering": Case(scattering_network, 1, "rt_"),
+    "sites": Case(_sites, 0.3),
+    "local, spreading 0.2 steeper": Case(partial(local_network, spreading_exponent=1.2), 0.15),
+    "local, Q rises with depth": Case(lambda g: _deeper(local_network(g), 55), 0.15),
+    "local, Q varies with azimuth": Case(lambda g: _by_azimuth(local_network(g)), 0.15),
+    "regional, spreading 0.2 steeper": Case(
+        partial(regional_network, spreading_exponent=0.7, crossover_km=np.inf), 0.15
+    ),
+    "regional, Q rises with depth": Case(lambda g: _deeper(regional_network(g), 325), 0.15),
+    "regional, Q varies with azimuth": Case(lambda g: _by_azimuth(regional_network(g)), 0.15),
+    "regional, longer Lg": Case(
+        partial(regional_network, duration_s_per_km=0.1, coda_s=20), 0.15, paper=True
+    ),
+    "sites, mean free path 3 times longer": Case(partial(_sites, free_path_km=300), 0.08),
 }
 
 
-def one_network(case: str, seed: int) -> list[Row]:
+def one_network(case: str, seed: int, paper: bool = True) -> list[Row]:
     """Simulate a network, and set every estimate beside its truth."""
-    scenario = (RIGHT | WRONG)[case](np.random.default_rng(seed))
+    scenario = CASES[case].network(np.random.default_rng(seed))
     with tempfile.TemporaryDirectory() as folder:
         write_folder(scenario, Path(folder), seed)
         dataset = qlib.read_data(folder)
-        rows = (
-            _site_rows(dataset, scenario)
-            if case.startswith("sites")
-            else _q_rows(dataset, scenario, case.startswith("regional"))
-        )
+        rows = _q_rows(dataset, scenario, case.startswith("regional"), paper and CASES[case].paper)
+        if scenario.medium or case.startswith("sites"):
+            rows = (_scattering_rows if scenario.medium else _site_rows)(dataset, scenario)
         return [{"case": case, "seed": seed} | row for row in rows]
 
 
@@ -186,6 +230,9 @@ def _summary(rows: pd.DataFrame) -> pd.Series:
             "answered": rows.value.notna().mean(),
             "bias": mean - 1,
             "coverage": covered,
+            "bias_error": (ratio if "Hz" in quantity or quantity == "n" else np.log(ratio)).sem(),
+            "caution": rows.caution.astype(float).mean(),
+            "lost": rows.lost.mean(),
         }
     )
 
@@ -215,10 +262,9 @@ def markdown(table: pd.DataFrame) -> str:
 
 def main() -> None:
     out, networks = Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 200
+    cases = {name: case for name, case in CASES.items() if re.search("".join(sys.argv[3:]), name)}
     tasks = [
-        (case, seed)
-        for case in RIGHT | WRONG
-        for seed in range(networks // (5 if case in WRONG else 2 if case == "sites" else 1))
+        (name, seed) for name, case in cases.items() for seed in range(round(networks * case.share))
     ]
     done = Parallel(-1, return_as="generator")(delayed(one_network)(*task) for task in tasks)
     rows = pd.DataFrame([row for part in progress(done, "networks", len(tasks)) for row in part])
@@ -227,16 +273,14 @@ def main() -> None:
     rows.to_csv(out / "estimates.csv", index=False)
     table.to_csv(out / "calibration.csv", index=False, float_format="%.4g")
     of_q = ~table.quantity.isin(["amplification", "moment"])
-    right, advised = table.case.isin(list(RIGHT)), table.estimator == "recommended"
-    shown = advised | table.case.str.contains("longer Lg")
-    print(
-        *(markdown(table[part]) for part in (of_q & right, of_q & ~right & shown, ~of_q)),
-        sep="\n",
-    )
-    missed = table[
-        of_q & right & advised & ~((table.bias.abs() < BIAS) & table.coverage.between(*COVERAGE))
-    ]
-    if len(missed):
+    print(*(markdown(part) for _, part in table.groupby(of_q)), sep="\n")
+    held = [bool(re.search(CASES[row.case].held, row.method)) for row in table.itertuples()]
+    table = table[of_q & (table.estimator == "recommended") & held]
+    cautions = table.groupby(["case", "method"]).caution.transform("mean")
+    met = (table.bias.abs() < BIAS) & table.coverage.between(*COVERAGE)
+    if len(
+        missed := table[~met | (table.case.isin(["local", "regional"]) & (cautions > CAUTIONS))]
+    ):
         sys.exit(f"Outside the targets:\n{missed.to_string()}")
 
 

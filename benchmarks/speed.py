@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import platform
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -63,7 +64,7 @@ def floor(folder: Path) -> None:
 def _timed(work: Callable[[Path], Any], folder: Path) -> tuple[float, Any]:
     import obspy.signal  # noqa: F401  (all three need it for responses; imports are not timed)
 
-    with threadpool_limits(1):
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as os.environ["QLIB_CACHE"]:
         start_s = time.perf_counter()
         result = work(folder)
         return time.perf_counter() - start_s, result
@@ -84,13 +85,14 @@ def differences(mine: dict[str, pd.Series], script: pd.DataFrame) -> dict[str, t
     return {method: (gap.median(), len(gap)) for method, gap in gaps.items()}
 
 
+def example(name: str, given: list[str]) -> Path | None:
+    """The folder given, or else an example set if it is at hand."""
+    places = [*map(Path, given), download_folder() / name, Path("../shared/recordings", name)]
+    return next((place for place in places if place.is_dir()), None)
+
+
 def main() -> None:
-    places = [
-        *map(Path, sys.argv[1:]),
-        download_folder() / "friuli-2019",
-        Path("../shared/recordings/friuli-2019"),
-    ]
-    folder = next((place for place in places if place.is_dir()), None) or twin_folder("compare", 0)
+    folder = example("friuli-2019", sys.argv[1:]) or twin_folder("compare", 0)
     print(f"{folder.name}; {platform.machine()}, one of {os.cpu_count()} cores")
     (our_s, mine), (floor_s, _) = best_of(3, ours, folder), best_of(3, floor, folder)
     script_s, script = best_of(1, plain_obspy.measure_folder, folder)

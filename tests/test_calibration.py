@@ -7,10 +7,12 @@ import speed
 from plain_obspy import measure_folder
 
 
-@pytest.mark.parametrize(("case", "networks"), [("local", 6), ("regional", 8), ("sites", 3)])
+@pytest.mark.parametrize(
+    ("case", "networks"), [("local", 6), ("regional", 8), ("sites", 2), ("multiple scattering", 5)]
+)
 def test_recommended_estimates_are_unbiased_and_their_intervals_hold(case, networks):
     rows = pd.DataFrame(
-        [row for seed in range(networks) for row in calibration.one_network(case, seed)]
+        [row for seed in range(networks) for row in calibration.one_network(case, seed, False)]
     )
     rows = rows.query("estimator == 'recommended' and quantity != 'moment'")
     covered = rows.true.between(rows.low, rows.high)

@@ -86,11 +86,6 @@ def clip_before_the_filter(trace, at, s):
     trace.data = signal.resample_poly(fine.clip(-limit, limit), 1, 8).round().astype("i4")
 
 
-def wrap_around(trace, at, s):
-    full = 2 ** int(np.log2(0.3 * np.abs(trace.data).max()))
-    trace.data = (trace.data + full) % (2 * full) - full
-
-
 def filled(kind, length_s):
     def change(trace, at, s):
         hole = np.arange(at(s + 0.5), at(s + 0.5 + length_s))
@@ -129,7 +124,6 @@ def disagreeing(trace, at, s):
         (lambda trace, at, s: [piece(trace, 0, at(s + 1)), piece(trace, at(s + 1.2))], "gap"),
         (clip, "clipped"),
         (clip_before_the_filter, "clipped"),
-        (wrap_around, "clipped"),
         (filled(0, 0.1), "gap"),
         (filled(-(2**27), 1), "gap"),
         (filled("previous", 0.1), "gap"),
@@ -232,6 +226,15 @@ def test_steady_tones_are_not_clipped(tones_hz):
     envelope = np.interp(time_s, [30, 31, 36, 37], [0, 1e5, 9e4, 0])
     counts = (np.random.default_rng(0).standard_normal(8000) + envelope * tones).round()
     assert overloads([counts] * 3, True, 100) == [None] * 3
+
+
+@pytest.mark.parametrize("peak", [1.3, 4])
+def test_a_digitiser_that_wraps_around_is_overloaded(peak):
+    wave = signal.resample_poly(np.random.default_rng(0).standard_normal(800), 10, 1)
+    wave *= 1e-4 + np.exp(-(((np.arange(8000) - 3000) / 200) ** 2))
+    counts = (wave / np.abs(wave).max() * peak * 20_000 + 20_000).round() % 40_000 - 20_000
+    ((first, stop),) = overloads([counts], True, 100)
+    assert 2500 < first < stop < 3500
 
 
 def test_a_sensor_that_swings_aside_is_overloaded():

@@ -8,7 +8,7 @@ from qlib import plot, published
 from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
 from qlib.base.parameters import check_parameters
-from qlib.compare import estimate_q, q_recipes, vary_choices
+from qlib.compare import estimate_q, predicted_q, q_recipes, vary_choices
 from qlib.datasets import read_comparison, read_data
 from qlib.estimate.coda import coda_q, coda_q_by
 from qlib.estimate.coda_norm import by_sector, coda_norm, decrements, qs_over_qp
@@ -19,12 +19,15 @@ from qlib.estimate.nonparametric import attenuation_function, attenuation_terms
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.result import QResult, Result, tabulate
 from qlib.estimate.s_decay import s_decay, s_decay_by_event
+from qlib.estimate.scattering import Medium, scattering
 from qlib.estimate.site_ratios import corrected_for_reference, hvsr, referred_to, site_ratio
 from qlib.estimate.site_result import SiteResult
+from qlib.estimate.source_site import SourceResult, sources_and_sites
 from qlib.estimate.spreading import fit_spreading
 from qlib.estimate.two_station import lg_two_station
 from qlib.measuring.coda import CodaEnvelope, CodaSpectral
 from qlib.measuring.coda_norm import CodaNormP, CodaNormS
+from qlib.measuring.envelopes import Envelopes
 from qlib.measuring.factorisation import CodaFactorisation
 from qlib.measuring.lg import LgDecay, LgTwoStation
 from qlib.measuring.run import example_record, measure
@@ -42,10 +45,12 @@ __all__ = [
     "CodaNormS",
     "CodaSpectral",
     "Dataset",
+    "Envelopes",
     "InputError",
     "LgDecay",
     "LgTwoStation",
     "Measurements",
+    "Medium",
     "MomentResult",
     "PowerLaw",
     "QResult",
@@ -55,6 +60,7 @@ __all__ = [
     "SDecay",
     "SSpectrum",
     "SiteResult",
+    "SourceResult",
     "attenuation_function",
     "attenuation_terms",
     "by_sector",
@@ -75,6 +81,7 @@ __all__ = [
     "measure",
     "moments",
     "plot",
+    "predicted_q",
     "published",
     "q_recipes",
     "qs_over_qp",
@@ -84,7 +91,9 @@ __all__ = [
     "residual_sites",
     "s_decay",
     "s_decay_by_event",
+    "scattering",
     "site_ratio",
+    "sources_and_sites",
     "tabulate",
     "vary_choices",
 ]

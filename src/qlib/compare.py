@@ -1,27 +1,26 @@
 """Every Q method behind one set of options, and how each answer moves with them."""
 
+import inspect
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import qlib
 from qlib.base.bands import BandsHz
 from qlib.base.measurements import Measurements
-from qlib.estimate.coda import coda_q, coda_q_by
-from qlib.estimate.coda_norm import coda_norm
-from qlib.estimate.lg import lg_decay
-from qlib.estimate.result import QResult, reject, tabulate
-from qlib.estimate.s_decay import s_decay
-from qlib.estimate.two_station import lg_two_station
-from qlib.measuring.coda import CodaEnvelope, CodaSpectral
-from qlib.measuring.coda_norm import CodaNormP, CodaNormS
-from qlib.measuring.lg import LgDecay, LgTwoStation
+from qlib.base.methods import METHODS
+from qlib.estimate.coda import coda_q_by
+from qlib.estimate.pooled import require_method
+from qlib.estimate.predicted import as_predicted
+from qlib.estimate.result import Q_COLUMNS, QResult, reject, tabulate
+from qlib.estimate.scattering import Medium
 from qlib.measuring.recipe import Recipe
-from qlib.measuring.s_wave import SDecay
 
-_RECIPES = (SDecay, CodaNormS, CodaNormP, LgDecay, LgTwoStation, CodaSpectral, CodaEnvelope)
+# The methods of the four studies, each of which has a recipe of its own and gives one Q.
+_STUDIED = {name: m for name, m in METHODS.items() if m.gives == "Q" and not m.part}
 _SPREADING_STEP = 0.25
 _STRONG_SNR = 10
 
@@ -37,13 +36,14 @@ def q_recipes(
     coda_spreading_exponent: float = 1.0,
 ) -> list[Recipe]:
     """A recipe for each of the seven Q methods, with the same bands and the same threshold."""
-    recipes = [recipe(estimator, bands_hz, min_snr) for recipe in _RECIPES]
-    coda: dict[str, Any] = {"start_s": coda_start_s, "length_s": coda_length_s}
-    coda["spreading_exponent"] = coda_spreading_exponent
-    recipes = [
-        replace(r, **coda) if isinstance(r, CodaSpectral | CodaEnvelope) else r for r in recipes
-    ]
-    return [replace(r, velocity_km_s=vs_km_s) if isinstance(r, LgDecay) else r for r in recipes]
+    options = {"velocity_km_s": vs_km_s, "start_s": coda_start_s, "length_s": coda_length_s}
+    options["spreading_exponent"] = coda_spreading_exponent
+    recipes = []
+    for method in _STUDIED.values():
+        recipe = getattr(qlib, method.recipe)
+        own = {field.name: options[field.name] for field in fields(recipe) if field.name in options}
+        recipes.append(recipe(estimator, bands_hz, min_snr, **own))
+    return recipes
 
 
 def estimate_q(
@@ -58,18 +58,60 @@ def estimate_q(
     seed: int = 0,
 ) -> QResult:
     """Apply the estimator that the measurements were made for, with the options that it has."""
-    common: dict[str, Any] = {"vs_km_s": vs_km_s, "seed": seed}
-    if measured.method.startswith("lg"):
-        common["spreading_exponent"] = lg_spreading_exponent
-        if measured.method == "lg_decay":
-            return lg_decay(measured, **common, terms=terms)
-        return lg_two_station(measured, **common)
-    common |= {"spreading_exponent": spreading_exponent, "crossover_km": crossover_km}
-    if measured.method == "s_decay":
-        return s_decay(measured, **common, terms=terms)
-    if measured.method.startswith("coda_norm"):
-        return coda_norm(measured, **common, vp_km_s=vp_km_s, terms=terms)
-    return coda_q(measured, seed=seed)
+    require_method(measured, *_STUDIED)
+    method = _STUDIED[measured.method]
+    estimator = getattr(qlib, method.estimator)
+    options: dict[str, Any] = {"terms": terms, "seed": seed}
+    options |= {"vs_km_s": vs_km_s, "vp_km_s": vp_km_s, "crossover_km": crossover_km}
+    options["spreading_exponent"] = (
+        lg_spreading_exponent if method.wave == "Lg" else spreading_exponent
+    )
+    taken = inspect.signature(estimator).parameters
+    return estimator(measured, **{name: value for name, value in options.items() if name in taken})
+
+
+def predicted_q(
+    medium: Medium, measured: Sequence[Measurements], results: Sequence[QResult], **options: Any
+) -> pd.DataFrame:
+    """The Q that each method should measure in a fitted medium, beside the Q that it did measure.
+
+    The medium's envelopes are read in each method's own windows, on the records that it used, and
+    go through its estimator. P waves and ``paper`` results are left out.
+
+    Parameters
+    ----------
+    medium : Medium
+        From `scattering`.
+    measured, results : sequence
+        Each method's measurements, and its result from `estimate_q`.
+    **options
+        Those that `estimate_q` was given.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of q.csv, with ``predicted_inverse_q`` and, where that is positive,
+        ``predicted_q``.
+    """
+    tables = []
+    for one, result in zip(measured, results) if any(medium.bands()) else ():
+        if (
+            not result.skipped
+            and one.estimator == "recommended"
+            and METHODS[one.method].wave != "P"
+        ):
+            predicted = as_predicted(medium, one, result)
+            if len(predicted.rows):
+                own = estimate_q(predicted, **options).table.set_index("frequency_hz").inverse_q
+                tables.append(
+                    result.table.join(own.rename("predicted_inverse_q"), "frequency_hz", "inner")
+                )
+    columns = [*Q_COLUMNS, "predicted_inverse_q"]
+    table = (
+        pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+    )
+    inverse_q = table.predicted_inverse_q.astype(float)
+    return table.assign(predicted_q=1 / inverse_q.where(inverse_q > 0))
 
 
 def _variants(
@@ -82,11 +124,9 @@ def _variants(
         changed = measured if rows is None else replace(measured, rows=rows)
         found[kind, label] = estimate_q(changed, **options | changes)
 
-    if method not in ("coda_spectral", "coda_envelope"):
+    if (wave := METHODS[method].wave) != "coda":
         name, usual = (
-            ("lg_spreading_exponent", 0.5)
-            if method.startswith("lg")
-            else ("spreading_exponent", 1.0)
+            ("lg_spreading_exponent", 0.5) if wave == "Lg" else ("spreading_exponent", 1.0)
         )
         for exponent in options.get(name, usual) + np.array([-1, 1]) * _SPREADING_STEP:
             add("spreading", f"n = {exponent:g}", None, **{name: exponent})
@@ -99,7 +139,7 @@ def _variants(
         found["lapse time", f"{other.recipe.lapse_s:g} s"] = estimate_q(other, **options)
     rows, middle_km = measured.rows, measured.used.distance_km.median()
     strong = replace(measured, recipe=replace(measured.recipe, min_snr=_STRONG_SNR))
-    if method in ("coda_spectral", "coda_envelope"):  # the others choose by expected amplitude
+    if wave == "coda":  # the others choose by expected amplitude
         strong = replace(measured, rows=reject(rows, rows.snr < _STRONG_SNR, "weak"))
     found["selection", f"S/N over {_STRONG_SNR}"] = estimate_q(strong, **options)
     add("selection", "nearer half", rows[rows.distance_km <= middle_km])

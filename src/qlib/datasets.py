@@ -94,8 +94,8 @@ def read_data(
             "Simulated twin: it tests the method and does not reproduce the study. "
             f"{truth['about']}"
         )
-        laws = {name: law for name in ("qs", "qp", "qc") if (law := truth.get(name))}
-        credit += "".join(f" True Q{k[1]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
+        laws = {name: law for name in ("qs", "qp", "qc", "qi", "qsc") if (law := truth.get(name))}
+        credit += "".join(f" True Q{k[1:]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
         return replace(read_folder(folder, model), name="twin", credit=credit, truth=truth)
     path, only = find_folder(data), _GRSN_FILES if data == "grsn" else ()
     name = "grsn" if data == "grsn" else path.stem if path.is_file() else path.name

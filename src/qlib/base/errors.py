@@ -45,6 +45,12 @@ def require_velocity(**values_km_s: float) -> None:
             raise InputError(f"{name} must lie between 0.1 and 15 km/s, not {value!r}.")
 
 
+def require_density(density_kg_m3: float) -> None:
+    """Refuse a density that cannot be in kg/m³."""
+    if not 1000 <= density_kg_m3 <= 6000:
+        raise InputError(f"density_kg_m3 must lie between 1000 and 6000, not {density_kg_m3!r}.")
+
+
 def described(error: BaseException) -> str:
     """An unforeseen error in one line."""
     return f"{type(error).__name__}, {' '.join(str(error).split())[:300]}".rstrip(", .")

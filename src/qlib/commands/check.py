@@ -1,18 +1,18 @@
 """`qlib check`: what a folder holds, what it lacks, and which methods it can serve."""
 
 from dataclasses import replace
+from functools import cache
+from typing import Any
 
-from qlib.base.measurements import count_reasons
-from qlib.compare import estimate_q, q_recipes
+import qlib
+from qlib.base.measurements import Measurements, count_reasons
+from qlib.base.methods import METHODS, Method
+from qlib.base.words import counted
 from qlib.datasets import read_data
-from qlib.estimate.moments import moments
 from qlib.estimate.result import Result
-from qlib.estimate.site_ratios import hvsr, site_ratio
-from qlib.measuring.factorisation import CodaFactorisation
 from qlib.measuring.run import measure
 from qlib.read.dataset import Dataset
 
-_STUDIES = {"s_decay": "slovenia", "coda_norm_s": "baikal", "coda_norm_p": "baikal"}
 _RECORDS_TRIED, _RECORDS_FACTORISED = 600, 60
 
 
@@ -22,12 +22,31 @@ def _largest_events(dataset: Dataset, records: int) -> Dataset:
     return replace(dataset, pairs=tuple(pair for pair in dataset.pairs if pair.event.name in names))
 
 
-def _verdict(name: str, study: str, result: Result) -> str:
+def _verdict(name: str, method: Method, result: Result) -> str:
     if result.skipped:
-        return f"  no   {name}: {result.skipped}"
-    text = f"  yes  {name}: {result.used.record.nunique()} records; qlib run {study}"
-    unresolved = "status" in result.table and not (result.table.status == "ok").any()
+        return f"  no   {name}: {result.skipped} It needs {method.needs}."
+    text = (
+        f"  yes  {name}: {counted(result.used.record.nunique(), 'record')}; qlib run "
+        f"{method.notebook}"
+    )
+    unresolved = method.gives == "Q" and not (result.table.status == "ok").any()
     return text + " (but Q is resolved in no band)" * unresolved
+
+
+def _measured(dataset: Dataset) -> dict[str, Measurements]:
+    """Every recipe's measurements by its name; the slow one's on fewer records."""
+    if not dataset.pairs:  # a table of amplitudes
+        return {"SDecay": measure(dataset, [qlib.SDecay()])[0]}
+    names = [
+        name
+        for name in dict.fromkeys(m.recipe for m in METHODS.values())
+        if name != "CodaFactorisation"
+    ]
+    quick = measure(
+        _largest_events(dataset, _RECORDS_TRIED), [getattr(qlib, name)() for name in names]
+    )
+    slow = measure(_largest_events(dataset, _RECORDS_FACTORISED), [qlib.CodaFactorisation()])
+    return dict(zip([*names, "CodaFactorisation"], quick + slow))
 
 
 def check(folder: str, units: str, date_order: str) -> bool:
@@ -40,31 +59,28 @@ def check(folder: str, units: str, date_order: str) -> bool:
         sep="\n",
     )
     print("Data:", *(f"  {line}" for line in dataset.summary()), sep="\n")
-    if not dataset.pairs:  # a table of amplitudes
-        result = estimate_q(measure(dataset, q_recipes()[:1])[0])
-        print("Methods:", _verdict("s_decay", "slovenia", result), sep="\n")
-        return not result.skipped
     if missing := int(dataset.events.magnitude.isna().sum()):
-        print(f"  {missing} events have no magnitude; only the Slovenian paper recipe needs one.")
-    tried = _largest_events(dataset, _RECORDS_TRIED)
-    measured = measure(tried, q_recipes())
-    (coda,) = measure(_largest_events(dataset, _RECORDS_FACTORISED), [CodaFactorisation()])
-    results: dict[str, tuple[str, Result]] = {
-        m.method: (_STUDIES.get(m.method, "virginia"), estimate_q(m)) for m in measured
-    }
-    results |= {
-        "moments": ("ionian", moments(coda)),
-        "coda_factorisation": ("ionian", site_ratio(coda)),
-        "hvsr": ("ionian", hvsr(coda)),
-    }
-    print(
-        f"Methods, tried on {len(tried.pairs)} of {len(dataset.pairs)} records (the last three on "
-        "the largest events):"
-    )
-    print(*(_verdict(name, *entry) for name, entry in results.items()), sep="\n")
-    for one in (
-        m for m in measured if m.method in ("s_decay", "coda_spectral") and len(m.rejected)
-    ):
-        counts = ", ".join(f"{r.records} {r.kind}" for r in count_reasons(one.rows).itertuples())
-        print(f"Records that {one.method} rejects in some band: {counts}.")
-    return not all(result.skipped for _, result in results.values())
+        print(
+            f"  No magnitude for {counted(missing, 'event')}; only the Slovenian recipe needs one."
+        )
+    measured, results = _measured(dataset), {}
+
+    @cache
+    def estimated(recipe: str, estimator: str) -> Any:
+        if estimator == "sources_and_sites":
+            return qlib.sources_and_sites(estimated(recipe, "scattering"))[1]
+        return getattr(qlib, estimator)(measured[recipe])
+
+    print(f"Methods, tried on the largest events, with up to {_RECORDS_TRIED} records:")
+    for name, method in METHODS.items():
+        if method.recipe in measured:
+            result = estimated(method.recipe, method.estimator)
+            results[name] = getattr(result, method.part) if method.part else result
+            print(_verdict(name, method, results[name]))
+    for one in measured.values():
+        if one.method in ("s_decay", "coda_spectral") and len(one.rejected):
+            counts = ", ".join(
+                f"{r.records} {r.kind}" for r in count_reasons(one.rows).itertuples()
+            )
+            print(f"Records that {one.method} rejects in some band: {counts}.")
+    return not all(result.skipped for result in results.values())

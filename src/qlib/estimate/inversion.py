@@ -17,7 +17,7 @@ from qlib.estimate.result import reject, why_unusable
 from qlib.estimate.site_result import SiteResult, no_sites, site_result, with_horizontals
 
 
-def _linked(band: pd.DataFrame, reference: str) -> pd.DataFrame:
+def linked(band: pd.DataFrame, reference: str) -> pd.DataFrame:
     """The records that shared events tie to the reference, or else the largest such group."""
     band = band[band.groupby("event").station.transform("size") > 1]
     if band.empty or (reference and not (band.station == reference).any()):
@@ -79,7 +79,7 @@ def station_terms(
     """Fit ``y`` with event and station terms, and a slope in ``x_km`` if that column is there."""
     tables, owns, sources, slopes = [], [], {}, {}
     for frequency_hz, offered in rows[rows.reason == ""].groupby("frequency_hz"):
-        band = _linked(offered, reference)
+        band = linked(offered, reference)
         if band.empty or ("x_km" in band and not stations_separable(band)[0]):
             continue
         table, own, sources[frequency_hz], slopes[frequency_hz] = _one_frequency(

@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qlib.base.errors import InputError, nearest, require_positive, require_velocity
+from qlib.base.errors import (
+    InputError,
+    nearest,
+    require_density,
+    require_positive,
+    require_velocity,
+)
 from qlib.base.measurements import Measurements
-from qlib.base.palette import METHOD_COLOURS
+from qlib.base.methods import colour_of
 from qlib.estimate.pooled import require_method
 from qlib.estimate.result import Result, why_unusable
 
@@ -27,8 +33,7 @@ def moment_per_area(
     """
     require_velocity(vs_km_s=vs_km_s, source_vs_km_s=source_vs_km_s)
     require_positive(mean_free_path_km=mean_free_path_km)
-    if not 1000 <= density_kg_m3 <= 6000:
-        raise InputError(f"density_kg_m3 must lie between 1000 and 6000, not {density_kg_m3!r}.")
+    require_density(density_kg_m3)
     radiated = 10 * np.pi * density_kg_m3 * (source_vs_km_s * 1e3) ** 5
     scattered = np.pi * mean_free_path_km * 1e3 * (vs_km_s * 1e3) ** 2
     return float(np.sqrt(density_kg_m3 * radiated * scattered / _FREE_SURFACE_POWER))
@@ -78,7 +83,7 @@ class MomentResult(Result):
             events.mw,
             events.deviation,
             fmt="o",
-            c=METHOD_COLOURS[self.method],
+            c=colour_of(self.method),
             elinewidth=0.6,
         )
         ax.set(xlabel="Catalogue magnitude", ylabel="Mw from the coda")

@@ -105,14 +105,16 @@ def products_left(
         size = int(levels.max()) + 1
         by_level = summing(levels, size, with_ones)
         by_cell = summing(groups * size + levels, len(sizes) * size, np.ones((count, 1)))
-    products, parts = (columns[:, :, None] * columns[:, None]).reshape(count, -1), []
+    parts, alone = [], len(weights) == 1
+    products = columns if alone else (columns[:, :, None] * columns[:, None]).reshape(count, -1)
     step = max(1, _CHUNK_CELLS // max(len(sizes) * size, count, size**2))
     for first in range(0, len(weights), step):
         own = weights[first : first + step].T.astype(float, order="C")
         sums = (by_group @ own).T.reshape(-1, len(sizes), width + 1)
         members = np.maximum(sums[..., -1:], 1e-12)
         means = sums[..., :-1] / members
-        gram = (own.T @ products).reshape(-1, width, width) - sums[..., :-1].mT @ means
+        gram = (own * columns).T @ columns if alone else own.T @ products
+        gram = gram.reshape(-1, width, width) - sums[..., :-1].mT @ means
         if levels is not None:
             table = np.ascontiguousarray((by_cell @ own).T).reshape(-1, len(sizes), size)
             sums = (by_level @ own).T.reshape(-1, size, width + 1)

@@ -62,6 +62,22 @@ class Replicates:
         return Estimate(float(self.full[index]), float(np.sqrt(variance)), float(dof))
 
 
+def left_out_masks(rows: pd.DataFrame, seed: int, kinds: tuple[str, ...]) -> dict[str, Array]:
+    """For each kind of unit, a mask of the rows to keep for each group of them left out."""
+    generator = np.random.default_rng(seed)
+    units = {kind: codes_of(rows[kind]) for kind in kinds}
+    units = {kind: codes for kind, codes in units.items() if codes.max() > 0}
+    if len(units) == 2:
+        records = units["event"] * (units["site"].max() + 1) + units["site"]
+        units["record"] = np.unique(records, return_inverse=True)[1]
+    masks = {}
+    for kind, codes in units.items():
+        count = int(codes.max()) + 1
+        groups = generator.permutation(count)[codes] % MOST_GROUPS
+        masks[kind] = groups != np.arange(min(count, MOST_GROUPS))[:, None]
+    return masks
+
+
 def jackknife_at_once(
     statistic: Callable[[Array], Array],
     rows: pd.DataFrame,
@@ -69,21 +85,11 @@ def jackknife_at_once(
     kinds: tuple[str, ...] = ("event", "site"),
 ) -> Replicates:
     """Leave units out of a statistic that takes a mask of the rows to keep for each replicate."""
-    generator = np.random.default_rng(seed)
-    units = {kind: codes_of(rows[kind]) for kind in kinds}
-    units = {kind: codes for kind, codes in units.items() if codes.max() > 0}
-    if len(units) == 2:
-        records = units["event"] * (units["site"].max() + 1) + units["site"]
-        units["record"] = np.unique(records, return_inverse=True)[1]
-    masks = [np.ones((1, len(rows)), bool)]
-    for codes in units.values():
-        count = int(codes.max()) + 1
-        groups = generator.permutation(count)[codes] % MOST_GROUPS
-        masks.append(groups != np.arange(min(count, MOST_GROUPS))[:, None])
+    masks = left_out_masks(rows, seed, kinds)
     with np.errstate(divide="ignore", invalid="ignore"):  # a replicate may have nothing left
-        values = statistic(np.vstack(masks))
-    full, *parts = np.split(values, np.cumsum([len(mask) for mask in masks])[:-1])
-    return Replicates(full[0], dict(zip(units, parts)))
+        values = statistic(np.vstack([np.ones(len(rows), bool), *masks.values()]))
+    full, *parts = np.split(values, np.cumsum([1, *map(len, masks.values())])[:-1])
+    return Replicates(full[0], dict(zip(masks, parts)))
 
 
 def jackknife(

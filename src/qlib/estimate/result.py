@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements, count_reasons
-from qlib.base.palette import METHOD_COLOURS
+from qlib.base.methods import colour_of
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.regression import Estimate
 
@@ -128,7 +128,7 @@ class QResult(Result):
         ``shift`` multiplies the frequencies of the points, to keep several results apart.
         """
         ax = self._axes(ax)
-        colour, advised = colour or METHOD_COLOURS[self.method], self.estimator == "recommended"
+        colour, advised = colour or colour_of(self.method), self.estimator == "recommended"
         ok, bound = (self.table[self.table.status == status] for status in ("ok", "unresolved"))
         label = label or f"{self.method}, {self.estimator}"
         if self.power_law:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from qlib.base.measurements import Measurements
-from qlib.base.palette import METHOD_COLOURS
+from qlib.base.methods import colour_of
 from qlib.estimate.result import Result, reject
 
 SITE_COLUMNS = (
@@ -53,7 +53,7 @@ class SiteResult(Result):
         """Draw one station, by default the first, with its interval. Returns the axes."""
         ax = self._axes(ax)
         curve = self.table[self.table.station == (station or self.table.station.min())]
-        colour, f_hz = METHOD_COLOURS[self.method], curve.frequency_hz.to_numpy(float)
+        colour, f_hz = colour_of(self.method), curve.frequency_hz.to_numpy(float)
         style = "o-" if len(curve) < 10 else "-"
         ax.loglog(f_hz, curve.amplification, style, c=colour, label=label or self.method, zorder=3)
         ax.fill_between(f_hz, curve.low, curve.high, color=colour, alpha=0.2, lw=0)

@@ -28,7 +28,7 @@ _RECORDS_A_TASK = 100
 _TEXT = ("component", "reason")
 _GEOMETRY = (
     "event station site distance_km "
-    + "epicentral_km azimuth_deg back_azimuth_deg magnitude type s_from"
+    + "epicentral_km azimuth_deg back_azimuth_deg magnitude type s_from s_s"
 )
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlib.base.palette import GREY, METHOD_COLOURS
+from qlib.base.methods import METHODS, colour_of
+from qlib.base.palette import GREY
 from qlib.plot.style import new_figure, nothing, styled
 
 _ORDER = ["none", "spreading", "site terms", "lapse time", "selection", "estimator"]
@@ -23,11 +24,11 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
     )
     table = table[table.frequency_hz == band_hz]
     table = table.sort_values("choice", key=lambda kinds: kinds.map(_ORDER.index), kind="stable")
-    methods = [method for method in METHOD_COLOURS if method in set(table.method)]
+    methods = [method for method in METHODS if method in set(table.method)]
     figure, axes = new_figure(evidence, len(methods), 2, (4.3, 1.95), sharex=True)
     low, high = table.q.min() / 2, table.q.max() * 2
     for ax, method in zip(axes, methods):
-        rows, colour = table[table.method == method], METHOD_COLOURS[method]
+        rows, colour = table[table.method == method], colour_of(method)
         for y, row in enumerate(rows.itertuples()):
             if row.status == "ok":
                 ax.plot([row.q_low, row.q_high], [y, y], c=colour)

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
-from qlib.base.palette import BLACK, GREY, METHOD_COLOURS
+from qlib.base.methods import colour_of
+from qlib.base.palette import BLACK, GREY
 from qlib.measuring.coda import decay_row
 from qlib.plot.records import NO_RECORD
 from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
@@ -25,9 +26,7 @@ def coda_fits(record: Record | None, measured: Measurements) -> Figure:
     figure, axes = new_figure(measured.evidence, len(curves), sharex=True)
     for ax, (frequency_hz, time_s, y, count) in zip(axes, curves):
         ax.plot(time_s[count:], y[count:] / np.log(10), "o", c=GREY, ms=2.5)
-        ax.plot(
-            time_s[:count], y[:count] / np.log(10), "o", c=METHOD_COLOURS[measured.method], ms=2.5
-        )
+        ax.plot(time_s[:count], y[:count] / np.log(10), "o", c=colour_of(measured.method), ms=2.5)
         answer = "too short"
         if count >= 3:
             fit = decay_row(time_s[:count], y[:count], frequency_hz)

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from qlib.base.palette import BLACK, GREY, METHOD_COLOURS
+from qlib.base.methods import colour_of
+from qlib.base.palette import BLACK, GREY
 from qlib.estimate.result import QResult
 from qlib.plot.decay import band_title, draw_pooled
 from qlib.plot.style import new_figure, nothing, styled
@@ -21,7 +22,7 @@ def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) ->
         axes,
         (paper, recommended),
         ("Moving window", "Fixed lapse time"),
-        (BLACK, METHOD_COLOURS[paper.method]),
+        (BLACK, colour_of(paper.method)),
     ):
         band = result.rows[result.rows.frequency_hz == band_hz]
         used = band[band.reason == ""]

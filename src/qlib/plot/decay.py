@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlib.base.palette import BLACK, CYCLE, GREY, METHOD_COLOURS
+from qlib.base.methods import colour_of
+from qlib.base.palette import BLACK, CYCLE, GREY
 from qlib.estimate.result import QResult
 from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
 
@@ -73,7 +74,7 @@ def binned_fits(result: QResult) -> Figure:
     """Scaled amplitudes averaged in distance bins, with one deviation, and their lines."""
     if result.skipped:
         return nothing(result.skipped)
-    fits, colour = result.details["fits"].set_index("frequency_hz"), METHOD_COLOURS[result.method]
+    fits, colour = result.details["fits"].set_index("frequency_hz"), colour_of(result.method)
     figure, panels = _band_panels(result, result.details["bins"], "log₁₀(amplitude × Rⁿ) at ML 2.8")
     for ax, frequency_hz, band in panels:
         ax.errorbar(
@@ -101,7 +102,7 @@ def pooled_fits(result: QResult) -> Figure:
     name = "A Rⁿ / coda" if "norm" in result.method else "A Rⁿ"
     figure, panels = _band_panels(result, rows, f"log₁₀({name}), less terms")
     for ax, frequency_hz, band in panels:
-        draw_pooled(ax, band, METHOD_COLOURS[result.method])
+        draw_pooled(ax, band, colour_of(result.method))
         ax.set_title(band_title(result, frequency_hz))
     return figure
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlib.base.palette import BLACK, CYCLE, GREY, METHOD_COLOURS
+from qlib.base.methods import colour_of
+from qlib.base.palette import BLACK, CYCLE, GREY
 from qlib.estimate.power_law import fit_power_law
 from qlib.estimate.result import QResult
 from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
@@ -94,7 +95,7 @@ def single_fits(result: QResult, truth: Mapping[str, float] | None = None) -> Fi
     )
     span_hz, colour = (
         fits.frequency_hz.agg(["min", "max"]).to_numpy(),
-        METHOD_COLOURS[result.method],
+        colour_of(result.method),
     )
     for ax, name in zip(axes, chosen):
         own = fits[(names == name) & (fits.inverse_q > 0)]
@@ -132,7 +133,7 @@ def sensitivity(laws: pd.DataFrame, x: str, xlabel: str, evidence: str) -> Figur
     figure, axes = new_figure(evidence, 2, panel_in=(3.8, 2.8), sharex=True)
     for (method, estimator), group in laws.groupby(["method", "estimator"], sort=False):
         advised = estimator == "recommended"
-        style = {"c": METHOD_COLOURS[method], "mfc": None if advised else "white"}
+        style = {"c": colour_of(method), "mfc": None if advised else "white"}
         for ax, name in zip(axes, ("q0", "n")):
             value, low, high = (group[name + end].astype(float) for end in ("", "_low", "_high"))
             ax.plot(

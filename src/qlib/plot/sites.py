@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from qlib.base.measurements import Measurements
-from qlib.base.palette import BLACK, BLUE, GREY, METHOD_COLOURS, ORANGE, SKY
+from qlib.base.methods import colour_of
+from qlib.base.palette import BLACK, BLUE, GREY, ORANGE, SKY
 from qlib.estimate.result import Result
 from qlib.plot.panels import MOST_CURVES, station_panels
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
@@ -47,9 +48,7 @@ def site_curves(
         first.evidence, tables.groupby("station").events.max(), "Frequency (Hz)", ylabel
     )
     methods = [result.method for result in shown.values()]
-    colours = [
-        (METHOD_COLOURS[m], ORANGE, SKY)[methods[:i].count(m) % 3] for i, m in enumerate(methods)
-    ]
+    colours = [(colour_of(m), ORANGE, SKY)[methods[:i].count(m) % 3] for i, m in enumerate(methods)]
     singles = (
         dict(list(first.details["ratios"].groupby("station"))) if "ratios" in first.details else {}
     )

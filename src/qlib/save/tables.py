@@ -55,7 +55,8 @@ def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
         if (result.method, result.estimator) not in logged:  # one log serves several references
             logged.add((result.method, result.estimator))
             rows = result.rows.assign(method=result.method, estimator=result.estimator)
-            used = rows[rows.reason == ""].drop(columns=_INTERNAL.split(), errors="ignore")
+            internal = _INTERNAL.split() + list(rows.filter(regex=r"^coda_\d"))
+            used = rows[rows.reason == ""].drop(columns=internal, errors="ignore")
             parts["measurements"].append(used)
             parts["rejected"].append(rows.loc[rows.reason != "", COLUMNS["rejected"]])
     tables = {name: stack(parts[name], COLUMNS[name]) for name in parts}

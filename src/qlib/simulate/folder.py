@@ -89,6 +89,8 @@ def _record(
 def true_values(scenario: Scenario) -> dict[str, Any]:
     """Everything that an estimator should find."""
     laws = {"qs": scenario.qs, "qp": scenario.qp, "qc": scenario.qc}
+    if scenario.medium:
+        laws = {"qi": scenario.medium.intrinsic, "qsc": scenario.medium.scattering}
     truth: dict[str, Any] = {k: law._asdict() for k, law in laws.items() if isinstance(law, Law)}
     truth["events"] = {
         source.name: {"mw": source.mw, "corner_hz": corner_hz(scenario, source)}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qlib.simulate.scenario import Law, Receiver, Scenario, Source, hourly, offset
+from qlib.simulate.scenario import Law, Receiver, Scatterers, Scenario, Source, hourly, offset
 from qlib.simulate.sites import random_site
 
 _CENTRE = (45.3, 3.0)
@@ -86,3 +86,10 @@ def regional_network(
     }
     scenario = _network(generator, epicentres, places, (4.0, 4.8), site_scatter, laws)
     return replace(scenario, **{**lg, "noise_m_s": 1e-9, **changes})
+
+
+def scattering_network(generator: np.random.Generator, *arguments: Any, **changes: Any) -> Scenario:
+    """A local network in a medium whose mean free path is 45 km at 1 Hz, and grows slowly."""
+    own: dict[str, Any] = {"duration_s_per_km": 0.0, "kappa_s": 0.0, "coda_s": 55}
+    own["medium"] = Scatterers(Law(130, 0.7), Law(80, 1.2))
+    return local_network(generator, *arguments, **own | changes)

@@ -19,6 +19,17 @@ class Law(NamedTuple):
         return self.q0 * frequency_hz**self.n
 
 
+class Scatterers(NamedTuple):
+    """A uniform medium that absorbs, and scatters isotropically."""
+
+    intrinsic: Law
+    scattering: Law
+
+    def __call__(self, frequency_hz: Array) -> Array:
+        """Total Q."""
+        return 1 / (1 / self.intrinsic(frequency_hz) + 1 / self.scattering(frequency_hz))
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
@@ -64,6 +75,7 @@ class Scenario:
     qc: Law | Callable[[Array], Array]
     pairs: Sequence[tuple[int, int]] | None = None  # by default, every source with every receiver
     path_q: Callable[[str, Ray], Law] | None = None  # by wave; overrides qp and qs
+    medium: Scatterers | None = None  # multiple scattering; overrides qs and qc
     qc_growth_per_100_s: float = 0.0  # relative rise of coda Q with lapse time
     vs_km_s: float = 3.5
     vp_km_s: float = 6.06

@@ -16,7 +16,7 @@ from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
-from qlib.simulate.networks import local_network, regional_network
+from qlib.simulate.networks import local_network, regional_network, scattering_network
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
 from qlib.simulate.sites import random_site, resonance, soil_column, tabulated
 
@@ -231,12 +231,19 @@ def compare(generator: np.random.Generator) -> Scenario:
     return replace(near, sources=sources, crossover_km=100, truth=truth)
 
 
+def scattering(generator: np.random.Generator) -> Scenario:
+    """A local network in a uniform medium that scatters many times over."""
+    about = "It stands for no study: all of it is invented, and the medium has no mantle."
+    return scattering_network(generator, 16, 12, truth={"about": about})
+
+
 TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "slovenia": slovenia,
     "virginia": virginia,
     "baikal": baikal,
     "ionian": ionian,
     "compare": compare,
+    "scattering": scattering,
 }
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import fft
 
 from qlib.base.arrays import Array
-from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source
+from qlib.simulate.particles import scattered_per_km3
+from qlib.simulate.scenario import Law, Ray, Receiver, Scatterers, Scenario, Source
 
 _FREE_SURFACE = 2.0
 _MEAN_RADIATION = {"P": (4 / 15) ** 0.5, "S": (2 / 5) ** 0.5}
@@ -34,10 +35,16 @@ def _spreading_per_m(scenario: Scenario, distance_km: float, wave: str) -> float
     return 1e-4 * (10 / near_km) ** scenario.spreading_exponent * (near_km / distance_km) ** 0.5
 
 
-def _path_law(scenario: Scenario, wave: str, path: Ray) -> Law:
+def _path_law(scenario: Scenario, wave: str, path: Ray) -> Law | Scatterers:
+    if scenario.medium and wave == "S":
+        return scenario.medium
     if scenario.path_q:
         return scenario.path_q(wave, path)
     return scenario.qp if wave == "P" else scenario.qs
+
+
+def _duration_s(scenario: Scenario, wave: str, path: Ray) -> float:
+    return 1.0 + scenario.duration_s_per_km * path.distance_km * (0.3 if wave == "P" else 1)
 
 
 def _direct(
@@ -52,8 +59,7 @@ def _direct(
     speed_km_s = scenario.vp_km_s if wave == "P" else scenario.vs_km_s
     law = _path_law(scenario, wave, path)
     travel_s, length = path.distance_km / speed_km_s, 2 * (len(f_hz) - 1)
-    duration_s = 1.0 + scenario.duration_s_per_km * path.distance_km * (0.3 if wave == "P" else 1)
-    u = np.clip((time_s - travel_s) / duration_s, 0, 1)
+    u = np.clip((time_s - travel_s) / _duration_s(scenario, wave, path), 0, 1)
     envelope = np.sqrt(u) * (1 - u)
     energy, shares = envelope @ envelope, np.ones((len(scenario.components), 1))
     if wave == "P":  # mostly vertical, with a coda of its own spectrum that lasts until S
@@ -114,6 +120,40 @@ def _coda(
     return blocks.reshape(len(noise), -1)[:, : len(time_s)] * envelope
 
 
+def _multiple_coda(
+    scenario: Scenario, medium: Scatterers, path: Ray, time_s: Array, generator: np.random.Generator
+) -> Array:
+    """Multiply scattered S waves in time: noise in narrow bands, each under its own envelope."""
+    f_hz = np.maximum(
+        fft.rfftfreq(length := fft.next_fast_len(len(time_s), real=True), 1 / scenario.rate_hz), 0.4
+    )
+    centres_hz = np.geomspace(0.4, f_hz[-1], 24)
+    # The scattered waves trail the source's pulse as the direct ones do.
+    coarse_s = np.arange(path.distance_km / scenario.vs_km_s + 0.025, time_s[-1] + 1, 0.05)
+    u = np.arange(0.025, duration_s := _duration_s(scenario, "S", path), 0.05) / duration_s
+    pulse = u * (1 - u) ** 2
+    samples = np.zeros((len(scenario.components), len(time_s)))
+    noise = fft.rfft(generator.standard_normal((len(samples), length)))
+    nearest = np.abs(np.log(f_hz[:, None] / centres_hz)).argmin(axis=1)
+    for i, centre_hz in enumerate(centres_hz):
+        turn = 2 * np.pi * centre_hz
+        free_path_km = medium.scattering(centre_hz) * scenario.vs_km_s / turn
+        density = scattered_per_km3(
+            path.distance_km, scenario.vs_km_s * coarse_s, float(free_path_km)
+        )
+        density = np.convolve(
+            density * np.exp(-turn * coarse_s / medium.intrinsic(centre_hz)), pulse / pulse.sum()
+        )
+        envelope = np.sqrt(np.interp(time_s, coarse_s, density[: len(coarse_s)], left=0))
+        samples += fft.irfft(noise * (nearest == i), length)[:, : len(time_s)] * envelope
+    energy = 1e-9 / (5 * np.pi * scenario.density_kg_m3 * (scenario.vs_km_s * 1e3) ** 5)
+    return (
+        samples
+        * _FREE_SURFACE
+        * np.sqrt(energy / scenario.density_kg_m3 / 3 * scenario.rate_hz / 2)
+    )
+
+
 def velocity_spectrum(
     scenario: Scenario,
     source: Source,
@@ -127,7 +167,12 @@ def velocity_spectrum(
     length = 2 * fft.next_fast_len((len(time_s) + round(20 * scenario.rate_hz)) // 2, real=True)
     exact_hz = fft.rfftfreq(length, 1 / scenario.rate_hz)
     f_hz = np.maximum(exact_hz, exact_hz[1])
-    spectrum = fft.rfft(_coda(scenario, receiver, path, time_s, generator), length)
+    if scenario.medium:
+        spectrum = fft.rfft(
+            _multiple_coda(scenario, scenario.medium, path, time_s, generator), length
+        )
+    else:
+        spectrum = fft.rfft(_coda(scenario, receiver, path, time_s, generator), length)
     for wave, gain in direct_gains.items():
         spectrum += gain * _direct(scenario, wave, path, time_s, f_hz, generator)
     brune = 10 ** (1.5 * source.mw + 9.1) / (1 + 1j * exact_hz / corner_hz(scenario, source)) ** 2

@@ -1,0 +1,117 @@
+"""Energy through direct S and its coda, for the inversion by radiative transfer."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from qlib.base.arrays import Array
+from qlib.base.bands import Band, BandsHz
+from qlib.base.envelope import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s
+from qlib.base.errors import InputError
+from qlib.measuring.coda import Series, above_noise, coda_samples
+from qlib.measuring.recipe import Recipe, Row, Window, require_distance
+from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density, taper
+from qlib.records.record import Record
+
+_FEWEST_WINDOWS = 3
+_RISE = np.log(3)  # of energy, over the lowest so far
+
+
+def _before_a_rise(power: Array) -> Array:
+    """How many windows of each band precede another event; neighbouring bands steady the test."""
+    logs = np.pad(np.log(power), ((0, 0), (1, 1)), "edge")
+    logs = (logs[:, :-2] + logs[:, 1:-1] + logs[:, 2:]) / 3
+    # Reflections from the Moho may follow S, so the first windows set no low.
+    lowest = np.minimum.accumulate(np.vstack([logs[:2].max(axis=0)] * 2 + [logs[2:]]))
+    risen = logs - lowest > _RISE
+    return np.where(risen.any(axis=0), risen.argmax(axis=0) - 1, len(logs))
+
+
+@dataclass(frozen=True)
+class Envelopes(Recipe):
+    """Measure the energy of S and its coda on all components, for `scattering`.
+
+    Direct S is one window, from 1 s before it to 3 s after. The coda follows in 4 s windows, until
+    ``length_s`` after S, the noise or another event. No response is needed for Q.
+
+    Parameters
+    ----------
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the coda over that of the noise before P.
+    length_s : float
+        Longest time after S that is measured, in s.
+    """
+
+    bands_hz: BandsHz = (1.5, 3, 6, 12, 24)
+    length_s: float = 50.0
+
+    method: ClassVar[str] = "rt"
+    estimators: ClassVar[tuple[str, ...]] = ("recommended",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 15 <= self.length_s <= 300:
+            raise InputError(
+                f"The coda's length must lie between 15 and 300 s, not {self.length_s!r}."
+            )
+
+    def windows(self, record: Record) -> dict[str, Window]:
+        require_distance(record)
+        pair = record.pair
+        lead_s = 1.0 + (pair.s_from != "pick") * 0.05 * pair.s_s
+        lead_s, lag_s = (
+            min(lead_s, (pair.s_s - pair.p_s) / 2),
+            float(direct_lag_s(pair.distance_km)),
+        )
+        flat_s = lead_s + lag_s
+        direct = Window(pair.s_s - lead_s - flat_s / 8, 1.25 * flat_s)
+        return {"S": direct, "coda": Window(pair.s_s + lag_s, self.length_s - 3)}
+
+    def rows(self, record: Record) -> list[Row]:
+        (direct, coda), codes, rate_hz = (
+            self.windows(record).values(),
+            record.select("all"),
+            record.rate_hz,
+        )
+        count = len(self.bands)
+        edges = [np.linspace(*band, 4).tolist() for band in self.bands]
+        bands = self.bands + tuple(Band(own[i], own[i + 1]) for i in range(3) for own in edges)
+        samples = coda_samples(record, codes, *coda, WINDOW_S + (_FEWEST_WINDOWS - 1) * HOP_S)
+        windows = frames(samples, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
+        power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
+        noise, problems = band_noise(record, codes, WINDOW_S, "hann", bands)
+        time_s = coda.start_s + WINDOW_S / 2 + HOP_S * np.arange(len(power))
+        logs, snr, counts = above_noise(Series(time_s, power, noise, problems), self.min_snr, 0)
+        counts = np.minimum(counts[:count], _before_a_rise(power[:, :count]))
+        early = band_log_mean(
+            *power_density(record.window(codes, *direct), rate_hz, "cosine10"), self.bands
+        )
+        weights = taper("cosine10", round(direct.length_s * rate_hz))
+        rows = []
+        for i, (band, kept) in enumerate(zip(self.bands, counts.tolist())):
+            row: Row = {"frequency_hz": band.centre_hz, "component": codes, "reason": problems[i]}
+            short = "coda too short: it meets the noise or another event within 10 s"
+            row["reason"] = (
+                row["reason"]
+                or self.weak((early[i] / noise[i]) ** 0.5)
+                or short * (kept < _FEWEST_WINDOWS)
+            )
+            if not row["reason"]:
+                # Logarithms of one component's mean density, and for S of its integral over time.
+                row["direct_log"] = float(
+                    np.log((early[i] - noise[i]) * (weights @ weights) / rate_hz)
+                )
+                row |= dict(zip(coda_columns(kept), logs[:kept, i].tolist()))
+                thirds = logs[:kept, count + i :: count].mean(axis=0).tolist()
+                row |= {f"{name}_log": value for name, value in zip(THIRDS, thirds)}
+                row |= {
+                    "windows": kept,
+                    "snr": float(snr[kept - 1, i]),
+                    "width_hz": band.high_hz - band.low_hz,
+                }
+                row["calibrated"] = float(not record.uncalibrated)
+            rows.append(row)
+        return rows
