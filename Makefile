@@ -88,8 +88,9 @@ notebooks: $(INSTALLED) ## save fresh outputs in the notebooks, after an intende
 	$(OFFLINE) $(BIN)/jupyter nbconvert --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
-bench: $(INSTALLED) ## qlib against a plain ObsPy script, on one core
+bench: $(INSTALLED) ## qlib against a plain ObsPy script and against Qopen, on one core
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/speed.py
+	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_qopen.py
 
 scaling: $(INSTALLED) ## time and memory from 700 to 10,000 records
 	$(BIN)/python benchmarks/scaling.py

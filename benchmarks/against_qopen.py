@@ -41,7 +41,13 @@ SETTINGS: dict[str, Any] = {
     "b_bounds": [1e-3, 10],
     "mean": "robust",
     "seismic_moment_method": "robust_fit",
-    "seismic_moment_options": {"fc": None, "n": None, "gamma": 2, "fc_lim": [0.1, 20], "num_points": 4},
+    "seismic_moment_options": {
+        "fc": None,
+        "n": None,
+        "gamma": 2,
+        "fc_lim": [0.1, 20],
+        "num_points": 4,
+    },
 }
 
 
@@ -52,15 +58,19 @@ def qopen(folder: Path, **changes: Any) -> np.ndarray:
     logging.disable()
     warnings.simplefilter("ignore")
     files = {path.name: path for path in (folder / "waveforms").iterdir()}
-    events = [e for e in obspy.read_events(folder / "events56.csz") if str(e.resource_id).split("/")[-1] in files]
+    events = [
+        e
+        for e in obspy.read_events(folder / "events56.csz")
+        if str(e.resource_id).split("/")[-1] in files
+    ]
 
     def waveforms(station: str, event: Any, **_: Any) -> Any:
         paths = sorted(files[str(event.resource_id).split("/")[-1]].glob(f"{station}.*"))
         return obspy.Stream([obspy.read(path, "MSEED")[0] for path in paths]) or None
 
     result = invert_wrapper(
-        events=events, inventory=obspy.read_inventory(folder / "stations.xml"), get_waveforms=waveforms,
-        njobs=1, **SETTINGS | changes,
+        events=events, inventory=obspy.read_inventory(folder / "stations.xml"),
+        get_waveforms=waveforms, njobs=1, **SETTINGS | changes,
     )  # fmt: skip
     turns = 2 * np.pi * np.array(result["freq"])
     return turns / np.array([result["b"], np.array(result["g0"], float) * SETTINGS["v0"]], float)
@@ -80,9 +90,13 @@ def main() -> None:
         print("Qopen is not timed: run `qlib download ridgecrest-2019` first.")
         return
     peer_s, theirs = best_of(1, qopen, folder)
-    (bare_s, mine), (whole_s, _) = (best_of(2, partial(ours, intervals=i), folder) for i in (False, True))
+    (bare_s, mine), (whole_s, _) = (
+        best_of(2, partial(ours, intervals=i), folder) for i in (False, True)
+    )
     print(f"Qopen {peer_s:.1f} s; qlib {bare_s:.1f} s, or {whole_s:.1f} s with intervals")
-    print(f"{peer_s / bare_s:.1f} times faster (target 15), or {peer_s / whole_s:.1f} with intervals")
+    print(
+        f"{peer_s / bare_s:.1f} times faster (target 15), or {peer_s / whole_s:.1f} with intervals"
+    )
     for name, q, peer in zip(("Qi", "Qsc"), mine, theirs):
         print(f"{name} at {BANDS_HZ} Hz: qlib {q.round().tolist()}, Qopen {peer.round().tolist()}")
 

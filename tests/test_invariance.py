@@ -18,6 +18,7 @@ METHODS = [
     (qlib.CodaEnvelope(), qlib.coda_q),
     (qlib.CodaNormS(), qlib.coda_norm),
     (qlib.CodaNormP("paper", window_s=3), qlib.coda_norm),
+    (qlib.Envelopes(bands_hz=[3, 6]), lambda measured: qlib.scattering(measured).total),
 ]
 
 

@@ -26,6 +26,12 @@ def q_estimators(measured):
             qlib.coda_q_by(measured, by)
 
 
+def medium_estimators(measured):
+    for estimator in ("recommended", "by_event"):
+        medium = qlib.scattering(measured, estimator)
+        yield from (*medium.parts, qlib.sources_and_sites(medium)[1])
+
+
 def site_estimators(measured):
     yield from (qlib.hvsr(measured), qlib.site_ratio(measured), qlib.site_ratio(measured, "XX.S01"))
     yield (
@@ -38,7 +44,9 @@ def everything(tmp_path_factory):
     dataset = qlib.read_data(simulate(small(coda_s=90), tmp_path_factory.mktemp("sparse") / "data"))
     recipes = [*qlib.q_recipes(), *qlib.q_recipes("paper"), qlib.CodaEnvelope("codaq")]
     recipes = [replace(r, min_distance_km=1) if isinstance(r, qlib.LgDecay) else r for r in recipes]
-    return qlib.measure(dataset, [*recipes, qlib.SSpectrum(), qlib.CodaFactorisation()])
+    return qlib.measure(
+        dataset, [*recipes, qlib.SSpectrum(), qlib.CodaFactorisation(), qlib.Envelopes()]
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -61,7 +69,8 @@ def test_any_sparse_subset_gives_a_result_or_a_reason(everything, seed):
         tables = {name: thinned(table) for name, table in measured.tables.items()}
         sparse = replace(measured, rows=thinned(measured.rows), tables=tables)
         sites = measured.method in ("ssr", "coda_factorisation")
-        for result in (site_estimators if sites else q_estimators)(sparse):
+        others = medium_estimators if measured.method == "rt" else q_estimators
+        for result in (site_estimators if sites else others)(sparse):
             assert bool(result.skipped) == result.table.empty and result.headline()
             if "status" in result.table:
                 ok = result.table[result.table.status == "ok"]

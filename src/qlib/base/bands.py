@@ -1,6 +1,7 @@
 """The one definition of a frequency band."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,13 @@ class Band(NamedTuple):
 def octave(centre_hz: float) -> Band:
     """The octave from 2/3 to 4/3 of the centre: 1.5 Hz gives 1-2 Hz."""
     return Band(centre_hz * 2 / 3, centre_hz * 4 / 3)
+
+
+@cache
+def with_thirds(bands: tuple[Band, ...]) -> tuple[Band, ...]:
+    """The bands, then their lower thirds, their middle thirds and their upper thirds."""
+    edges = [np.linspace(*band, 4).tolist() for band in bands]
+    return bands + tuple(Band(own[i], own[i + 1]) for i in range(3) for own in edges)
 
 
 def make_bands(bands_hz: BandsHz) -> tuple[Band, ...]:

@@ -128,6 +128,12 @@ class EnvelopeFit:
         """ln E less the medium's part, by record and window: source, site and error."""
         return self.logs - self.model.at(self.km, node) + absorption * self.time_s
 
+    def envelopes(self, node: float, absorption: float) -> tuple[Array, Array]:
+        """ln E less each record's own level, NaN where it was not measured; and the model's."""
+        off = self.departures(node, absorption)
+        levels = (off * self.weights).sum(axis=1) / self.weights.sum(axis=1)
+        return np.where(self.known, self.logs - levels[:, None], np.nan), self.logs - off
+
     def _reweigh(self, node: float, absorption: float) -> None:
         """Weigh S, coda and levels by their own scatter, and far outliers not at all."""
         off = self.departures(node, absorption)

@@ -87,6 +87,14 @@ class Medium(Result):
         share = (x - np.log(known[below])) / np.diff(np.log(known))[below]
         return tuple(column[below] + share * np.diff(column)[below] for column in pairs.T)
 
+    def lowest_band_path_km(self) -> float:
+        """The mean free path in the lowest band that resolves it, which is what scales a moment."""
+        table = self.table[self.table.mean_free_path_high < 10 * self.table.mean_free_path_low]
+        if table.empty:
+            why = self.skipped or "No band pins it to within a factor of ten."
+            raise InputError(f"The mean free path cannot be measured; give a value. {why}")
+        return float(table.mean_free_path_km.iloc[0])
+
     def _answer(self) -> str:
         paths_km = self.table.mean_free_path_km.dropna()
         if paths_km.empty:
@@ -154,8 +162,10 @@ def _part(
         if abs(fit.direct_offset) > _MISSED:
             other = _inverse_q(np.column_stack(fit.plain), bands_hz[i], vs_km_s)[which].item()
             texts[i] = (
-                f"Isotropic scattering misses the envelopes' shape: S has {np.exp(fit.direct_offset):.2g} "
-                f"times the energy fitted, and with more weight on it Q is {q_text(other)}. {texts[i]}"
+                "Isotropic scattering misses the envelopes' shape: S has "
+                f"{np.exp(fit.direct_offset):.2g} "
+                f"times the energy fitted, and with more weight on it Q is {q_text(other)}. "
+                f"{texts[i]}"
             ).strip()
     named = replace(measured, method=_PARTS[which])
     return resampled_result(named, rows, answers.map(lambda values: values[:, : len(fits)]), texts)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from qlib.base.arrays import Array
-from qlib.base.bands import Band, BandsHz
+from qlib.base.bands import Band, BandsHz, with_thirds
 from qlib.base.errors import InputError, Rejected, require_choice, require_positive
 from qlib.base.measurements import EXPLOSIONS
 from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
@@ -29,13 +29,14 @@ EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
 FEWEST_WINDOWS = 5  # half-overlapping, so 15 s
 _LEAST_SNR = 2.0  # below it, what is left after subtracting noise is too uncertain
+_LEAST_THIRD_SNR = 1.4  # signal as strong as noise
 _NOISE_S = 10.0
 _LOCAL_KM = 260.0  # the thesis's farthest coda
 _CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
 
 
 class Series(NamedTuple):
-    """Coda power by window (rows) and band (columns)."""
+    """Coda power by window (rows) and band (columns); then perhaps by third of a band."""
 
     time_s: Array
     power: Array
@@ -65,10 +66,12 @@ def spectral_series(
     rate_hz, hop = record.rate_hz, round(hop_s * record.rate_hz)
     samples = coda_samples(record, codes, start_s, longest_s, 2 * WINDOW_S)
     windows = frames(samples, round(WINDOW_S * rate_hz), hop)
-    power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
+    split = with_thirds(bands) if hop_s < WINDOW_S else bands
+    power = band_log_mean(*power_density(windows, rate_hz, "hann"), split)
     time_s = start_s + WINDOW_S / 2 + np.arange(len(power)) * hop / rate_hz
     most = 4 if hop_s < WINDOW_S else round(_NOISE_S / WINDOW_S)
-    return Series(time_s, power, *band_noise(record, codes, WINDOW_S, "hann", bands, most))
+    noise, problems = band_noise(record, codes, WINDOW_S, "hann", split, most, len(bands))
+    return Series(time_s, power, noise, problems)
 
 
 def above_noise(
@@ -86,12 +89,20 @@ def above_noise(
     stop = np.minimum(np.where(at < FEWEST_WINDOWS, 2, at - 1), count)
     first = np.maximum(stop - 3, 0)
     expected = (sums[stop] - sums[first]) / (stop - first)[:, None] - spreading
-    counts = np.cumprod(expected >= 2 * np.log(max(min_snr, _LEAST_SNR)), axis=0).sum(axis=0)
+    bands, above = len(series.problems), expected >= 2 * np.log(max(min_snr, _LEAST_SNR))
     padded = np.concatenate([logs[:1], logs[:1], logs, logs[-1:], logs[-1:]])
     ratio = np.exp(sum(padded[i : i + count] for i in range(5)) / 5)
     clean = series.power * np.maximum(1 - 1 / ratio, 0.1)
+    y = np.log(clean) + exponent * spreading
+    if logs.shape[1] > bands:
+        # A steep spectrum meets the noise at one edge of a band first, which flattens the decay.
+        thirds = expected[:, bands:].reshape(count, 3, bands)
+        weakest = thirds[:, thirds.sum(axis=0).argmin(axis=0), np.arange(bands)]
+        above[:, :bands] &= weakest >= 2 * np.log(_LEAST_THIRD_SNR)
+        y[:, :bands] = y[:, bands:].reshape(count, 3, bands).mean(axis=1)
+    counts = np.cumprod(above[:, :bands], axis=0).sum(axis=0)
     counts[counts < min(count, FEWEST_WINDOWS)] = 0
-    return np.log(clean) + exponent * spreading, np.exp(expected / 2), counts
+    return y, np.exp(expected / 2), counts
 
 
 def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:

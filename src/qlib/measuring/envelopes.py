@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from qlib.base.arrays import Array
-from qlib.base.bands import Band, BandsHz
+from qlib.base.bands import BandsHz, with_thirds
 from qlib.base.envelope import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError
 from qlib.measuring.coda import Series, above_noise, coda_samples
@@ -76,16 +76,14 @@ class Envelopes(Recipe):
             record.select("all"),
             record.rate_hz,
         )
-        count = len(self.bands)
-        edges = [np.linspace(*band, 4).tolist() for band in self.bands]
-        bands = self.bands + tuple(Band(own[i], own[i + 1]) for i in range(3) for own in edges)
+        count, bands = len(self.bands), with_thirds(self.bands)
         samples = coda_samples(record, codes, *coda, WINDOW_S + (_FEWEST_WINDOWS - 1) * HOP_S)
         windows = frames(samples, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
         power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
-        noise, problems = band_noise(record, codes, WINDOW_S, "hann", bands)
+        noise, problems = band_noise(record, codes, WINDOW_S, "hann", bands, judged=count)
         time_s = coda.start_s + WINDOW_S / 2 + HOP_S * np.arange(len(power))
         logs, snr, counts = above_noise(Series(time_s, power, noise, problems), self.min_snr, 0)
-        counts = np.minimum(counts[:count], _before_a_rise(power[:, :count]))
+        counts = np.minimum(counts, _before_a_rise(power[:, :count]))
         early = band_log_mean(
             *power_density(record.window(codes, *direct), rate_hz, "cosine10"), self.bands
         )
@@ -112,6 +110,7 @@ class Envelopes(Recipe):
                     "snr": float(snr[kept - 1, i]),
                     "width_hz": band.high_hz - band.low_hz,
                 }
+                row["direct_snr"] = float(early[i] / noise[i]) ** 0.5
                 row["calibrated"] = float(not record.uncalibrated)
             rows.append(row)
         return rows

@@ -94,8 +94,9 @@ def band_noise(
     taper_name: str,
     bands: tuple[Band, ...],
     most: int = _NOISE_WINDOWS,
+    judged: int | None = None,
 ) -> tuple[Array, list[str]]:
-    """Noise density by band, and why each band cannot be used (empty if it can)."""
+    """Noise density by band, and why each (of the first ``judged``) cannot be used, if so."""
     windows = noise_windows(record, codes, length_s, most)
     density = band_log_mean(*power_density(windows, record.rate_hz, taper_name), bands)
     noise_s = windows.shape[-1] / record.rate_hz
@@ -103,7 +104,7 @@ def band_noise(
     problems = [
         record.band_problem(band, codes)
         or (short and noise_s * band.centre_hz < 2) * f"too little noise: {noise_s:.1f} s before P"
-        for band in bands
+        for band in bands[:judged]
     ]
     return np.exp(np.log(density).sum(axis=0) / len(density)), problems
 

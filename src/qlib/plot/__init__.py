@@ -29,6 +29,7 @@ from qlib.plot.moments import (
 )
 from qlib.plot.q import q_results, sensitivity, single_fits
 from qlib.plot.records import coverage, phases, spectra, windows
+from qlib.plot.scattering import envelopes, free_paths, misfit, predictions, source_spectra
 from qlib.plot.sites import pairs_used, site_agreement, site_curves
 
 __all__ = [
@@ -37,17 +38,21 @@ __all__ = [
     "choices",
     "coda_fits",
     "coverage",
+    "envelopes",
     "event_fits",
     "factorisation_steps",
+    "free_paths",
     "lapse_trap",
     "magnitude_differences",
     "magnitudes",
     "mean_free_paths",
     "mean_free_paths_by_event",
+    "misfit",
     "network_map",
     "pairs_used",
     "phases",
     "pooled_fits",
+    "predictions",
     "q_by_lapse",
     "q_results",
     "qc_by_station",
@@ -59,6 +64,7 @@ __all__ = [
     "single_fits",
     "site_agreement",
     "site_curves",
+    "source_spectra",
     "spectra",
     "spreading",
     "station_q_map",
