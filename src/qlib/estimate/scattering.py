@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
+from qlib.base.envelope import coda_columns
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
 from qlib.estimate.checks import BandFit, Contrast, cautions, losses, q_text
@@ -23,6 +24,7 @@ from qlib.transfer.green import Green
 
 _PARTS = ("rt_intrinsic", "rt_scattering", "rt_total")
 _FEWEST_FOR_A_CHECK = 30
+_DOUBLET = 6  # in energy, beside S
 _MISSED = 0.3  # in ln energy
 _COLUMNS = (
     "frequency_hz q_intrinsic q_scattering q_total mean_free_path_km mean_free_path_low "
@@ -115,6 +117,23 @@ def _green(used: pd.DataFrame, vs_km_s: float, moho_km: float) -> Green:
     depth_km = np.clip(2 * round(used.depth_km.median() / 2), 2, 0.9 * moho_km)
     reach_km = 200 * 2 ** max(0, np.ceil(np.log2(used.distance_km.max() / 200)))
     return Green(vs_km_s, moho_km, float(depth_km), float(reach_km))
+
+
+def _without_doublets(rows: pd.DataFrame) -> pd.DataFrame:
+    """Reject events whose S is far weaker beside its early coda than other events' is.
+
+    A second earthquake within seconds of S makes no rise that one record could show.
+    """
+    used = rows[rows.reason == ""]
+    if used.event.nunique() < 3:
+        return rows
+    lead = used.direct_log - used[coda_columns(3)].mean(axis=1)
+    ring = pd.qcut(used.distance_km, 1 + min(used.record.nunique() // 20, 7), duplicates="drop")
+    lead -= lead.groupby([used.frequency_hz, ring]).transform("median")
+    medians, stations = lead.groupby(used.event).median(), used.groupby("event").station.nunique()
+    doublets = medians.index[(medians < -np.log(_DOUBLET)) & (stations >= 3)]
+    reason = f"second event: at most stations the early coda is over {_DOUBLET} times too strong"
+    return reject(rows, rows.event.isin(doublets), reason)
 
 
 def _values(fit: EnvelopeFit, masks: Array, estimator: str) -> Array:
@@ -251,6 +270,7 @@ def scattering(
     rows = rows.assign(depth_km=np.sqrt((rows.distance_km**2 - rows.epicentral_km**2).clip(0)))
     if moho_km:
         rows = reject(rows, rows.depth_km > moho_km, f"below the Moho: deeper than {moho_km:g} km")
+    rows = _without_doublets(rows)
     used, names = (
         rows[rows.reason == ""].reset_index(drop=True),
         ("rt", estimator, measured.evidence),

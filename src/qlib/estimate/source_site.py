@@ -22,13 +22,12 @@ from qlib.estimate.site_result import SiteResult, no_sites, site_result
 
 _COLUMNS = (
     "event station moment_nm mw mw_low mw_high corner_hz corner_low corner_high stress_drop_mpa "
-    "stress_drop_low stress_drop_high status magnitude stations caution"
+    "stress_drop_low stress_drop_high status magnitude stations"
 ).split()
 _LOG_CORNERS = np.linspace(np.log(0.05), np.log(200), 84)
 _FALL_OFFS = np.arange(1.5, 3.51, 0.1)
 _BRUNE = 0.4906  # corner frequency = this × β × (stress drop / moment)^(1/3)
 _FEWEST_FREQUENCIES = 5
-_INTRUDED = "Another event follows closely, and may add to this spectrum."
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,8 +46,9 @@ class SourceResult(Result):
         )
 
     def _shown(self) -> pd.DataFrame:
-        shown = "event mw mw_low mw_high corner_hz stress_drop_mpa status caution"
-        return self.table[shown.split()].head(20)
+        return self.table[
+            ["event", "mw", "mw_low", "mw_high", "corner_hz", "stress_drop_mpa", "status"]
+        ].head(20)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw Mw against the catalogue's magnitude on ``ax``, a matplotlib Axes; return it."""
@@ -173,7 +173,7 @@ def _source_table(
         shown = [*corner, *drop] if status == "ok" else [np.nan] * 6
         rows.append([event, "", moment[0], *(np.log10(moment) - 9.1) / 1.5, *shown, status])
     spectra_table = pd.concat(curves).dropna() if curves else pd.DataFrame()
-    return pd.DataFrame(rows, columns=_COLUMNS[:-3]), spectra_table, fall_off
+    return pd.DataFrame(rows, columns=_COLUMNS[:-2]), spectra_table, fall_off
 
 
 def sources_and_sites(
@@ -257,11 +257,6 @@ def sources_and_sites(
     sizes = used.groupby("event").agg(
         magnitude=("magnitude", "first"), stations=("station", "nunique")
     )
-    intruded = medium.rows.reason.str.startswith("second event")
-    shares = (
-        intruded.groupby([medium.rows.event, medium.rows.station]).any().groupby("event").mean()
-    )
-    sizes["caution"] = np.where(shares.reindex(sizes.index) > 0.25, _INTRUDED, "")
     against = ",".join(reference) or "median"
     notes = (
         f"Spectra fall as f^-{fall_off:.1f} above their corners. What the reference "
