@@ -10,7 +10,9 @@ dependencies:
   - pip:
       - basemap-data>=2.0
       - charset-normalizer>=3.3
+      - ipympl>=0.9.4
       - ipython>=8.20
+      - ipywidgets>=8.1
       - ipykernel>=6.29
       - jinja2>=3.1
       - joblib>=1.4
@@ -35,6 +37,7 @@ dependencies:
       - hypothesis>=6.100
       - mypy>=1.11
       - nbval>=0.11
+      - playwright>=1.45
       - psutil>=5.9
       - pytest>=8.0
       - pytest-xdist>=3.6

@@ -1,5 +1,7 @@
 """The manual against the product."""
 
+import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -42,3 +44,30 @@ def test_links_lead_somewhere():
     for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for link in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
             assert (path.parent / link).exists(), f"{path.name}: {link}"
+
+
+PUBLIC = [
+    getattr(module, name)
+    for module in (qlib, qlib.plot, qlib.published)
+    for name in module.__all__
+    if name not in ("plot", "published", "InputError")
+]
+
+
+@pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+def test_every_public_name_documents_its_parameters_and_its_example_runs(thing):
+    text = inspect.getdoc(thing)
+    if "Attributes\n" not in text or "Parameters\n" in text:
+        heads = " ".join(re.findall(r"(?m)^\**(\w+(?:, \w+)*)(?: : .*)?$", text))
+        assert set(inspect.signature(thing).parameters) <= set(re.findall(r"\w+", heads))
+    assert inspect.isclass(thing) or "Returns\n" in text
+    test = doctest.DocTestParser().get_doctest(text, {"qlib": qlib}, thing.__name__, None, None)
+    assert not doctest.DocTestRunner().run(test).failed
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, options = page("tutorial.md").replace("```", "\n"), doctest.NORMALIZE_WHITESPACE
+    test = doctest.DocTestParser().get_doctest(text, {}, "tutorial", None, None)
+    failed, tried = doctest.DocTestRunner(optionflags=options | doctest.ELLIPSIS).run(test)
+    assert tried > 15 and not failed

@@ -37,7 +37,8 @@ MAY_IMPORT = {
     "simulate": "",
     "published": "estimate",
     "plot": "read records measuring transfer estimate",
-    "save": "read estimate",
+    "save": "read records measuring estimate",
+    "explore": "read records measuring estimate plot save",
     "fetch": "read",
     "codanorm": "read records measuring estimate plot",
 }

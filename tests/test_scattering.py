@@ -100,7 +100,7 @@ def test_ridgecrest_beside_qopens_author(shared):
     dataset = qlib.read_data(shared / "recordings" / "ridgecrest-2019", vs_km_s=3.2)
     (envelopes,) = qlib.measure(dataset, [qlib.Envelopes(bands_hz=[1.5, 3, 6, 12, 24])])
     medium = qlib.scattering(envelopes, "by_event", vs_km_s=3.2)
-    peer = pd.read_csv(shared / "peers" / "ridgecrest_q.csv").query("event != 'all 55'")
+    peer = pd.read_csv(shared / "peers" / "ridgecrest_q.csv").query("event in @medium.used.event")
     peer = (
         peer.groupby("frequency_hz")[["q_intrinsic", "q_scattering"]].median().loc[[3, 6, 12, 24]]
     )

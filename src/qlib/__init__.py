@@ -25,6 +25,7 @@ from qlib.estimate.site_result import SiteResult
 from qlib.estimate.source_site import SourceResult, sources_and_sites
 from qlib.estimate.spreading import fit_spreading
 from qlib.estimate.two_station import lg_two_station
+from qlib.explore.browser import browse
 from qlib.measuring.coda import CodaEnvelope, CodaSpectral
 from qlib.measuring.coda_norm import CodaNormP, CodaNormS
 from qlib.measuring.envelopes import Envelopes
@@ -33,6 +34,7 @@ from qlib.measuring.lg import LgDecay, LgTwoStation
 from qlib.measuring.run import example_record, measure
 from qlib.measuring.s_spectrum import SSpectrum
 from qlib.measuring.s_wave import SDecay
+from qlib.notebook import Run
 from qlib.read.dataset import Dataset
 from qlib.records.build import load_record
 from qlib.records.record import Record
@@ -57,12 +59,14 @@ __all__ = [
     "Record",
     "Report",
     "Result",
+    "Run",
     "SDecay",
     "SSpectrum",
     "SiteResult",
     "SourceResult",
     "attenuation_function",
     "attenuation_terms",
+    "browse",
     "by_sector",
     "check_parameters",
     "coda_norm",

@@ -35,7 +35,30 @@ def q_recipes(
     coda_length_s: float = 40.0,
     coda_spreading_exponent: float = 1.0,
 ) -> list[Recipe]:
-    """A recipe for each of the seven Q methods, with the same bands and the same threshold."""
+    """A recipe for each of the seven Q methods, with the same bands and the same threshold.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    vs_km_s : float
+        The S velocity, in km/s.
+    coda_start_s : float
+        A fixed lapse time to start coda Q at, in s; 0 means twice the S travel time.
+    coda_length_s : float
+        Longest coda that is fitted, in s.
+    coda_spreading_exponent : float
+        Coda amplitude spreads as lapse time to minus this power.
+
+    Returns
+    -------
+    list of recipes
+        For `measure`, and then `estimate_q`.
+    """
     options = {"velocity_km_s": vs_km_s, "start_s": coda_start_s, "length_s": coda_length_s}
     options["spreading_exponent"] = coda_spreading_exponent
     recipes = []
@@ -57,7 +80,37 @@ def estimate_q(
     terms: str = "auto",
     seed: int = 0,
 ) -> QResult:
-    """Apply the estimator that the measurements were made for, with the options that it has."""
+    """Apply the estimator that the measurements were made for, with the options that it has.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of one of `q_recipes`.
+    vs_km_s : float
+        The S velocity, in km/s.
+    vp_km_s : float
+        The P velocity, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    lg_spreading_exponent : float
+        η for Lg.
+    crossover_km : float
+        Beyond this distance, in km, S spreads as R^-0.5.
+    terms : str
+        "auto" for random station terms, "event" for none, "event+station" for free ones.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    QResult
+
+    Examples
+    --------
+    >>> every = qlib.measure(qlib.read_data("grsn"), qlib.q_recipes(bands_hz=[1.5, 3]))
+    >>> [qlib.estimate_q(measured).title for measured in every][3]
+    'Decay of Lg'
+    """
     require_method(measured, *_STUDIED)
     method = _STUDIED[measured.method]
     estimator = getattr(qlib, method.estimator)
@@ -129,7 +182,7 @@ def _variants(
             ("lg_spreading_exponent", 0.5) if wave == "Lg" else ("spreading_exponent", 1.0)
         )
         for exponent in options.get(name, usual) + np.array([-1, 1]) * _SPREADING_STEP:
-            add("spreading", f"n = {exponent:g}", None, **{name: exponent})
+            add("spreading", f"η = {exponent:g}", None, **{name: exponent})
     if method in ("s_decay", "lg_decay"):
         add("site terms", "none", terms="event")
         add("site terms", "free", terms="event+station")
@@ -156,6 +209,20 @@ def vary_choices(
 
     ``results`` came from `estimate_q` with these ``options``; ``paper`` ones count as a choice.
     ``other_lapses`` are coda normalisation measurements at other lapse times.
+
+    Parameters
+    ----------
+    measured : sequence of Measurements
+    results : sequence of QResult
+        One for each.
+    other_lapses : sequence of Measurements
+    **options
+        Those of `estimate_q`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of q.csv, by ``choice`` and ``variant``.
     """
     found, lapses = {}, []
     for one, result in zip(measured, results):

@@ -14,6 +14,7 @@ from qlib.base.errors import InputError, require_choice
 from qlib.base.paths import bundled
 from qlib.read.amplitudes import read_amplitudes
 from qlib.read.dataset import Dataset, read_folder
+from qlib.read.exclusions import Exclusions, read_exclusions
 from qlib.read.pairing import Model
 from qlib.simulate.twins import TWINS, twin_folder
 
@@ -63,19 +64,22 @@ def read_data(
     date_order: str = "auto",
     seed: int = 0,
     columns: str = "",
+    exclude: str | Path = "",
 ) -> Dataset:
     """Read a folder of recordings, and pair its events with its stations.
 
     Parameters
     ----------
     data : str or Path
-        A folder in any arrangement, "twin" for the simulated twin of ``study`` (drawn with
-        ``seed``), or the name of an example such as "grsn". A table with the columns event,
+        A folder in any arrangement, "twin" for a simulated twin, or the
+        name of an example such as "grsn". A table with the columns event,
         station, distance_km, frequency_hz and amplitude serves the S decay fits alone.
+    study, seed : str, int
+        Whose twin it is, and the draw of it.
     vs_km_s, vp_km_s : float
-        Velocities that give arrival times where there are no picks.
+        Velocities, in km/s, that give arrival times where there are no picks.
     default_depth_km : float
-        Depth of events that have none.
+        Depth of events that have none, in km.
     units : str
         The unit of samples that are already ground motion, such as "nm/s". Both "auto" and
         "counts" take them for counts, but "auto" asks where a SAC header says otherwise.
@@ -84,8 +88,22 @@ def read_data(
     columns : str
         Other headings of such a table, as in "amplitude=Amp, distance_km=R". A number in place of
         the heading of frequency_hz holds for all rows.
+    exclude : str or Path
+        A table of records to leave out, with the columns event, station, reason and perhaps
+        frequency_hz. An empty cell stands for all. `browse` writes such a table.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> dataset = qlib.read_data("grsn")
+    >>> len(dataset.events), len(dataset.stations)
+    (5, 5)
     """
     model = Model(vp_km_s, vs_km_s, default_depth_km)
+    exclusions = read_exclusions(exclude) if exclude else Exclusions()
     if data == "twin":
         require_choice("study", study, TWINS)
         folder = twin_folder(study, seed)
@@ -96,11 +114,11 @@ def read_data(
         )
         laws = {name: law for name in ("qs", "qp", "qc", "qi", "qsc") if (law := truth.get(name))}
         credit += "".join(f" True Q{k[1:]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
-        return replace(read_folder(folder, model), name="twin", credit=credit, truth=truth)
+        dataset = replace(read_folder(folder, model), truth=truth)
+        return replace(dataset, name="twin", credit=credit, exclusions=exclusions)
     path, only = find_folder(data), _GRSN_FILES if data == "grsn" else ()
     name = "grsn" if data == "grsn" else path.stem if path.is_file() else path.name
     example = examples().get(name, {})
-    dataset: Dataset
     if path.is_file() or "table" in example:
         table = path if path.is_file() else path / example["table"]
         dataset = read_amplitudes(table, columns or example.get("columns", ""))
@@ -108,13 +126,25 @@ def read_data(
         dataset = read_folder(path, model, units, date_order, only)
     notes = (example["note"], *dataset.notes) if "note" in example else dataset.notes
     credit = f"Credit: {example['credit']}" if example else dataset.credit
-    return replace(dataset, name=name, credit=credit, notes=notes)
+    return replace(dataset, name=name, credit=credit, notes=notes, exclusions=exclusions)
 
 
 def read_comparison(path: str | Path, dataset: Dataset, *columns: str) -> pd.DataFrame:
     """Another program's results, from a CSV file that has these columns.
 
     If it has a ``data`` column, only the rows of this data set are kept.
+
+    Parameters
+    ----------
+    path : str or Path
+        The CSV file.
+    dataset : Dataset
+    *columns : str
+        The headings that it must have.
+
+    Returns
+    -------
+    pandas.DataFrame
     """
     try:
         table = pd.read_csv(

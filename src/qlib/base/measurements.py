@@ -5,6 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from qlib.base.methods import title_of
+from qlib.base.words import counted
+
 EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthquake
 
 
@@ -52,8 +55,18 @@ class Measurements:
     def rejected(self) -> pd.DataFrame:
         return self.rows[self.rows.reason != ""]
 
+    def of(self, record: Any) -> pd.DataFrame:
+        """The used rows of one `Record`, by rising frequency; none if ``record`` is None."""
+        if record is None:
+            return self.rows[:0]
+        rows = self.rows[self.rows.event == record.pair.event.name]
+        return rows[(rows.station == record.pair.station) & (rows.reason == "")]
+
     def __repr__(self) -> str:
         offered, used = (
             len(t[["event", "station"]].drop_duplicates()) for t in (self.rows, self.used)
         )
-        return f"{self.method}, {self.estimator}: {used} of {offered} records usable in some band"
+        return (
+            f"{title_of(self.method, self.estimator)}: {used} of {counted(offered, 'record')} "
+            "usable in some band"
+        )

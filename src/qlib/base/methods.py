@@ -8,7 +8,8 @@ from qlib.base.palette import BLACK, BLUE, GREEN, INDIGO, OLIVE, ORANGE, PINK, R
 class Method(NamedTuple):
     """``recipe`` and ``estimator`` are public names of qlib, so that this table imports neither.
 
-    ``part`` is the attribute of the estimator's result that is this method's, if it has several.
+    ``how`` is its sentence in a paper, and cites by the keys of `REFERENCES`. ``part`` is the
+    attribute of the estimator's result that is this method's, if it has several.
     """
 
     title: str
@@ -17,65 +18,119 @@ class Method(NamedTuple):
     estimator: str
     needs: str
     notebook: str
+    how: str
     wave: str = "S"
     gives: str = "Q"
     part: str = ""
 
 
+REFERENCES = {
+    "Aki, 1980": "Aki (1980), Phys. Earth Planet. Inter. 21, 50–60.",
+    "Aki and Chouet, 1975": "Aki and Chouet (1975), J. Geophys. Res. 80, 3322–3342.",
+    "Grendas and others": "Grendas and others, Seismic coda spectral factorization for site "
+    "effect estimation, SIGMA-2 report.",
+    "Kastelic and others, 2010": "Kastelic, Kiratzi, Benetatos, Živčić and Bajc (2010), XIX "
+    "Congress of the Carpathian-Balkan Geological Association, vol. 99, 377–385.",
+    "Predein and others, 2017": "Predein, Dobrynina, Tubanov and German (2017), CodaNorm, "
+    "SoftwareX.",
+}
 _RESPONSES = "responses, and events that were each recorded at different distances"
 _REGIONAL = "responses, and records beyond 100 km"
 _ONE_STATION = "one station with events at different distances"
 _CODA = "15 s of coda above the noise"
 _ENVELOPES = "records from before P into the coda"
 _SITES = "three components with responses"
+_NORMALISED = (
+    "Direct waves were divided by the coda of the same record at one lapse time, and Q was found "
+    "from the decay of that ratio with distance (Aki, 1980; Predein and others, 2017)."
+)
+_SINGLE = (
+    "Coda Q was found from the decay of the coda with lapse time, under single scattering (Aki "
+    "and Chouet, 1975)."
+)
+_TRANSFER = (
+    "Absorption was parted from scattering by fitting the envelopes of S and its coda with "
+    "isotropic radiative transfer (Paasschens, 1997; Sens-Schönfelder and Wegler, 2006; Eulenfeld "
+    "and Wegler, 2016)."
+)
 
 
-def _site(title: str, colour: str, recipe: str, estimator: str, notebook: str = "ionian") -> Method:
-    return Method(title, colour, recipe, estimator, _SITES, notebook, gives="sites")
+def _site(title: str, colour: str, recipe: str, estimator: str, how: str, **more: str) -> Method:
+    usual = {"needs": _SITES, "notebook": "ionian", "gives": "sites"}
+    return Method(title, colour, recipe, estimator, how=how, **usual | more)
 
 
 def _transfer(title: str, colour: str, part: str) -> Method:
-    return Method(title, colour, "Envelopes", "scattering", _ENVELOPES, "scattering", part=part)
+    return Method(
+        title, colour, "Envelopes", "scattering", _ENVELOPES, "scattering", _TRANSFER, part=part
+    )
 
 
+# fmt: off
 METHODS = {
-    "s_decay": Method("Decay of direct S", BLUE, "SDecay", "s_decay", _RESPONSES, "slovenia"),
+    "s_decay": Method(
+        "Decay of direct S", BLUE, "SDecay", "s_decay", _RESPONSES, "slovenia",
+        "Q was found from the decay of the Fourier amplitude of direct S with hypocentral distance "
+        "(Kastelic and others, 2010).",
+    ),
     "coda_norm_s": Method(
-        "Coda normalisation of S", SKY, "CodaNormS", "coda_norm", _ONE_STATION, "baikal"
+        "Coda normalisation of S", SKY, "CodaNormS", "coda_norm", _ONE_STATION, "baikal",
+        _NORMALISED,
     ),
     "coda_norm_p": Method(
-        "Coda normalisation of P", PINK, "CodaNormP", "coda_norm", _ONE_STATION, "baikal", "P"
+        "Coda normalisation of P", PINK, "CodaNormP", "coda_norm", _ONE_STATION, "baikal",
+        _NORMALISED, "P",
     ),
-    "lg_decay": Method("Decay of Lg", GREEN, "LgDecay", "lg_decay", _REGIONAL, "virginia", "Lg"),
+    "lg_decay": Method(
+        "Decay of Lg", GREEN, "LgDecay", "lg_decay", _REGIONAL, "virginia",
+        "Lg Q was found from the decay of its Fourier amplitude with epicentral distance.", "Lg",
+    ),
     "lg_two_station": Method(
-        "Lg between two stations",
-        BLACK,
-        "LgTwoStation",
-        "lg_two_station",
-        _REGIONAL,
-        "virginia",
-        "Lg",
+        "Lg between two stations", BLACK, "LgTwoStation", "lg_two_station", _REGIONAL, "virginia",
+        "Lg Q between pairs of stations was found from events on either side of them, so that "
+        "sources and sites cancel (Chun and others, 1987).", "Lg",
     ),
     "coda_spectral": Method(
-        "Coda Q from spectra", RED, "CodaSpectral", "coda_q", _CODA, "virginia", "coda"
+        "Coda Q from spectra", RED, "CodaSpectral", "coda_q", _CODA, "virginia", _SINGLE, "coda"
     ),
     "coda_envelope": Method(
-        "Coda Q from envelopes", ORANGE, "CodaEnvelope", "coda_q", _CODA, "virginia", "coda"
+        "Coda Q from envelopes", ORANGE, "CodaEnvelope", "coda_q", _CODA, "virginia", _SINGLE,
+        "coda",
     ),
     "rt_intrinsic": _transfer("Intrinsic Q", WINE, "intrinsic"),
     "rt_scattering": _transfer("Scattering Q", OLIVE, "scattered"),
     "rt_total": _transfer("Total Q", INDIGO, "total"),
-    "coda_factorisation": _site("Coda source spectra", RED, "CodaFactorisation", "site_ratio"),
-    "hvsr": _site("Horizontal over vertical", PINK, "CodaFactorisation", "hvsr"),
-    "ssr": _site("Spectral ratio of S", BLUE, "SSpectrum", "site_ratio"),
-    "git": _site("Generalised inversion", GREEN, "SSpectrum", "generalised_inversion"),
-    "residual": _site("Residuals of Lg", GREEN, "LgDecay", "residual_sites", "virginia")._replace(
-        needs=_REGIONAL
+    "coda_factorisation": _site(
+        "Coda source spectra", RED, "CodaFactorisation", "site_ratio",
+        "The coda was corrected for its decay, and its spectrum gave each source's moment and each "
+        "site's response (Sèbe and others, 2018; Grendas and others).",
     ),
-    "rt": _site("Envelope inversion", INDIGO, "Envelopes", "sources_and_sites", "scattering"),
+    "hvsr": _site(
+        "Horizontal over vertical", PINK, "CodaFactorisation", "hvsr",
+        "Horizontal spectra were divided by vertical ones.",
+    ),
+    "ssr": _site(
+        "Spectral ratio of S", BLUE, "SSpectrum", "site_ratio",
+        "Spectra of S were divided by those of the same event at a nearby reference.",
+    ),
+    "git": _site(
+        "Generalised inversion", GREEN, "SSpectrum", "generalised_inversion",
+        "Spectra of S were inverted for source, path and site together.",
+    ),
+    "residual": _site(
+        "Residuals of Lg", GREEN, "LgDecay", "residual_sites",
+        "A station's mean residual from the decay of Lg was taken as its site factor.",
+        needs=_REGIONAL, notebook="virginia",
+    ),
+    "rt": _site(
+        "Envelope inversion", INDIGO, "Envelopes", "sources_and_sites",
+        "The coda's level in that medium gave source spectra and site terms.",
+        notebook="scattering",
+    ),
 }
+# fmt: on
 _ESTIMATORS = {
-    "paper": "the study's recipe",
+    "paper": "as we read the study",
     "by_event": "event by event",
     "codaq": "CODAQ's settings",
 }

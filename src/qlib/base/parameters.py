@@ -86,6 +86,16 @@ def check_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
     """Check, convert and return the parameters of the running notebook; pass it ``globals()``.
 
     Papermill passes lists as text and only warns of a misspelt name, which would then be ignored.
+
+    Parameters
+    ----------
+    namespace : dict
+        The notebook's ``globals()``.
+
+    Returns
+    -------
+    dict
+        The values, by name.
     """
     cells = namespace.get("In", [])
     source = next((cell for cell in reversed(cells) if cell.startswith(HEADING)), "")

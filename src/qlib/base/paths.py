@@ -59,5 +59,15 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def published_table(name: str) -> pd.DataFrame:
-    """One of the tables of numbers printed in the studies, by its name in data/published."""
+    """One of the tables of numbers printed in the studies, by its name in data/published.
+
+    Parameters
+    ----------
+    name : str
+        The file's name, without its suffix.
+
+    Returns
+    -------
+    pandas.DataFrame
+    """
     return pd.read_csv(bundled("data", "published", f"{name}.csv"))

@@ -1,5 +1,6 @@
 """`qlib index`: one page for all runs in a folder of results."""
 
+import base64
 import json
 import re
 from pathlib import Path
@@ -10,22 +11,19 @@ import pandas as pd
 from qlib.base.errors import InputError
 from qlib.base.paths import published_table, write_whole
 from qlib.save import pages
+from qlib.save.figures import reduced
 from qlib.save.folder import FORMAT
 
 _MARK = "<!-- Written by qlib index. -->"
-_STUDIES = {
-    "slovenia": (
-        "Slovenia: Qβ from direct S",
-        "Kastelic, Kiratzi, Benetatos, Živčić and Bajc (2010)",
-    ),
-    "virginia": ("Virginia: Lg Q and coda Q", "A Virginia Tech thesis on recordings of 1986–88"),
-    "baikal": (
-        "Baikal: Qp and Qs by coda normalisation",
-        "Predein, Dobrynina, Tubanov and German (2017)",
-    ),
-    "ionian": ("Ionian Sea: sources and sites from the coda", "Grendas and others, SIGMA-2 report"),
-    "compare": ("All Q methods on the same data", ""),
-}
+
+
+def _thumbnail(run: Path, name: str, width: int) -> str:
+    try:
+        return base64.b64encode(
+            reduced((run / "figures" / f"{name}.png").read_bytes(), width)
+        ).decode()
+    except OSError:  # a user may have moved it
+        return ""
 
 
 def _runs(folder: Path, study: str) -> list[dict[str, Any]]:
@@ -35,7 +33,10 @@ def _runs(folder: Path, study: str) -> list[dict[str, Any]]:
     ):
         run = json.loads(path.read_text(encoding="utf-8"))
         if run.get("format") == FORMAT:
-            runs.append(run | {"path": path.parent.relative_to(folder).as_posix()})
+            main = _thumbnail(
+                path.parent, run.get("main_figure", pages.studies()[study]["main"]), 560
+            )
+            runs.append(run | {"path": path.parent.relative_to(folder).as_posix(), "main": main})
     return runs
 
 
@@ -60,7 +61,13 @@ def _study(folder: Path, study: str, runs: list[dict[str, Any]]) -> dict[str, An
             ] = item
     claims = pd.read_csv(folder / runs[0]["path"] / "tables" / "claims.csv", dtype=str).fillna("")
     omitted = published_table("not_regenerated").query("study == @study").drop(columns="study")
-    return dict(zip(("title", "source"), _STUDIES[study])) | {
+    drawn = [item for item in runs[0]["items"] if item["kind"] == "figure" and not item["missing"]]
+    first = folder / runs[0]["path"]
+    return pages.studies()[study] | {
+        "thumbnails": [
+            item | {"png": _thumbnail(first, item["name"], 280)}
+            for item in sorted(drawn, key=_order)
+        ],
         "name": study,
         "runs": runs,
         "items": sorted(items.values(), key=_order),
@@ -75,7 +82,9 @@ def index(folder: Path) -> None:
     target = folder / "index.html"
     if target.exists() and _MARK not in target.read_text(encoding="utf-8", errors="replace"):
         raise InputError(f"{target} exists and was not written by qlib. Move it first.")
-    studies = [_study(folder, study, runs) for study in _STUDIES if (runs := _runs(folder, study))]
+    studies = [
+        _study(folder, study, runs) for study in pages.studies() if (runs := _runs(folder, study))
+    ]
     if not studies:
         raise InputError(f"{folder} holds no results; they lie in STUDY/DATA below it.")
     write_whole(

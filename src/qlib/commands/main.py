@@ -15,7 +15,7 @@ from qlib.base.errors import InputError, described
 
 
 def _add_run(add: Any) -> None:
-    add("study", help="slovenia, virginia, baikal, ionian or compare")
+    add("study", help="slovenia, virginia, baikal, ionian, compare or scattering")
     add("--data", help="a folder, a table of amplitudes or a data set's name (default: twin)")
     add("--out", help="result folder (default: results/STUDY/DATA)")
     add(

@@ -14,9 +14,10 @@ import papermill
 from qlib.base.errors import InputError, require_choice
 from qlib.base.parameters import Parameter, checked, declared
 from qlib.base.paths import notebooks
+from qlib.base.progress import watched
 from qlib.datasets import find_folder
 from qlib.save import folder
-from qlib.save.report import STAGE_VARIABLE, default_out
+from qlib.save.folder import STAGE_VARIABLE, default_out
 
 
 def parameters_of(notebook: Path) -> dict[str, Parameter]:
@@ -40,6 +41,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
         Path(scratch, "kernels", "python3").mkdir(parents=True)
         Path(scratch, "kernels", "python3", "kernel.json").write_text(json.dumps(spec))
         os.environ.update({"JUPYTER_PATH": scratch, STAGE_VARIABLE: str(stage)})
+        os.environ["QLIB_PROGRESS"] = str(int(watched()))  # the kernel cannot see our terminal
         try:
             # Papermill would read braces in a path as fields to fill, so it is given none.
             executed = papermill.execute_notebook(
@@ -61,6 +63,21 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
 
 def _name_of(path: Path) -> str:
     return path.stem if path.is_file() else path.name
+
+
+def _table(answers: list[dict[str, Any]]) -> list[str]:
+    """The answers that we would defend, in aligned columns."""
+    ran = [row for row in answers if not row["skipped"]]
+    rows = [["Method", "Q0 (95%)", "n (95%)", "Q in one band", ""]] * any(row["q"] for row in ran)
+    for row in [row for row in ran if row["advised"]] or ran:
+        numbers = [row["q0"] or "-", row["n"] or "-", row["q"], "caution" * bool(row["caution"])]
+        rows.append([row["method"], *(numbers if row["q"] else [row["answer"]])])
+    widths = [
+        max(len(row[i]) for row in rows if i == 0 or len(row) > 2) for i in range(len(rows[0]) - 1)
+    ]
+    lines = ["  ".join(map(str.ljust, row, [*widths, 0])).rstrip() for row in rows]
+    skipped = dict.fromkeys(row["method"] for row in answers if row["skipped"] and row["advised"])
+    return lines + [f"Skipped (the report says why): {'; '.join(skipped)}."] * bool(skipped)
 
 
 def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
@@ -85,7 +102,9 @@ def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
         _execute(notebook, stage, values | {"out": str(out)})
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
-    print(summary["data"][0], *summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
-    for failure in summary["failures"]:
+    print(
+        summary["data"][0], *_table(summary["answers"]), f"Report: {out / 'report.html'}", sep="\n"
+    )
+    for failure in summary["warnings"] + summary["failures"]:
         print(f"qlib: {failure}", file=sys.stderr)
     return not summary["failures"]

@@ -71,6 +71,25 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
     |r| ≥ 0.5 and 10 < Q < 10000, and averages 1/Q. For both, ``details["selection"]`` shows what
     that choice of fits does. ``recommended`` pools every fit. Coda Q grows with lapse time, so each
     band carries the median start and end of its windows.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `CodaSpectral` or `CodaEnvelope`.
+    min_r2 : float
+        ``paper`` drops single fits whose R² is lower.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    QResult
+
+    Examples
+    --------
+    >>> (measured,) = qlib.measure(qlib.read_data("grsn"), [qlib.CodaSpectral(bands_hz=[1.5, 3])])
+    >>> qlib.coda_q(measured).table[["frequency_hz", "status"]].values.tolist()
+    [[1.5, 'ok'], [3.0, 'ok']]
     """
     require_method(measured, "coda_spectral", "coda_envelope")
     rows = measured.rows
@@ -104,6 +123,21 @@ def coda_q_by(
 
     Lapse intervals are fixed (from 15, 30, 50, 80, 120, 180 and 270 s) and use the whole coda.
     Only near stations have the early ones, and only large events the late ones.
+
+    Parameters
+    ----------
+    measured : Measurements
+    by : str
+        "station", "event" or "lapse".
+    min_r2 : float
+        ``paper`` drops single fits whose R² is lower.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    bands, laws : pandas.DataFrame
+        As from `tabulate`.
     """
     require_choice("by", by, ("station", "event", "lapse"))
     if by == "lapse" and measured.estimator != "recommended":

@@ -145,7 +145,7 @@ def coda_norm(
     seed: int = 0,
     subtract_coda: bool = True,
 ) -> QResult:
-    """Q from ln(A r^α / Ac) = station constant - π f r / (Q V), with r hypocentral.
+    """Q from ln(A r^η / Ac) = station constant - π f r / (Q V), with r hypocentral.
 
     V is ``vp_km_s`` for `CodaNormP` measurements and ``vs_km_s`` for `CodaNormS`. The equation
     needs the coda Ac at one lapse time. ``paper`` fits its measurements as they are, with no
@@ -155,6 +155,36 @@ def coda_norm(
     depart from it as far as the data show (a random effect); ``terms="station"`` frees them.
     Its S waves spread as r^-0.5 beyond ``crossover_km``, and ``subtract_coda`` takes the coda's
     share out of their windows.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `CodaNormP` or `CodaNormS`.
+    vs_km_s : float
+        The S velocity, in km/s.
+    vp_km_s : float
+        The P velocity, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    crossover_km : float
+        Beyond this distance, in km, S spreads as R^-0.5.
+    terms : str
+        "auto", or "station" for free constants.
+    seed : int
+        Groups events and stations for resampling.
+    subtract_coda : bool
+        Whether to take the coda's share out of the S window.
+
+    Returns
+    -------
+    QResult
+
+    Examples
+    --------
+    >>> twin = qlib.read_data("twin", study="scattering")
+    >>> (measured,) = qlib.measure(twin, [qlib.CodaNormS(bands_hz=[3, 6])])
+    >>> qlib.coda_norm(measured).table.status.tolist()
+    ['ok', 'ok']
     """
     require_method(measured, "coda_norm_s", "coda_norm_p")
     require_choice("terms", terms, ("auto", "station"))
@@ -186,6 +216,17 @@ def by_sector(
     """Split measurements by back-azimuth, into quadrants unless ``[from, to]`` pairs are given.
 
     A sector runs clockwise and may pass north, as [330, 20] does. Empty ones are left out.
+
+    Parameters
+    ----------
+    measured : Measurements
+    sectors_deg : sequence
+        [from, to] pairs of back-azimuth, in degrees.
+
+    Returns
+    -------
+    dict of Measurements
+        By the sector's name.
     """
     parts = {}
     for sector in sectors_deg or _QUADRANTS_DEG:
@@ -203,7 +244,20 @@ def by_sector(
 
 
 def decrements(results: Mapping[str, QResult], velocity_km_s: float) -> pd.DataFrame:
-    """Power laws by sector, with the decrement γ = π f / (Q V) at 1 Hz."""
+    """Power laws by sector, with the decrement γ = π f / (Q V) at 1 Hz.
+
+    Parameters
+    ----------
+    results : mapping of QResult
+        By sector.
+    velocity_km_s : float
+        The wave's velocity, in km/s.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a sector, with γ in 1/km.
+    """
     require_velocity(velocity_km_s=velocity_km_s)
     names = ["q0", "q0_low", "q0_high", "n", "n_low", "n_high"]
     rows = [
@@ -219,6 +273,18 @@ def qs_over_qp(s: Mapping[str, QResult], p: Mapping[str, QResult]) -> pd.DataFra
     """Qs/Qp by sector, in the bands where both are resolved.
 
     The interval is Fieller's, with the two errors taken to be independent.
+
+    Parameters
+    ----------
+    s : mapping of QResult
+        Qs by sector.
+    p : mapping of QResult
+        Qp by sector.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a sector and band, with 95% limits.
     """
     rows = []
     for sector in (sector for sector in s if sector in p):

@@ -117,10 +117,27 @@ def generalised_inversion(
     spreading_exponent: float = 1.0,
     seed: int = 0,
 ) -> SiteResult:
-    """``git``: ln A + n ln R = source + site - π f R / (Q v), from `SSpectrum` measurements.
+    """Sites from ln A + η ln R = source + site - π f R / (Q v), from `SSpectrum` measurements.
 
     The site term of ``reference``, or else the mean of all, is zero. ``details`` holds the
     "sources" (Fourier amplitude of velocity at 1 km) and the "path".
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `SSpectrum`.
+    reference : str
+        A station as NET.STA; empty means the mean of all.
+    vs_km_s : float
+        The S velocity, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    SiteResult
     """
     require_method(measured, "ssr")
     require_velocity(vs_km_s=vs_km_s)

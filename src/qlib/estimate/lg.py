@@ -96,13 +96,44 @@ def lg_decay(
     terms: str = "auto",
     seed: int = 0,
 ) -> QResult:
-    """Q from ln A + n ln R = source - π f R / (Q U), with R the epicentral distance.
+    """Q from ln A + η ln R = source - π f R / (Q U), with R the epicentral distance.
 
     ``paper`` fits each event. Its bands average the fits whose R² reaches ``min_r2``, and its power
     law takes those within ``law_band_hz`` that also reach ``law_min_r2``. Left unset, they are the
     thesis's 0.5 and 0.8 (0.7 for earthquakes alone); ``min_r2`` by itself sets both.
     ``recommended`` fits all records at once, with ``terms`` as in `s_decay`.
     ``events`` is "all", "earthquakes" or "explosions". ``vs_km_s`` is Lg's group velocity U.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `LgDecay`.
+    vs_km_s : float
+        Lg's group velocity U, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    min_r2 : float
+        ``paper`` drops single fits whose R² is lower.
+    law_min_r2 : float
+        The same for its power law.
+    law_band_hz : sequence of float
+        The frequencies of that law, as [low, high] in Hz.
+    events : str
+        "all", "earthquakes" or "explosions".
+    terms : str
+        "auto" for random station terms, "event" for none, "event+station" for free ones.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    QResult
+
+    Examples
+    --------
+    >>> (measured,) = qlib.measure(qlib.read_data("grsn"), [qlib.LgDecay(bands_hz=[1.5, 3])])
+    >>> qlib.lg_decay(measured).table.records.tolist()
+    [22, 22]
     """
     require_method(measured, "lg_decay")
     require_choice("events", events, ("all", "earthquakes", "explosions"))
@@ -140,6 +171,19 @@ def residual_sites(
     a station at either end. ``recommended`` takes them about one line a band whose slope is
     fitted with station terms, and refers them to the median station. The factors are not applied
     back to these data. A wrong gain looks just like a site.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `LgDecay`.
+    spreading_exponent : float
+        η in R^-η.
+    min_events : int
+        A station needs this many events.
+
+    Returns
+    -------
+    SiteResult
     """
     require_method(measured, "lg_decay")
     rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")

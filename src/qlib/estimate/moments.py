@@ -15,6 +15,7 @@ from qlib.base.errors import (
 )
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
+from qlib.base.words import counted
 from qlib.estimate.pooled import require_method
 from qlib.estimate.result import Result, why_unusable
 
@@ -41,7 +42,13 @@ def moment_per_area(
 
 @dataclass(frozen=True, repr=False)
 class MomentResult(Result):
-    """Mw by event and station in ``table``."""
+    """Mw by event and station in ``table``.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows of sources.csv, with moments in N m.
+    """
 
     def by_event(self) -> pd.DataFrame:
         """Each event's median Mw over stations, with their deviation."""
@@ -68,8 +75,8 @@ class MomentResult(Result):
     def _answer(self) -> str:
         mw = self.by_event().mw
         return (
-            f"Mw {mw.min():.2f} to {mw.max():.2f} for {len(mw)} events, from {len(self.table)} "
-            "records"
+            f"Mw {mw.min():.2f} to {mw.max():.2f} for {counted(len(mw), 'event')}, from "
+            f"{counted(len(self.table), 'record')}"
         )
 
     def _shown(self) -> pd.DataFrame:
@@ -123,14 +130,34 @@ def moments(
     With ``known_event``, each station is scaled by its own record of that event, which cancels
     its site and the medium. Otherwise the constants are used, and Mw rises by 1/3 for a tenfold
     mean free path. The intervals hold each record's own error and that of its coda Q only.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `CodaFactorisation`.
+    vs_km_s : float
+        The S velocity, in km/s.
+    source_vs_km_s : float
+        The S velocity at the source, in km/s.
+    density_kg_m3 : float
+        The density, in kg/m³.
+    mean_free_path_km : float
+        The mean free path l, in km.
+    known_event : str
+        An event whose moment is known.
+    known_mw : float
+        Its moment magnitude.
+
+    Returns
+    -------
+    MomentResult
     """
     require_method(measured, "coda_factorisation")
     scale = moment_per_area(vs_km_s, source_vs_km_s, density_kg_m3, mean_free_path_km)
     names = measured.method, measured.estimator, measured.evidence
-    if "source" not in measured.tables:
+    if (sources := measured.tables.get("source", measured.rows[:0]).query("reason == ''")).empty:
         table = pd.DataFrame(columns=[*SOURCE_COLUMNS, "magnitude", "mean_free_path_km"])
         return MomentResult(*names, table, measured.rows, skipped=why_unusable(measured.rows))
-    sources = measured.tables["source"]
     unscaled_mw = (np.log10(scale * sources.area) - 9.1) / 1.5
     sources = sources.assign(
         moment_nm=scale * sources.area,
@@ -147,7 +174,7 @@ def moments(
             "stations that have it."
         ]
     if short := int((sources.coda_length_s < 60).sum()):
-        notes.append(f"{short} records have under 60 s of usable coda.")
+        notes.append(f"The usable coda lasts under 60 s in {counted(short, 'record')}.")
     low_hz, high_hz = sources.band_low_hz.median(), sources.band_high_hz.median()
     notes.append(
         f"The median reliable band is {low_hz:.2g}-{high_hz:.3g} Hz. A corner frequency near its "

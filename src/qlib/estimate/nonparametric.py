@@ -43,6 +43,28 @@ def attenuation_terms(
     node, and so bridges empty nodes. A ``damping`` λ replaces that by the penalty λ² ‖ΔᵀΔ ln A‖² of
     Holt and others (2022), with Δ the difference between neighbouring nodes. The station terms sum
     to zero, and are positive where a station amplifies.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `SDecay`.
+    nodes : int
+        Number of evenly spaced distances.
+    smoothing : float
+        Weight of the penalty on curvature.
+    nodes_km : sequence of float
+        Hypocentral distances to use instead, in km.
+    station_terms : bool
+        Whether each station has a term.
+    damping : float
+        The penalty λ; 0 means that ``smoothing`` is used.
+
+    Returns
+    -------
+    curve : pandas.DataFrame
+        A by frequency and distance in km.
+    stations : pandas.DataFrame
+        The station terms; empty if none are fitted.
     """
     require_method(measured, "s_decay")
     if (len(nodes_km) or nodes) < 3 or not (np.diff(nodes_km) > 0).all():
@@ -88,7 +110,28 @@ def attenuation_function(
     station_terms: bool = False,
     damping: float = 0.0,
 ) -> pd.DataFrame:
-    """The curve of `attenuation_terms` alone."""
+    """The curve of `attenuation_terms` alone.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `SDecay`.
+    nodes : int
+        Number of evenly spaced distances.
+    smoothing : float
+        Weight of the penalty on curvature.
+    nodes_km : sequence of float
+        Hypocentral distances to use instead, in km.
+    station_terms : bool
+        Whether each station has a term.
+    damping : float
+        The penalty λ; 0 means that ``smoothing`` is used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A by frequency and distance in km.
+    """
     options: dict[str, Any] = {
         "nodes_km": nodes_km,
         "station_terms": station_terms,

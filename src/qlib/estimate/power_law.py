@@ -11,7 +11,19 @@ from qlib.estimate.regression import Estimate
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """Q = q0 f^n with 95% intervals, valid from f_min_hz to f_max_hz."""
+    """Q = q0 f^n with 95% intervals, valid from f_min_hz to f_max_hz.
+
+    Attributes
+    ----------
+    q0, q0_low, q0_high : float
+        Q at 1 Hz, and its limits.
+    n, n_low, n_high : float
+        The exponent of frequency, and its limits.
+    f_min_hz, f_max_hz : float
+        The bands that it rests on, in Hz.
+    sigma_log10_q0, sigma_n : float
+        Standard errors.
+    """
 
     q0: float
     q0_low: float

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qlib.base.display import readable, table_html
 from qlib.base.measurements import Measurements, count_reasons
-from qlib.base.methods import colour_of
+from qlib.base.methods import colour_of, title_of
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.regression import Estimate
 
@@ -21,7 +22,7 @@ Q_COLUMNS = (
 LAW_COLUMNS = ["method", "estimator", *(item.name for item in fields(PowerLaw))]
 _STATUS_NOTES = {
     "unresolved": "unresolved at {} Hz: the interval of 1/Q includes zero, or there is too little "
-    "to form one. No decay beyond spreading is shown; q_low, where given, is a lower bound on Q.",
+    "to form one. No decay beyond spreading is shown, so Q has at most a lower bound.",
     "negative": "negative at {} Hz: amplitudes fall more slowly than the model allows for any Q. "
     "The assumed spreading, or another part of the model, is wrong for these data.",
 }
@@ -29,18 +30,6 @@ _STATUS_NOTES = {
 
 def _uncapitalised(text: str) -> str:
     return text if text.startswith("Q ") else text[0].lower() + text[1:]
-
-
-def brief(table: pd.DataFrame) -> pd.DataFrame:
-    """A table for reading: three significant digits, and blanks for missing values."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, float):
-            digits = f"{value:.0f}" if 999 < abs(value) < 1e6 else f"{value:.3g}"
-            return digits if np.isfinite(value) else ""
-        return "" if value is None else str(value)
-
-    return table.astype(object).map(text)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,6 +61,11 @@ class Result:
     def used(self) -> pd.DataFrame:
         return self.rows[self.rows.reason == ""]
 
+    @property
+    def title(self) -> str:
+        """The method's name for people."""
+        return title_of(self.method, self.estimator)
+
     def headline(self) -> str:
         """The answer in one line."""
         return f"skipped. {self.skipped}" if self.skipped else self._answer()
@@ -91,14 +85,14 @@ class Result:
         return pyplot.gca()
 
     def _title(self) -> str:
-        return f"{self.method}, {self.estimator} ({self.evidence}): {self.headline()}"
+        return f"{self.title} ({self.evidence}): {self.headline()}"
 
     def __repr__(self) -> str:
-        shown = [] if self.skipped else [brief(self._shown()).to_string(index=False)]
+        shown = [] if self.skipped else [readable(self._shown()).to_string(index=False)]
         return "\n".join([self._title(), *shown, *self.notes])
 
     def _repr_html_(self) -> str:
-        shown = "" if self.skipped else brief(self._shown()).to_html(index=False, border=0)
+        shown = "" if self.skipped else table_html(self._shown())
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         body = f"<b>{escape(self._title())}</b>{shown}<ul>{notes}</ul>"
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
@@ -106,21 +100,35 @@ class Result:
 
 @dataclass(frozen=True, repr=False)
 class QResult(Result):
-    """Q by band in ``table``, and ``power_law``, which is None unless two bands are resolved."""
+    """Q by band in ``table``, and ``power_law``, which is None unless two bands are resolved.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows of q.csv.
+    power_law : PowerLaw or None
+    """
 
     power_law: PowerLaw | None = None
 
     def _answer(self) -> str:
+        return self.law() + f". Caution: {self.findings()}" * bool(self.findings())
+
+    def findings(self) -> str:
+        """What the cautions of all bands say, without their numbers."""
+        found = dict.fromkeys(re.findall(r"([A-Z][^:.]*):", " ".join(self.table.caution)))
+        return "; ".join(map(_uncapitalised, found))
+
+    def law(self) -> str:
+        """The power law in words, or why there is none."""
         counts = self.table.status.value_counts().sort_index().items()
         bands = ", ".join(f"{count} {status}" for status, count in counts)
         few = (self.table.status == "ok").sum() < 2
         why = ", which needs two resolved bands" if few else ": too few fits qualify for it"
-        findings = dict.fromkeys(re.findall(r"([A-Z][^:.]*):", " ".join(self.table.caution)))
-        caution = f". Caution: {'; '.join(map(_uncapitalised, findings))}" * bool(findings)
-        return f"{self.power_law or f'no power law{why} ({bands})'}{caution}"
+        return str(self.power_law or f"no power law{why} ({bands})")
 
     def _shown(self) -> pd.DataFrame:
-        return self.table[Q_COLUMNS[2:9] + ["caution"] * bool(self.table.caution.any())]
+        return self.table["frequency_hz q q_low q_high inverse_q records status caution".split()]
 
     def plot(self, ax: Any = None, label: str = "", colour: str = "", shift: float = 1.0) -> Any:
         """Draw Q against frequency with its intervals; arrows are lower bounds. Returns the axes.
@@ -130,7 +138,7 @@ class QResult(Result):
         ax = self._axes(ax)
         colour, advised = colour or colour_of(self.method), self.estimator == "recommended"
         ok, bound = (self.table[self.table.status == status] for status in ("ok", "unresolved"))
-        label = label or f"{self.method}, {self.estimator}"
+        label = label or self.title
         if self.power_law:
             span_hz = np.array([self.power_law.f_min_hz, self.power_law.f_max_hz])
             ax.plot(span_hz, self.power_law.at(span_hz), "-" if advised else "--", c=colour, lw=1)
@@ -222,7 +230,20 @@ def power_laws(results: Sequence[QResult]) -> pd.DataFrame:
 
 
 def tabulate(results: dict[Any, QResult], by: str | list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Q by band and power laws of several variants, with their keys in the columns ``by``."""
+    """Q by band and power laws of several variants, with their keys in the columns ``by``.
+
+    Parameters
+    ----------
+    results : dict of QResult
+        By a label, or by a tuple of labels.
+    by : str or list of str
+        The headings of those labels.
+
+    Returns
+    -------
+    bands, laws : pandas.DataFrame
+        With the columns of q.csv and of power_law.csv.
+    """
     names = [by] if isinstance(by, str) else by
     bands, laws = [], []
     for key, result in results.items():

@@ -85,7 +85,7 @@ def s_decay(
     seed: int = 0,
     subtract_coda: bool = True,
 ) -> QResult:
-    """Q from ln U + n ln R = source - π f R / (Q β), with R the hypocentral distance.
+    """Q from ln U + η ln R = source - π f R / (Q β), with R the hypocentral distance.
 
     ``paper`` measurements are scaled to ML 2.8, averaged in bins of epicentral distance (six of
     equal count unless ``bin_edges_km`` is given) and fitted. ``recommended`` ones are fitted
@@ -93,6 +93,38 @@ def s_decay(
     station if the geometry allows. "event" has no station terms, and "event+station" free ones.
     Beyond ``crossover_km`` they are taken to spread as R^-0.5, as waves guided by the crust do.
     ``subtract_coda`` takes the coda's share out of their S windows.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `SDecay`.
+    vs_km_s : float
+        The S velocity, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    crossover_km : float
+        Beyond this distance, in km, S spreads as R^-0.5.
+    terms : str
+        "auto" for random station terms, "event" for none, "event+station" for free ones.
+    bin_edges_km : sequence of float
+        Edges of the bins of ``paper``, in epicentral km.
+    max_distance_km : float
+        Farther records are left out; hypocentral, in km.
+    seed : int
+        Groups events and stations for resampling.
+    subtract_coda : bool
+        Whether to take the coda's share out of the S window.
+
+    Returns
+    -------
+    QResult
+
+    Examples
+    --------
+    >>> twin = qlib.read_data("twin", vs_km_s=3.4, vp_km_s=5.9)
+    >>> law = qlib.s_decay(*qlib.measure(twin, [qlib.SDecay()])).power_law
+    >>> bool(law.q0_low < twin.truth["qs"]["q0"] < law.q0_high)
+    True
     """
     crossover_km = np.inf if measured.estimator == "paper" else crossover_km
     rows = offered(measured, spreading_exponent, max_distance_km, crossover_km)
@@ -131,6 +163,21 @@ def s_decay_by_event(
 
     ``details`` holds the single "fits", and their "means" and "laws" by component, as in its
     Table 2. It states no threshold; 0.48 is the lowest correlation that the table keeps.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `SDecay`.
+    vs_km_s : float
+        The S velocity, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    min_correlation : float
+        Fits whose |r| is lower are dropped.
+
+    Returns
+    -------
+    QResult
     """
     require_method(measured, "s_decay")
     rows = without_spreading(measured.rows, spreading_exponent)

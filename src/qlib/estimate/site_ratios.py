@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
+from qlib.base.words import counted
 from qlib.estimate.inversion import station_terms
 from qlib.estimate.pooled import require_method
 from qlib.estimate.result import reject, why_unusable
@@ -44,6 +45,23 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
     `CodaFactorisation` measurements give ``coda_factorisation``; without a reference they are
     referred to the mean of all stations. `SSpectrum` ones give ``ssr``, from the events that are
     ten times farther away than the two stations are apart.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `CodaFactorisation` or `SSpectrum`.
+    reference : str
+        A station as NET.STA; empty means the mean of all.
+
+    Returns
+    -------
+    SiteResult
+
+    Examples
+    --------
+    >>> (measured,) = qlib.measure(qlib.read_data("grsn"), [qlib.CodaFactorisation()])
+    >>> qlib.site_ratio(measured, "GR.BFO").table.reference.unique().tolist()
+    ['GR.BFO']
     """
     require_method(measured, "coda_factorisation", "ssr")
     rows = with_horizontals(measured.rows)
@@ -75,7 +93,8 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
         )
     elif far := rows.station[(rows.reason == "") & (rows.separation_km > _TRUSTED_KM)].nunique():
         notes.append(
-            f"{far} stations lie over {_TRUSTED_KM:g} km from {reference}. Scattering may differ "
+            f"{reference} is over {_TRUSTED_KM:g} km from {counted(far, 'station')}. "
+            "Scattering may differ "
             "there, which shifts a curve's level but hardly its shape."
         )
     return _from_ratios(measured, rows, reference, notes)
@@ -85,6 +104,15 @@ def hvsr(measured: Measurements) -> SiteResult:
     """The RMS of the horizontals over the vertical, from coda or from S spectra.
 
     It finds a resonance's frequency. It is no amplification where the vertical is amplified too.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `CodaFactorisation` or `SSpectrum`.
+
+    Returns
+    -------
+    SiteResult
     """
     require_method(measured, "coda_factorisation", "ssr")
     rows = with_horizontals(measured.rows)
@@ -117,6 +145,17 @@ def corrected_for_reference(result: SiteResult, own: SiteResult) -> SiteResult:
     """Multiply curves by their reference's own response, taken from another result.
 
     The curves are then against that result's reference. The two errors add as if independent.
+
+    Parameters
+    ----------
+    result : SiteResult
+        Curves against one station.
+    own : SiteResult
+        A result that holds that station's own curve.
+
+    Returns
+    -------
+    SiteResult
     """
     if result.table.empty or own.skipped:
         return result if result.table.empty else own
@@ -128,6 +167,19 @@ def referred_to(result: SiteResult, station: str, targets: Sequence[str]) -> Sit
 
     The distant reference cancels, so they can be set beside the standard spectral ratio. Its share
     of the two errors cancels too, which leaves the interval on the wide side.
+
+    Parameters
+    ----------
+    result : SiteResult
+        Curves against a distant reference.
+    station : str
+        The rock site, as NET.STA.
+    targets : sequence of str
+        The stations beside it.
+
+    Returns
+    -------
+    SiteResult
     """
     if result.skipped:
         return result

@@ -1,5 +1,6 @@
 """What a site estimator returns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from scipy import special
 
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
+from qlib.base.words import counted
 from qlib.estimate.result import Result, reject
 
 SITE_COLUMNS = (
@@ -19,12 +21,23 @@ SITE_COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class SiteResult(Result):
-    """Amplification by station and frequency in ``table``, with 95% intervals of the mean."""
+    """Amplification by station and frequency in ``table``, with 95% intervals of the mean.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows of site.csv; amplification is a ratio of amplitudes.
+    """
 
     def _answer(self) -> str:
         references = ", ".join(self.table.reference.unique())
-        count = self.table.station.nunique()
-        return f"{count} station{'s' * (count > 1)} against {references}"
+        against = re.sub("^(mean|median|vertical)$", r"the \1", references)
+        text = f"{counted(self.table.station.nunique(), 'station')} against {against}"
+        top = self.peaks().sort_values("amplification", kind="stable").iloc[-1]
+        return (
+            f"{text}; highest peak {top.amplification:.1f}, at {top.station} and "
+            f"{top.frequency_hz:.2g} Hz"
+        )
 
     def _shown(self) -> pd.DataFrame:
         return self.peaks().head(40)
@@ -55,7 +68,7 @@ class SiteResult(Result):
         curve = self.table[self.table.station == (station or self.table.station.min())]
         colour, f_hz = colour_of(self.method), curve.frequency_hz.to_numpy(float)
         style = "o-" if len(curve) < 10 else "-"
-        ax.loglog(f_hz, curve.amplification, style, c=colour, label=label or self.method, zorder=3)
+        ax.loglog(f_hz, curve.amplification, style, c=colour, label=label or self.title, zorder=3)
         ax.fill_between(f_hz, curve.low, curve.high, color=colour, alpha=0.2, lw=0)
         ax.set(xlabel="Frequency (Hz)", ylabel="Amplification")
         return ax

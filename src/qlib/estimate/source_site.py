@@ -36,6 +36,11 @@ class SourceResult(Result):
 
     ``status`` says where the bands cannot show the corner. ``details["spectra"]`` holds each
     event's moment spectrum in N m, with the fitted one.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows of sources.csv: moments in N m, corners in Hz and stress drops in MPa.
     """
 
     def _answer(self) -> str:
@@ -46,9 +51,7 @@ class SourceResult(Result):
         )
 
     def _shown(self) -> pd.DataFrame:
-        return self.table[
-            ["event", "mw", "mw_low", "mw_high", "corner_hz", "stress_drop_mpa", "status"]
-        ].head(20)
+        return self.table[["event", *_COLUMNS[3:13]]].head(20)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw Mw against the catalogue's magnitude on ``ax``, a matplotlib Axes; return it."""

@@ -131,6 +131,29 @@ def fit_spreading(
     The intervals of Q include what is not known of the exponents. ``details`` holds the
     "exponents", the "correlation" of all fitted values, the "distance model" as a table, and the
     "validation": the error in predicting events left out, beside that of the assumed spreading.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `SDecay`.
+    hinges_km : sequence of float
+        Distances at which the exponent may change, in km.
+    vs_km_s : float
+        The S velocity, in km/s.
+    spreading_exponent : float
+        The assumed η, against which the fit is judged.
+    crossover_km : float
+        Beyond this distance, in km, S spreads as R^-0.5.
+    terms : str
+        "auto" for random station terms, "event" for none, "event+station" for free ones.
+    max_distance_km : float
+        Farther records are left out; hypocentral, in km.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    QResult
     """
     require_velocity(vs_km_s=vs_km_s)
     if not (np.diff([0, *hinges_km]) > 0).all():

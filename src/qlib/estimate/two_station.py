@@ -91,6 +91,25 @@ def lg_two_station(
 
     Groupings are found automatically and listed in ``details["groupings"]``. ``paper`` averages
     ln Q over those with a positive α. ``recommended`` fits one α to all, of either sign.
+
+    Parameters
+    ----------
+    measured : Measurements
+        Of the recipe `LgTwoStation`.
+    vs_km_s : float
+        Lg's group velocity, in km/s.
+    spreading_exponent : float
+        η in R^-η.
+    max_azimuth_deg : float
+        Largest angle between an event's paths to the two stations, in degrees.
+    min_separation_km : float
+        Least difference between their distances, in km.
+    seed : int
+        Groups events and stations for resampling.
+
+    Returns
+    -------
+    QResult
     """
     require_method(measured, "lg_two_station")
     require_velocity(vs_km_s=vs_km_s)

@@ -260,6 +260,25 @@ class CodaSpectral(_Coda):
     and ``recommended`` takes all. ``start_s`` fixes the lapse time at which every coda starts, and
     rejects records where that is under twice the S travel time. Amplitude is taken to spread as
     lapse time to the power of minus ``spreading_exponent``.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    length_s : float
+        Longest coda that ``recommended`` fits, in s.
+    events : sequence of str
+        The events to use; by default all.
+    start_s : float
+        A fixed lapse time to start at, in s; 0 means twice the S travel time.
+    spreading_exponent : float
+        Amplitude spreads as lapse time to minus this power.
     """
 
     method: ClassVar[str] = "coda_spectral"
@@ -276,6 +295,25 @@ class CodaEnvelope(_Coda):
     ``paper`` takes the peak of each 5 s window. ``recommended`` takes mean energy, after
     flattening the spectrum within the band so that the result belongs to the band's centre.
     ``codaq`` has the settings of SEISAN's CODAQ, whose output we could not compare with.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", "paper" or "codaq".
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    length_s : float
+        Longest coda that ``recommended`` fits, in s.
+    events : sequence of str
+        The events to use; by default all.
+    start_s : float
+        A fixed lapse time to start at, in s; 0 means twice the S travel time.
+    spreading_exponent : float
+        Amplitude spreads as lapse time to minus this power.
     """
 
     method: ClassVar[str] = "coda_envelope"

@@ -57,7 +57,7 @@ class _CodaNorm(ComponentRecipe):
         recipe = super().settled(dataset)
         if self.lapse_s or (self.estimator == "paper" and self.coef):
             return recipe
-        records = dataset.records.query("problem == '' and distance_km <= @self.max_distance_km")
+        records = dataset.offered.query("problem == '' and distance_km <= @self.max_distance_km")
         first_s = np.maximum(2 * records.s_s, EARLIEST_S).to_numpy() + _HALF_S
         # Codas sink into the noise, so of the times that nearly most records hold, the earliest.
         times_s = np.arange(EARLIEST_S + _HALF_S, first_s.max(initial=30) + 5, 5)[:, None]
@@ -179,6 +179,25 @@ class CodaNormS(_CodaNorm):
     study's equations ask. ``recommended`` takes spectra, with the coda as near ``lapse_s`` as the
     record allows; 0 chooses that time from the data. ``window_s`` is the same at all distances;
     0 means 8 s for ``paper``, and else 5 s of S or 3 s of P.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    window_s : float
+        Length of the direct wave's window, in s; 0 means the usual one.
+    lapse_s : float
+        The common lapse time, in s; 0 chooses it from the data.
+    max_distance_km : float
+        Farther records are left out; hypocentral, in km.
+    coef : float
+        ``paper`` reads the coda at this many S travel times; 0 means at ``lapse_s``.
     """
 
     method: ClassVar[str] = "coda_norm_s"
@@ -196,6 +215,25 @@ class CodaNormP(_CodaNorm):
 
     ``recommended`` sums all components, so that the angle of incidence, which changes with
     distance, does not matter. Both reject a window that reaches S.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    window_s : float
+        Length of the direct wave's window, in s; 0 means the usual one.
+    lapse_s : float
+        The common lapse time, in s; 0 chooses it from the data.
+    max_distance_km : float
+        Farther records are left out; hypocentral, in km.
+    coef : float
+        ``paper`` reads the coda at this many S travel times; 0 means at ``lapse_s``.
     """
 
     method: ClassVar[str] = "coda_norm_p"

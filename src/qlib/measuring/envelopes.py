@@ -37,6 +37,8 @@ class Envelopes(Recipe):
 
     Parameters
     ----------
+    estimator : str
+        Only "recommended"; both estimators of `scattering` take these measurements.
     bands_hz : sequence
         Octave centres, or [low, high] pairs, in Hz.
     min_snr : float

@@ -92,6 +92,19 @@ class CodaFactorisation(Recipe):
     coda that starts by 70 s, fits coda Q with the noise left in, and corrects the decay in 60 s
     windows. ``recommended`` takes later codas, and 45 or 30 s where 60 s is not there or not above
     the noise; it also subtracts the noise and prewhitens.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Centres of the bands of coda Q, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    required_band_hz : sequence of float
+        The frequencies that must be reliable, as [low, high] in Hz.
+    smoothing : float
+        Deviation, in ln f, of the Gaussian that smooths spectra.
     """
 
     bands_hz: BandsHz = QC_CENTRES_HZ

@@ -22,6 +22,25 @@ class LgDecay(ComponentRecipe):
     ``paper`` takes ``window_s`` from the arrival at ``velocity_km_s``, under ``taper``. Lg
     lengthens with distance, so ``recommended`` takes all that arrives between two group
     velocities, with the taper outside them.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    velocity_km_s : float
+        The wave's velocity, in km/s.
+    min_distance_km : float
+        Nearer records are left out; epicentral, in km.
+    window_s : float
+        Length of the window of ``paper``, in s.
+    taper : str
+        Of ``paper``: "hann", "hamming", "boxcar", "cosine5", "cosine10" or "leading10".
     """
 
     bands_hz: BandsHz = (1.5, 3, 6, 9, 12)
@@ -88,7 +107,27 @@ class LgDecay(ComponentRecipe):
 
 @dataclass(frozen=True)
 class LgTwoStation(LgDecay):
-    """Measure Lg for `lg_two_station`: as `LgDecay`, but ``paper`` has 10 s windows."""
+    """Measure Lg for `lg_two_station`: as `LgDecay`, but ``paper`` has 10 s windows.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    velocity_km_s : float
+        The wave's velocity, in km/s.
+    min_distance_km : float
+        Nearer records are left out; epicentral, in km.
+    window_s : float
+        Length of the window of ``paper``, in s.
+    taper : str
+        Of ``paper``: "hann", "hamming", "boxcar", "cosine5", "cosine10" or "leading10".
+    """
 
     window_s: float = 10.0
 

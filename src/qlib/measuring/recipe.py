@@ -98,7 +98,7 @@ def require_distance(record: Record) -> None:
 
 def best_component(dataset: Dataset, first_choice: str) -> str:
     """The first choice, unless most records have only the other kind. Fits never mix the two."""
-    codes = dataset.records.components
+    codes = dataset.offered.components
     counts = {
         "vertical": codes.str.contains("[ZU]").sum(),
         "horizontal": codes.str.contains("[NE12RTU]").sum(),

@@ -25,7 +25,7 @@ from qlib.records.merge import Decoder
 from qlib.records.record import Record
 
 _RECORDS_A_TASK = 100
-_TEXT = ("component", "reason")
+_TEXT = ("component", "reason", "peaks")
 _GEOMETRY = (
     "event station site distance_km "
     + "epicentral_km azimuth_deg back_azimuth_deg magnitude type s_from s_s"
@@ -90,7 +90,7 @@ def _compact(tables: disk.Tables, offset: int) -> dict[str, dict[str, Any]]:
 
 
 def _join(parts: list[dict[str, Any]], dataset: Dataset) -> pd.DataFrame:
-    names = ["frequency_hz", *(name for part in parts for name in part), *_TEXT]
+    names = ["frequency_hz", *(name for part in parts for name in part), *_TEXT[:2]]
     columns = {}
     for name in dict.fromkeys(names):
         blank = np.array("", object) if name in _TEXT else nan
@@ -100,7 +100,7 @@ def _join(parts: list[dict[str, Any]], dataset: Dataset) -> pd.DataFrame:
     index = columns.pop("pair").astype(int)
     geometry = dataset.records[_GEOMETRY.split()].iloc[index].reset_index(drop=True)
     table = pd.concat([geometry, pd.DataFrame(columns)], axis=1)
-    return table.astype(dict.fromkeys(_TEXT, "str")).assign(record=index)
+    return table.astype(dict.fromkeys(_TEXT[:2], "str")).assign(record=index)
 
 
 def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
@@ -114,11 +114,20 @@ def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
     rows.loc[used.index[rank != best], "reason"] = "second sensor: another at this site is used"
 
 
+def _exclude(rows: pd.DataFrame, dataset: Dataset) -> None:
+    """The user's reason replaces any other. It follows the cache, so nothing is measured anew."""
+    if dataset.exclusions.rows:
+        reasons = dataset.exclusions.reasons(rows)
+        rows["reason"] = rows.reason.mask(reasons != "", reasons).astype("str")
+
+
 def _collect(dataset: Dataset, recipe: Recipe, parts: list[dict[str, Any]]) -> Measurements:
     names = dict.fromkeys(name for part in parts for name in part)
     tables = {name: _join([p[name] for p in parts if name in p], dataset) for name in names}
-    for table in tables.values() if recipe.one_sensor_a_site else ():
-        _keep_one_sensor_a_site(table, dataset)
+    for table in tables.values():
+        _exclude(table, dataset)
+        if recipe.one_sensor_a_site:
+            _keep_one_sensor_a_site(table, dataset)
     frequencies_hz = tuple(band.centre_hz for band in recipe.bands)
     rows = tables.pop("")
     return Measurements(
@@ -134,6 +143,7 @@ def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
     rows = rows.drop(columns=["method", "estimator", "network"]).reset_index(drop=True)
     if recipe.method != "s_decay":
         rows["reason"] = "no waveforms: a table of amplitudes serves S decay alone"
+    _exclude(rows, dataset)
     frequencies_hz = tuple(sorted(set(rows.frequency_hz[rows.reason == ""])))
     return Measurements(
         recipe.method, recipe.estimator, dataset.evidence, frequencies_hz, rows, {}, recipe
@@ -152,12 +162,25 @@ def measure(
 
     Parameters
     ----------
+    dataset : Dataset
+    recipes : sequence
+        Such as ``[SDecay(), CodaSpectral()]``.
     jobs : int
         Local processes; -1 uses all cores. The tables do not depend on it.
     scheduler : str
         Address of a Dask scheduler whose workers see the data under the same path.
     cache : bool
         Keep measurements on disk, so that a repeated or interrupted run does only what is new.
+
+    Returns
+    -------
+    list of Measurements
+
+    Examples
+    --------
+    >>> coda, lg = qlib.measure(qlib.read_data("grsn"), [qlib.CodaSpectral(), qlib.LgDecay()])
+    >>> lg
+    Decay of Lg: 22 of 24 records usable in some band
     """
     if isinstance(dataset, AmplitudeTable):
         return [_from_table(dataset, recipe) for recipe in recipes]
@@ -193,7 +216,20 @@ def measure(
 def example_record(
     dataset: Dataset, measured: Measurements, distance_km: float = 40
 ) -> Record | None:
-    """A record to show the steps on: usable in the most bands, then nearest this distance."""
+    """A record to show the steps on: usable in the most bands, then nearest this distance.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    measured : Measurements
+    distance_km : float
+        The hypocentral distance wanted, in km.
+
+    Returns
+    -------
+    Record or None
+        None if no record is usable.
+    """
     if measured.used.empty or not dataset.pairs:
         return None
     picked = measured.used[measured.used.s_from == "pick"]

@@ -32,6 +32,17 @@ class SSpectrum(Recipe):
 
     The window lasts 1/fc + 0.1 R seconds. A frequency is kept if it has eight cycles in it and
     beats the noise by ``min_snr`` on every component. ``bands_hz`` is not used.
+
+    Parameters
+    ----------
+    estimator : str
+        Only "recommended".
+    bands_hz : sequence
+        Not used.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    smoothing : float
+        Deviation, in ln f, of the Gaussian that smooths spectra.
     """
 
     min_snr: float = 5.0

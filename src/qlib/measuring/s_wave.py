@@ -31,6 +31,19 @@ class SDecay(ComponentRecipe):
     ``paper`` band-passes from 0.1 to 20 Hz and keeps each horizontal apart. The study does not say
     where its tapered window starts; ours starts at the S time, or is extended ``lead_s`` before it.
     ``recommended`` puts the taper before the onset, combines the horizontals and subtracts noise.
+
+    Parameters
+    ----------
+    estimator : str
+        "recommended", or "paper" for our reading of the study's recipe.
+    bands_hz : sequence
+        Octave centres, or [low, high] pairs, in Hz.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    lead_s : float
+        How long before S the window of ``paper`` starts, in s.
     """
 
     bands_hz: BandsHz = ((0.6, 1.0), 1.5, 3, 6, 12)

@@ -20,14 +20,14 @@ from qlib.plot.factorisation import (
     two_pulses,
 )
 from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
-from qlib.plot.maps import network_map, station_q_map
+from qlib.plot.maps import network_map, path_maps, station_q_map
 from qlib.plot.moments import (
     magnitude_differences,
     magnitudes,
     mean_free_paths,
     mean_free_paths_by_event,
 )
-from qlib.plot.q import q_results, sensitivity, single_fits
+from qlib.plot.q import q_results, relations, sensitivity, single_fits
 from qlib.plot.records import coverage, phases, spectra, windows
 from qlib.plot.scattering import envelopes, free_paths, misfit, predictions, source_spectra
 from qlib.plot.sites import pairs_used, site_agreement, site_curves
@@ -50,6 +50,7 @@ __all__ = [
     "misfit",
     "network_map",
     "pairs_used",
+    "path_maps",
     "phases",
     "pooled_fits",
     "predictions",
@@ -58,6 +59,7 @@ __all__ = [
     "qc_by_station",
     "qc_fits",
     "qc_model",
+    "relations",
     "reliable_band",
     "sector_fits",
     "sensitivity",

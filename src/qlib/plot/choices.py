@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlib.base.methods import METHODS, colour_of
+from qlib.base.methods import METHODS, colour_of, title_of
 from qlib.base.palette import GREY
 from qlib.plot.style import new_figure, nothing, styled
 
+_NAMES = {"recommended": "recommended", "paper": "as we read the study"}
 _ORDER = ["none", "spreading", "site terms", "lapse time", "selection", "estimator"]
 
 
@@ -16,6 +17,19 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
     """Q with its interval in the band nearest a frequency, from `vary_choices`.
 
     The shaded strip is the recommended answer's interval. Arrows are lower bounds.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `vary_choices`.
+    frequency_hz : float
+        The band nearest this frequency, in Hz, is drawn.
+    evidence : str
+        The label in its corner, such as "recorded".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if not (table.status == "ok").any():
         return nothing("Q is resolved by no method.")
@@ -45,12 +59,9 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
                 )
             else:
                 ax.text(low * 1.05, y, row.status, va="center", size=7, color="#555")
-        labels = [
-            r.variant if r.choice in ("none", "estimator") else f"{r.choice}: {r.variant}"
-            for r in rows.itertuples()
-        ]
+        labels = [_NAMES.get(r.variant, f"{r.choice}: {r.variant}") for r in rows.itertuples()]
         ax.set_yticks(range(len(rows)), labels, size=7)
-        ax.set(title=method, xscale="log", xlim=(low, high), ylim=(len(rows) - 0.4, -0.6))
+        ax.set(title=title_of(method), xscale="log", xlim=(low, high), ylim=(len(rows) - 0.4, -0.6))
         ax.grid(axis="x", color=GREY, lw=0.3)
     for ax in axes[-2:]:
         ax.set_xlabel(f"Q at {band_hz:g} Hz")

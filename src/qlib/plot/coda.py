@@ -16,7 +16,18 @@ from qlib.records.record import Record
 
 @styled
 def coda_fits(record: Record | None, measured: Measurements) -> Figure:
-    """One record's coda in each band, with its line; windows that are not fitted are grey."""
+    """One record's coda in each band, with its line; windows that are not fitted are grey.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     try:
         curves = measured.recipe.curves(record) if record else []
     except Rejected as reason:
@@ -37,14 +48,26 @@ def coda_fits(record: Record | None, measured: Measurements) -> Figure:
                 f"Q = {1 / fit['inverse_q']:.0f}, R² = {fit['r'] ** 2:.2f}" if falls else "no decay"
             )
         ax.set_title(f"{frequency_hz:g} Hz: {answer}")
-    label_outer(axes, "Lapse time (s)", "log₁₀(t² × power)")
+    label_outer(axes, "Lapse time (s)", "log₁₀ power,\ncorrected for spreading")
     figure.suptitle(plain(record), size=9)
     return figure
 
 
 @styled
 def q_by_lapse(table: pd.DataFrame, evidence: str) -> Figure:
-    """Coda Q against lapse time in each band, from `coda_q_by`; bars span the lapse range."""
+    """Coda Q against lapse time in each band, from `coda_q_by`; bars span the lapse range.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        Q by band and lapse time.
+    evidence : str
+        The label in its corner, such as "recorded".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     table = table[table.status == "ok"]
     if table.empty:
         return nothing("Q is resolved in no single lapse interval.")

@@ -12,7 +12,21 @@ from qlib.plot.style import new_figure, nothing, styled
 
 @styled
 def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) -> Figure:
-    """Where each estimator reads the coda, and the lines that follow, in the nearest band."""
+    """Where each estimator reads the coda, and the lines that follow, in the nearest band.
+
+    Parameters
+    ----------
+    paper : QResult
+        From `coda_norm`, with a moving coda window.
+    recommended : QResult
+        The same with a fixed one.
+    frequency_hz : float
+        The band nearest this frequency, in Hz, is drawn.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     shared = set(paper.used.frequency_hz) & set(recommended.used.frequency_hz)
     if not shared:
         return nothing(recommended.skipped or paper.skipped or "the estimators share no band.")
@@ -28,7 +42,10 @@ def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) ->
         used = band[band.reason == ""]
         where.plot(used.x_km, used.lapse_s, "o", c=colour, ms=2.5, mew=0, label=name.lower())
         draw_pooled(ax, band, colour)
-        ax.set(title=f"{name}\n{band_title(result, band_hz)}", ylabel="log₁₀(A Rⁿ / coda)")
+        ax.set(
+            title=f"{name}\n{band_title(result, band_hz)}",
+            ylabel="log₁₀ amplitude over coda,\ncorrected for spreading",
+        )
     where.set(title="Where the coda is read", ylabel="Lapse time (s)")
     where.legend(loc="best", frameon=True, edgecolor=GREY)
     for ax in (where, *axes):

@@ -44,13 +44,25 @@ def _line(ax: Any, fit: Any, x_km: pd.Series, **style: Any) -> None:
 
 @styled
 def event_fits(result: QResult, event: str = "") -> Figure:
-    """One event's line in each band; by default the event with the most records in kept fits."""
+    """One event's line in each band; by default the event with the most records in kept fits.
+
+    Parameters
+    ----------
+    result : QResult
+        From `s_decay_by_event`, or `lg_decay` on ``paper`` measurements.
+    event : str
+        The event's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if result.skipped:
         return nothing(result.skipped)
     fits = result.details["fits"]
     event = event or (fits.points * (fits.kept + 0.01)).groupby(fits.event).sum().idxmax()
     rows = result.rows[(result.rows.event == event) & result.rows.y.notna()]
-    figure, panels = _band_panels(result, rows, "log₁₀(amplitude × Rⁿ)")
+    figure, panels = _band_panels(result, rows, "log₁₀ amplitude,\ncorrected for spreading")
     for ax, frequency_hz, band in panels:
         own = fits[(fits.event == event) & (fits.frequency_hz == frequency_hz)]
         ax.plot(band.x_km, band.y * _LOG10_E, "o", c=GREY)
@@ -71,11 +83,23 @@ def event_fits(result: QResult, event: str = "") -> Figure:
 
 @styled
 def binned_fits(result: QResult) -> Figure:
-    """Scaled amplitudes averaged in distance bins, with one deviation, and their lines."""
+    """Scaled amplitudes averaged in distance bins, with one deviation, and their lines.
+
+    Parameters
+    ----------
+    result : QResult
+        From `s_decay`, on ``paper`` measurements.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if result.skipped:
         return nothing(result.skipped)
     fits, colour = result.details["fits"].set_index("frequency_hz"), colour_of(result.method)
-    figure, panels = _band_panels(result, result.details["bins"], "log₁₀(amplitude × Rⁿ) at ML 2.8")
+    figure, panels = _band_panels(
+        result, result.details["bins"], "log₁₀ amplitude at ML 2.8,\ncorrected for spreading"
+    )
     for ax, frequency_hz, band in panels:
         ax.errorbar(
             band.x_km, band.y * _LOG10_E, band.deviation * _LOG10_E, fmt="s", c=colour, mfc="white"
@@ -95,12 +119,21 @@ def draw_pooled(ax: Any, band: pd.DataFrame, colour: str, **line: Any) -> None:
 
 @styled
 def pooled_fits(result: QResult) -> Figure:
-    """All records about the line of each band, after their event or station terms are removed."""
+    """All records about the line of each band, after their event or station terms are removed.
+
+    Parameters
+    ----------
+    result : QResult
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if result.skipped:
         return nothing(result.skipped)
     rows = result.rows[result.rows.frequency_hz.isin(result.used.frequency_hz)]
-    name = "A Rⁿ / coda" if "norm" in result.method else "A Rⁿ"
-    figure, panels = _band_panels(result, rows, f"log₁₀({name}), less terms")
+    label = "log₁₀ amplitude, corrected for\nspreading, source and site"
+    figure, panels = _band_panels(result, rows, label)
     for ax, frequency_hz, band in panels:
         draw_pooled(ax, band, colour_of(result.method))
         ax.set_title(band_title(result, frequency_hz))
@@ -112,6 +145,15 @@ def sector_fits(results: Mapping[str, QResult]) -> Figure:
     """Coda normalisation with a line and a colour for each sector; rejected records are grey.
 
     Each sector's own constant is removed, so all lines start from zero at zero distance.
+
+    Parameters
+    ----------
+    results : mapping of QResult
+        By sector.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     # Colours go by position among all sectors, as they do in `q_results`.
     shown = [(name, r, c) for (name, r), c in zip(results.items(), cycle(CYCLE)) if not r.skipped]
@@ -137,7 +179,21 @@ def sector_fits(results: Mapping[str, QResult]) -> Figure:
 
 @styled
 def attenuation(table: pd.DataFrame, result: QResult, spreading_exponent: float) -> Figure:
-    """The nonparametric A(f, R); dots mark the distances that have records."""
+    """The nonparametric A(f, R); dots mark the distances that have records.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `attenuation_function`.
+    result : QResult
+        Of the same data.
+    spreading_exponent : float
+        η of the curve of spreading alone.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if table.empty:
         return nothing("no event has records at different enough distances.")
     figure, (ax,) = new_figure(result.evidence)
@@ -148,7 +204,7 @@ def attenuation(table: pd.DataFrame, result: QResult, spreading_exponent: float)
         )
     x_km = np.sort(table.distance_km.unique())
     ax.semilogy(x_km, (x_km[0] / x_km) ** spreading_exponent, ":", c=BLACK, label="spreading alone")
-    ax.set(xlabel="Hypocentral distance (km)", ylabel="A(f, R)")
+    ax.set(xlabel="Hypocentral distance (km)", ylabel="Amplitude, over that at the first node")
     legend_beside(ax)
     return figure
 
@@ -158,6 +214,16 @@ def spreading(result: QResult, frequency_hz: float = 3.0) -> Figure:
     """The distance model of `fit_spreading`, and how its exponents trade off against 1/Q.
 
     Each ellipse just spans the 95% intervals of an exponent and of 1/Q in the nearest band.
+
+    Parameters
+    ----------
+    result : QResult
+    frequency_hz : float
+        The band nearest this frequency, in Hz, is drawn.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if "exponents" not in result.details:
         return nothing(result.skipped or "the spreading was not fitted.")
@@ -180,6 +246,6 @@ def spreading(result: QResult, frequency_hz: float = 3.0) -> Figure:
         joint.fill(x, 1000 * y, c=colour, alpha=0.2, lw=0)
         label = f"{own.from_km:.0f}–{own.to_km:.0f} km"
         joint.plot(own.exponent, 1000 * row.inverse_q, "o", c=colour, label=label)
-    joint.set(xlabel="Spreading exponent", ylabel=f"1000 / Q at {row.frequency_hz:g} Hz")
+    joint.set(xlabel="Spreading exponent η", ylabel=f"1000 / Q at {row.frequency_hz:g} Hz")
     joint.legend()
     return figure

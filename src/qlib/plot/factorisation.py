@@ -74,7 +74,18 @@ def _draw_ratios(ax: Any, steps: Steps) -> None:
 
 @_of_a_record
 def reliable_band(steps: Steps) -> Figure:
-    """One record's coda against its noise: in time, in frequency, and in both."""
+    """One record's coda against its noise: in time, in frequency, and in both.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     record, count = steps.record, len(steps.codes)
     figure, (trace, middle, both) = new_figure(record.evidence, 3, 1, (8, 2.35))
     time_s, code = record.time_s, steps.codes[0]
@@ -102,7 +113,18 @@ def reliable_band(steps: Steps) -> Figure:
 
 @_of_a_record
 def qc_fits(steps: Steps) -> Figure:
-    """The decay of one record's coda energy in up to six of its bands."""
+    """The decay of one record's coda energy in up to six of its bands.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     chosen = [
         steps.decays[i] for i in np.unique(np.linspace(0, len(steps.decays) - 1, 6).astype(int))
     ]
@@ -115,13 +137,24 @@ def qc_fits(steps: Steps) -> Figure:
             f"Qc = {1 / decay.inverse_q:.0f}" if decay.inverse_q > decay.error else "unresolved"
         )
         ax.set_title(f"{decay.frequency_hz:.3g} Hz: {answer}")
-    label_outer(axes, "Lapse time (s)", "log₁₀(J t²), less its mean")
+    label_outer(axes, "Lapse time (s)", "log₁₀ energy,\ncorrected for spreading")
     return figure
 
 
 @_of_a_record
 def qc_model(steps: Steps) -> Figure:
-    """One record's coda Q by band, and the polynomial through it, each with one deviation."""
+    """One record's coda Q by band, and the polynomial through it, each with one deviation.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (ax,) = new_figure(steps.record.evidence, panel_in=(5.4, 3.4))
     f_hz, value, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in steps.decays]).T
     good, grid_hz = value > error, GRID_HZ[steps.inside]
@@ -139,7 +172,16 @@ def qc_model(steps: Steps) -> Figure:
 
 @styled
 def qc_by_station(measured: Measurements) -> Figure:
-    """The coda Q models of single records, and their median, at each station."""
+    """The coda Q models of single records, and their median, at each station.
+
+    Parameters
+    ----------
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if (used := measured.used).empty:
         return nothing(why_unusable(measured.rows))
     figure, panels = station_panels(
@@ -199,7 +241,18 @@ def _draw_pulse(ax: Any, steps: Steps) -> None:
 
 @_of_a_record
 def factorisation_steps(steps: Steps) -> Figure:
-    """From one record's coda to its source time function."""
+    """From one record's coda to its source time function.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
     _draw_time(axes, steps)
     f_hz, inside = GRID_HZ[steps.inside], steps.inside
@@ -231,7 +284,12 @@ def factorisation_steps(steps: Steps) -> Figure:
 
 @styled
 def two_pulses() -> Figure:
-    """Two ruptures with one amplitude spectrum. Minimum phase can return only the first."""
+    """Two ruptures with one amplitude spectrum. Minimum phase can return only the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     time_s = np.arange(4096) / 200
     early, late = (
         np.maximum(t, 0) * np.exp(-np.maximum(t, 0) / 0.08) for t in (time_s - 0.005, time_s - 0.7)

@@ -20,7 +20,18 @@ from qlib.records.record import Record
 
 @styled
 def station_spectra(measured: Measurements, by_distance: bool = False) -> Figure:
-    """Band amplitudes of the best-recorded event at each station, named or coloured by distance."""
+    """Band amplitudes of the best-recorded event at each station, named or coloured by distance.
+
+    Parameters
+    ----------
+    measured : Measurements
+    by_distance : bool
+        Whether to colour by distance.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if measured.used.empty:
         return nothing(why_unusable(measured.rows))
     event = measured.used.event.value_counts().sort_index().idxmax()
@@ -46,7 +57,18 @@ def station_spectra(measured: Measurements, by_distance: bool = False) -> Figure
 
 @styled
 def taper_spectra(record: Record | None, measured: Measurements) -> Figure:
-    """One Lg window's spectrum under each of the thesis's five tapers."""
+    """One Lg window's spectrum under each of the thesis's five tapers.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if record is None:
         return nothing(NO_RECORD)
     recipes = {name: replace(measured.recipe, taper=name) for name in TAPERS if name != "cosine10"}
@@ -55,7 +77,17 @@ def taper_spectra(record: Record | None, measured: Measurements) -> Figure:
 
 @styled
 def two_station_geometry(dataset: Dataset, result: QResult) -> Figure:
-    """The grouping whose stations lie farthest apart, along its line."""
+    """The grouping whose stations lie farthest apart, along its line.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    result : QResult
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if result.skipped:
         return nothing(result.skipped)
     best = result.details["groupings"].sort_values("delta_km", kind="stable").iloc[-1]

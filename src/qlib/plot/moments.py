@@ -20,7 +20,17 @@ _NO_MAGNITUDES = "the events have no magnitudes."
 
 @styled
 def magnitude_differences(results: Mapping[str, MomentResult]) -> Figure:
-    """Catalogue magnitude less Mw for each event, under several scalings."""
+    """Catalogue magnitude less Mw for each event, under several scalings.
+
+    Parameters
+    ----------
+    results : mapping of MomentResult
+        By label.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     first = next(iter(results.values()))
     if first.skipped or first.table.magnitude.isna().all():
         return nothing(first.skipped or _NO_MAGNITUDES)
@@ -46,7 +56,18 @@ def magnitude_differences(results: Mapping[str, MomentResult]) -> Figure:
 
 @styled
 def magnitudes(result: MomentResult, others: pd.DataFrame) -> Figure:
-    """Each event's Mw against other values: ``event``, and a column for each source."""
+    """Each event's Mw against other values: ``event``, and a column for each source.
+
+    Parameters
+    ----------
+    result : MomentResult
+    others : pandas.DataFrame
+        A row an event.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if result.skipped:
         return nothing(result.skipped)
     events = result.by_event().set_index("event")
@@ -73,7 +94,17 @@ def magnitudes(result: MomentResult, others: pd.DataFrame) -> Figure:
 
 @styled
 def mean_free_paths(dataset: Dataset, result: MomentResult) -> Figure:
-    """Stations coloured by the mean free path that makes Mw equal the catalogue's magnitude."""
+    """Stations coloured by the mean free path that makes Mw equal the catalogue's magnitude.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    result : MomentResult
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if result.skipped:
         return nothing(result.skipped)
     values = result.by_station().set_index("station").mean_free_path_km
@@ -82,7 +113,16 @@ def mean_free_paths(dataset: Dataset, result: MomentResult) -> Figure:
 
 @styled
 def mean_free_paths_by_event(result: MomentResult) -> Figure:
-    """Each record's mean free path at its epicentre, in a panel centred on the station."""
+    """Each record's mean free path at its epicentre, in a panel centred on the station.
+
+    Parameters
+    ----------
+    result : MomentResult
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     table = result.table.dropna(subset="mean_free_path_km")
     table = table if table.empty else table.dropna(subset="epicentral_km")
     if table.empty:

@@ -1,10 +1,13 @@
 """Figures of the data themselves: coverage, one record, its spectra."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
@@ -12,19 +15,30 @@ from qlib.base.arrays import Array
 from qlib.base.bands import make_bands
 from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
-from qlib.base.palette import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED
+from qlib.base.palette import BLACK, BLUE, GREEN, GREY, INDIGO, OLIVE, ORANGE, PINK, RED, WINE
 from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Recipe, Window
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
+WINDOW_COLOURS = (BLUE, ORANGE, GREEN, PINK, WINE, OLIVE, INDIGO)
 NO_RECORD = "no record is usable for this method."
 
 
 @styled
 def coverage(dataset: Dataset, measured: Measurements) -> Figure:
-    """Magnitude against distance, with the records that no band could use in grey."""
+    """Magnitude against distance, with the records that no band could use in grey.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     records = dataset.records.dropna(subset=["magnitude", "epicentral_km"])
     if records.empty:
         return nothing("the events have no magnitudes.")
@@ -43,43 +57,60 @@ def coverage(dataset: Dataset, measured: Measurements) -> Figure:
     return figure
 
 
+def windows_of(
+    record: Record, recipes: Iterable[tuple[str, Recipe]], codes: str = ""
+) -> dict[str, Window]:
+    """The noise and the recipes' windows by name, as far as the record holds them."""
+    named: dict[str, Window] = {}
+    with suppress(Rejected):
+        named["noise"] = Window(*record.noise_span_s(codes or "".join(record.samples), 10))
+    for prefix, recipe in recipes:
+        with suppress(Rejected):
+            named |= {f"{prefix} {n}".strip(): w for n, w in recipe.windows(record).items()}
+    return {
+        name: Window(start_s, min(length_s, record.end_s - start_s))
+        for name, (start_s, length_s) in named.items()
+        if start_s < record.end_s
+    }
+
+
+def mark_record(ax: Any, record: Record, windows: Mapping[str, Window], codes: str) -> None:
+    """Draw a record's windows, its arrivals, and the flaws of some components."""
+    pair, colours = record.pair, cycle(WINDOW_COLOURS)
+    for i, (name, (start_s, length_s)) in enumerate(windows.items()):
+        colour, inset = GREY if name == "noise" else next(colours), 0.05 * i
+        # Outlines keep windows apart where they overlap.
+        style = {"fc": to_rgba(colour, 0.16), "ec": colour, "lw": 1.1, "label": name}
+        ax.axvspan(start_s, start_s + length_s, inset, 1 - inset, **style)
+    arrivals = ("P", pair.p_s, pair.p_from, ":"), ("S", pair.s_s, pair.s_from, "--")
+    for wave, time_s, source, dashes in arrivals:
+        ax.axvline(time_s, c=RED, ls=dashes, lw=0.8, label=f"{wave}, from {source}")
+    for flaw in (flaw for flaw in record.flaws if set(codes) & set(flaw.components)):
+        span_s = np.clip([flaw.start_s, flaw.end_s], record.start_s, record.end_s)
+        ax.axvspan(*span_s, fill=False, hatch="///", ec=GREY, label=flaw.reason.split(":")[0])
+
+
 def draw_record(
     record: Record, windows: Mapping[str, Window], codes: str, until_s: float = 0
 ) -> Figure:
     """Components with arrivals, flaws and named windows."""
     figure, axes = new_figure(
-        record.evidence, len(codes), 1, (7.4, 2.4 if len(codes) == 1 else 1.4), sharex=True
+        record.evidence, len(codes), 1, (7.8, 2.4 if len(codes) == 1 else 1.4), sharex=True
     )
-    pair, spans = record.pair, list(windows.values())
-    first_s = max(record.start_s, min([0, *(w.start_s for w in spans)]) - 2)
-    last_s = until_s or max([pair.s_s + 10, *(w.start_s + w.length_s for w in spans)]) * 1.15
+    first_s = max(record.start_s, min([0, *(w.start_s for w in windows.values())]) - 2)
+    last_s = until_s or max([record.pair.s_s + 10, *map(sum, windows.values())]) * 1.15
     shown = (record.time_s >= first_s) & (record.time_s <= last_s)
+    record = replace(
+        record, flaws=tuple(f for f in record.flaws if f.start_s < last_s and f.end_s > first_s)
+    )
     for ax, code in zip(axes, codes):
         raw = code in record.uncalibrated
         ax.plot(
             record.time_s[shown], record.samples[code][shown] * (1 if raw else 1e6), c=BLACK, lw=0.4
         )
         ax.set_ylabel(f"{code} ({'counts' if raw else 'µm/s'})")
-        colours = cycle((BLUE, ORANGE, GREEN, PINK))
-        for i, (name, (start_s, length_s)) in enumerate(windows.items()):
-            colour, inset = GREY if name == "noise" else next(colours), 0.05 * i
-            ax.axvspan(
-                start_s, start_s + length_s, inset, 1 - inset, fc=colour, alpha=0.35, label=name
-            )
-        if record.start_s < 0:
-            ax.axvline(0, c=GREY, lw=0.8, label="origin")
-        for wave, time_s, source, style in (
-            ("P", pair.p_s, pair.p_from, ":"),
-            ("S", pair.s_s, pair.s_from, "--"),
-        ):
-            ax.axvline(time_s, c=RED, ls=style, lw=0.8, label=f"{wave}, from {source}")
-        for flaw in record.flaws:
-            if code in flaw.components and flaw.start_s < last_s and flaw.end_s > first_s:
-                span_s = max(flaw.start_s, first_s), min(flaw.end_s, last_s)
-                ax.axvspan(
-                    *span_s, fill=False, hatch="///", ec=GREY, label=flaw.reason.split(":")[0]
-                )
-        ax.margins(x=0)
+        mark_record(ax, record, windows, code)
+        ax.set_xlim(first_s, min(last_s, record.end_s))
         ax.yaxis.set_major_formatter(EngFormatter(sep="") if raw else "{x:g}")
     axes[0].set_title(plain(record))
     axes[-1].set_xlabel("Time after the origin (s)")
@@ -99,19 +130,28 @@ def windows(
     """One record with the windows of some recipes; a mapping's keys go before their names.
 
     ``band_hz``, a [low, high] pair, shows the record through a four-pole Butterworth band-pass.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    recipes : sequence or mapping of recipes
+    component : str
+        "all", "vertical" or "horizontal".
+    band_hz : sequence of float
+        [low, high] in Hz; by default the record is not filtered.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if record is None:
         return nothing(NO_RECORD)
     present = "".join(code for code in "NE12RTZ" if code in record.samples)
-    named: dict[str, Window] = {}
-    for prefix, recipe in (
-        recipes.items() if isinstance(recipes, Mapping) else [("", r) for r in recipes]
-    ):
-        with suppress(Rejected):
-            named |= {f"{prefix} {name}".strip(): w for name, w in recipe.windows(record).items()}
     with suppress(Rejected):
         present = record.select(component)
-        named = {"noise": Window(*record.noise_span_s(present, 10)), **named}
+    pairs = recipes.items() if isinstance(recipes, Mapping) else [("", r) for r in recipes]
+    named = windows_of(record, pairs, present)
     if not len(band_hz):
         return draw_record(record, named, present)
     (band,) = make_bands([band_hz])
@@ -124,7 +164,17 @@ def windows(
 
 @styled
 def phases(record: Record | None) -> Figure:
-    """One record from its origin time through P, S and up to 90 s of coda."""
+    """One record from its origin time through P, S and up to 90 s of coda.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if record is None:
         return nothing(NO_RECORD)
     start_s = 2 * record.pair.s_s
@@ -155,7 +205,18 @@ def draw_spectra(record: Record, curves: Mapping[str, tuple[Array, Array]]) -> F
 
 @styled
 def spectra(record: Record | None, measured: Measurements) -> Figure:
-    """Signal and noise spectra of one record, in the windows that these measurements used."""
+    """Signal and noise spectra of one record, in the windows that these measurements used.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     try:
         return (
             draw_spectra(record, measured.recipe.spectra(record)) if record else nothing(NO_RECORD)

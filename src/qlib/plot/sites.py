@@ -33,6 +33,18 @@ def site_curves(
     """Amplification with 95% intervals, by label; the first result's single events are grey.
 
     ``truth`` is a twin's ``Dataset.truth``. Of more than 48 stations, those with most events show.
+
+    Parameters
+    ----------
+    results : mapping of SiteResult
+        By label.
+    truth : mapping
+    ylabel : str
+        By default it names the reference.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     shown = {label: result for label, result in results.items() if len(result.table)}
     if not shown:
@@ -87,7 +99,19 @@ def site_curves(
 
 @styled
 def site_agreement(pairs: pd.DataFrame, evidence: str) -> Figure:
-    """Our amplification against another program's, from `SiteResult.against`."""
+    """Our amplification against another program's, from `SiteResult.against`.
+
+    Parameters
+    ----------
+    pairs : pandas.DataFrame
+        A row a station and frequency.
+    evidence : str
+        The label in its corner, such as "recorded".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if pairs.empty:
         return nothing("the two tables share no station and frequency.")
     figure, (ax,) = new_figure(evidence, panel_in=(6, 3.8))
@@ -104,7 +128,16 @@ def site_agreement(pairs: pd.DataFrame, evidence: str) -> Figure:
 
 @styled
 def pairs_used(measured: Measurements) -> Figure:
-    """Which event was usable at which station."""
+    """Which event was usable at which station.
+
+    Parameters
+    ----------
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     rows = measured.rows.assign(used=measured.rows.reason == "")
     records = rows.groupby(["event", "station"], as_index=False).used.any()
     (x, events), (y, stations) = (

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from qlib.base.methods import title_of
 from qlib.base.paths import published_table
 from qlib.published.claims import Claim, claim, stated
 
@@ -26,7 +27,7 @@ def relations() -> pd.DataFrame:
         label=earlier.wave + ", " + earlier.location + ", " + earlier.reference
     )
     both = [
-        own.assign(label=own.method + ", Virginia thesis"),
+        own.assign(label=own.method.map(title_of) + ", Virginia thesis"),
         earlier.assign(f_min_hz=1, f_max_hz=10),
     ]
     return pd.concat(both, ignore_index=True)

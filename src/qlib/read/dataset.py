@@ -14,6 +14,7 @@ from qlib.base.words import counted
 from qlib.read.accounting import notes_on, require_records
 from qlib.read.arrivals import Arrivals
 from qlib.read.bulletin import Bulletin
+from qlib.read.exclusions import Exclusions
 from qlib.read.metadata import RAW_UNITS, Metadata
 from qlib.read.model import utc_text
 from qlib.read.pairing import Model, Pair, Pairer
@@ -42,6 +43,8 @@ class Dataset:
         What was assumed, left out or not understood.
     truth : dict
         A twin's true values; empty for any other data.
+    exclusions
+        The user's table of records to leave out, which `measure` applies.
     """
 
     name: str
@@ -51,6 +54,7 @@ class Dataset:
     files: pd.DataFrame
     notes: tuple[str, ...]
     truth: dict[str, Any] = field(default_factory=dict)
+    exclusions: Exclusions = field(default_factory=Exclusions, kw_only=True)
 
     @cached_property
     def records(self) -> pd.DataFrame:
@@ -66,6 +70,11 @@ class Dataset:
             }
             for pair in self.pairs
         )
+
+    @cached_property
+    def offered(self) -> pd.DataFrame:
+        """The records that the user has not excluded as a whole."""
+        return self.records[self.exclusions.reasons(self.records) == ""]
 
     @cached_property
     def events(self) -> pd.DataFrame:

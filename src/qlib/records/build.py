@@ -1,5 +1,6 @@
 """Assemble a record: merge, check, deconvolve, rotate."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf, isnan
 
@@ -203,8 +204,40 @@ def build_record(pair: Pair, decoder: Decoder) -> Record:
     return replace(record, flaws=tuple(flaws))
 
 
+def any_record(pair: Pair, evidence: str) -> Record | None:
+    """A record to look at, even if no method can use it; then it may be in raw counts."""
+    with suppress(Rejected):
+        return replace(build_record(replace(pair, problem=""), Decoder([pair])), evidence=evidence)
+    with suppress(Rejected, ValueError):
+        (start_s, count), decoder = _span(pair), Decoder([pair])
+        span = pair.event.time_s + start_s, count, pair.rate_hz
+        samples = {c.code: lay_out(decoder.traces(c), *span)[0] for c in pair.components}
+        raw = dict.fromkeys(samples, "raw")
+        return Record(pair, pair.rate_hz, start_s, samples, (), evidence, uncalibrated=raw)
+    return None
+
+
 def load_record(dataset: Dataset, event: str, station: str) -> Record:
-    """Load the record of one event at one station, as ground velocity."""
+    """Load the record of one event at one station, as ground velocity.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    event : str
+        The event's name.
+    station : str
+        As NET.STA or STA.
+
+    Returns
+    -------
+    Record
+
+    Examples
+    --------
+    >>> record = qlib.load_record(qlib.read_data("grsn"), "20030222_0000013", "BFO")
+    >>> record.rate_hz, sorted(record.samples)
+    (20.0, ['E', 'N', 'Z'])
+    """
     label = dataset.station(station)
     pairs = {pair.event.name: pair for pair in dataset.pairs if pair.station == label}
     if event not in pairs:

@@ -29,6 +29,19 @@ class Record:
     """Ground velocity in m/s by component, on a time axis that starts from the origin.
 
     Components listed in ``uncalibrated`` are in counts. Gaps are NaN and are never filled.
+
+    Attributes
+    ----------
+    samples : dict of numpy.ndarray
+        By component, in m/s.
+    rate_hz : float
+        Samples a second.
+    start_s : float
+        Time of the first sample after the origin, in s; ``time_s`` has that of each.
+    pair
+        Has ``distance_km``, and the arrival times ``p_s`` and ``s_s``.
+    flaws : tuple
+        The stretches that no window may touch, each with its reason.
     """
 
     pair: Pair

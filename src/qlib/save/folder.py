@@ -16,6 +16,12 @@ FORMAT, FORMAT_VERSION = "qlib-run", 1
 _PENDING = ".qlib-files.json"  # lists our files while run.json is away
 _STAGE_PREFIX = ".qlib-partial-"
 _ABANDONED_S = 86400
+STAGE_VARIABLE = "QLIB_STAGE"  # set by `qlib run`, which adds the notebook and then publishes
+
+
+def default_out(study: str, name: str) -> Path:
+    """Where results go unless told otherwise."""
+    return Path("results", study, name)
 
 
 def _our_files(out: Path) -> set[str]:

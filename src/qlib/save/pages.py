@@ -1,24 +1,24 @@
 """Fill the HTML templates. Everything that came from a user's files is escaped."""
 
+import tomllib
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
-from qlib.estimate.result import brief
-
-_MOST_ROWS = 60
+from qlib.base.display import table_html
 
 
-def _table(table: pd.DataFrame) -> Markup:
-    html = brief(table.head(_MOST_ROWS)).to_html(index=False, border=0, escape=True)
-    more = f"<p>The first {_MOST_ROWS} of {len(table)} rows.</p>" if len(table) > _MOST_ROWS else ""
-    return Markup(f'<div class="scroll">{html}</div>{more}')
+@cache
+def studies() -> dict[str, dict[str, Any]]:
+    """Each notebook's title and source, and the captions of its figures and tables."""
+    return tomllib.loads(Path(__file__).with_name("studies.toml").read_text(encoding="utf-8"))
 
 
 def render(template: str, **values: Any) -> str:
     """A whole page."""
     environment = Environment(loader=PackageLoader("qlib.save", "templates"), autoescape=True)
-    environment.filters["table"] = _table
+    environment.filters["table"] = lambda table: Markup(table_html(table))
     return environment.get_template(template).render(**values)

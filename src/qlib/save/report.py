@@ -1,58 +1,45 @@
 """Collect a notebook's figures, tables and results, and write its result folder."""
 
 import base64
-import io
 import json
 import os
 import platform
 import re
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from IPython import get_ipython
-from IPython.display import Image, display
 from matplotlib.figure import Figure
-from PIL import Image as Pillow
 
-from qlib.base.errors import InputError
-from qlib.base.measurements import count_reasons
-from qlib.estimate.result import Result, brief
+from qlib.base.display import Shown, brief
+from qlib.base.errors import InputError, described
+from qlib.base.measurements import Measurements, count_reasons
+from qlib.base.methods import title_of
+from qlib.base.words import counted
+from qlib.estimate.result import Result
+from qlib.measuring.run import measure
+from qlib.measuring.sketch import Sketch
 from qlib.read.dataset import Dataset
-from qlib.save import folder, latex, pages
+from qlib.save import figures, folder, latex, pages, summary, traces
+from qlib.save.folder import STAGE_VARIABLE, default_out
 from qlib.save.guard import Guard
 from qlib.save.tables import COLUMNS, stack, standard_tables, write_csv
 
-STAGE_VARIABLE = "QLIB_STAGE"  # set by `qlib run`, which adds the notebook and then publishes
 _PACKAGES = ("qlib-seismic", "obspy", "numpy", "scipy", "pandas", "matplotlib")
-_DPI, _PREVIEW_DPI = 170, 90
 _CAPTIONS = {
     "q": "Q by method, estimator and band.",
     "power_law": "Power laws.",
     "site": "Site amplification.",
-    "sources": "Moments, by event and station.",
+    "sources": "Seismic moments and Mw.",
     "measurements": "Every measurement that was used.",
     "rejected": "Every rejection, with its reason.",
+    "exclusions": "The records that the user left out.",
     "records": "Event-station pairs, with their geometry and the source of their times.",
     "files": "Input files, and what each was taken for.",
 }
-
-
-def default_out(study: str, name: str) -> Path:
-    """Where results go unless told otherwise."""
-    return Path("results", study, name)
-
-
-def _preview(png: bytes) -> bytes:
-    """A small copy with few colours, which keeps notebooks and reports light."""
-    image = Pillow.open(io.BytesIO(png)).convert("RGB")
-    width, height = (round(side * _PREVIEW_DPI / _DPI) for side in image.size)
-    small = image.resize((width, height), Pillow.Resampling.BOX)
-    buffer = io.BytesIO()
-    small.quantize(128, Pillow.Quantize.FASTOCTREE, dither=Pillow.Dither.NONE).save(buffer, "PNG")
-    return buffer.getvalue()
 
 
 class Report:
@@ -60,10 +47,14 @@ class Report:
 
     Parameters
     ----------
+    study : str
+        The notebook's name, such as "slovenia".
+    dataset : Dataset
+        From `read_data`.
     out : str or Path
         By default ``results/<study>/<data set>``.
     parameters : dict
-        Stored in run.json.
+        Stored in run.json, and quoted in the report's paragraph on methods.
     """
 
     def __init__(
@@ -76,24 +67,34 @@ class Report:
         self._study, self._dataset, self._parameters = study, dataset, parameters or {}
         self._out = Path(out).expanduser() if out else default_out(study, dataset.name)
         folder.require_free(self._out, ("run.json", "report.html", "tables/q.csv"))
+        self._about = pages.studies().get(study, {})
         self._results: dict[Any, Result] = {}
         self._items: dict[tuple[str, str], dict[str, str]] = {}
         self._figures: dict[str, dict[str, bytes]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._findings: list[str] = []
+        self._sketched: Measurements | None = None
         # In JupyterLab an error should stop at its cell; `qlib run` has nobody there to mend it.
-        shell = get_ipython() if os.environ.get(STAGE_VARIABLE) else None
+        staged = os.environ.get(STAGE_VARIABLE) and "IPython" in sys.modules
+        shell = sys.modules["IPython"].get_ipython() if staged else None
         self._failures = Guard(shell).failures if shell else []
 
-    def _list(self, kind: str, name: str, caption: str, number: str, **more: str) -> None:
+    def _list(
+        self, kind: str, name: str, caption: str, number: str, evidence: str = "", missing: str = ""
+    ) -> dict[str, str]:
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise InputError(f"{name!r} cannot name a file: use letters, digits and _.")
-        item = {"kind": kind, "name": name, "number": number, "caption": caption, "missing": ""}
-        self._items[kind, name] = item | {"evidence": self._dataset.evidence} | more
+        if not caption:
+            usual = self._about.get(kind, {}).get(name, "")
+            caption, number = (usual, number) if isinstance(usual, str) else usual[::-1]
+        item = {"kind": kind, "name": name, "number": number, "caption": caption}
+        item |= {"missing": missing, "evidence": evidence or self._dataset.evidence}
+        self._items[kind, name] = item
+        return item
 
     def add(self, *results: Result) -> None:
         """Enter results as the whole data set's answer. Running a cell again replaces them."""
-        for result in results:
+        for result in (part for one in results for part in getattr(one, "parts", [one])):
             reference = result.table.get("reference", pd.Series()).head(1).tolist()
             self._results[result.method, result.estimator, "mw" in result.table, *reference] = (
                 result
@@ -105,7 +106,7 @@ class Report:
         if all(result.skipped for result in results):
             reasons: dict[str, str] = {}
             for result in sorted(results, key=lambda result: result.estimator != "recommended"):
-                reasons.setdefault(result.method, result.skipped)
+                reasons.setdefault(title_of(result.method), result.skipped)
             grouped = {
                 why: ", ".join(m for m in reasons if reasons[m] == why) for why in reasons.values()
             }
@@ -114,41 +115,46 @@ class Report:
             raise InputError(f"No method can run on {self._dataset.name}. {causes}")
 
     def figure(
-        self, figure: Figure, name: str, caption: str, number: str = "", evidence: str = ""
+        self, figure: Figure, name: str, caption: str = "", number: str = "", evidence: str = ""
     ) -> None:
-        """Show a figure and keep it as PNG and PDF. ``number`` is its number in the study."""
+        """Show a figure with its caption, and keep it as PNG and PDF.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+        name : str
+            Names its files.
+        caption, number : str
+            ``number`` is its number in the study. The notebooks' own figures have theirs already.
+        evidence : str
+            "published", "synthetic" or "recorded", if it is not that of the data set.
+        """
         label = str(figure.get_label())
         missing = label.removeprefix("not drawn: ") if label.startswith("not drawn: ") else ""
-        self._list(
-            "figure",
-            name,
-            caption,
-            number,
-            missing=missing,
-            evidence=evidence or self._dataset.evidence,
-        )
+        item = self._list("figure", name, caption, number, evidence, missing)
         self._figures.pop(name, None)
         if missing:
-            print(f"{number or name} is not drawn: {missing}")
+            print(
+                f"{item['number'] or 'A figure'} is not drawn. {item['caption']} Cause: {missing}"
+            )
             return
-        if os.environ.get(STAGE_VARIABLE) and os.environ.get("QLIB_PROGRESS") != "0":
-            print(f"drawing {name}", file=sys.stderr)
-        files = {}
-        for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, dpi=_DPI, metadata=metadata)
-            figure.set_layout_engine("none")  # laid out once is enough
-            files[suffix] = buffer.getvalue()
-        self._figures[name] = files
-        display(Image(_preview(files["png"]), alt=caption))
+        self._figures[name] = figures.rendered(figure)
+        figures.show(self._figures[name]["png"], item["caption"], item["number"])
 
     def table(
-        self, table: pd.DataFrame, name: str, caption: str, number: str = "", evidence: str = ""
+        self,
+        table: pd.DataFrame,
+        name: str,
+        caption: str = "",
+        number: str = "",
+        evidence: str = "",
     ) -> pd.DataFrame:
-        """Keep a table as CSV, and return it rounded for reading."""
-        self._list("table", name, caption, number, evidence=evidence or self._dataset.evidence)
-        self._tables[name] = table
-        return brief(table.head(200))
+        """Keep a table as CSV, and return it rounded for reading. The arguments are `figure`'s."""
+        item = self._list("table", name, caption, number, evidence)
+        self._tables[name], shown = table, Shown(brief(table.head(200)))
+        shown.caption = f"{item['number']} in the study. " * bool(item["number"]) + item["caption"]
+        shown.otherwise = f"{shown.caption} These data give none."
+        return shown
 
     def say(self, *sentences: str) -> None:
         """Print computed findings, and put them at the head of the report."""
@@ -157,14 +163,33 @@ class Report:
 
     def rejections(self) -> pd.DataFrame:
         """Why records were left out, by method and estimator."""
-        logs = {(r.method, r.estimator): r.rows for r in reversed(self._results.values())}
+        logs = {  # the three Q of a medium come from one fit
+            (re.sub("^rt_.*", "rt", r.method), r.estimator): r.rows
+            for r in reversed(self._results.values())
+        }
         counts = [
             count_reasons(logs[key]).assign(method=key[0], estimator=key[1]) for key in sorted(logs)
         ]
-        return stack(counts, ["method", "estimator", "kind", "records", "rows", "example"])
+        shown = Shown(stack(counts, ["method", "estimator", "kind", "records", "rows", "example"]))
+        shown.otherwise = "No record is rejected."
+        return shown
+
+    def _unmatched(self) -> list[str]:
+        exclusions = self._dataset.exclusions
+        matching = exclusions.matching(*(result.rows for result in self._results.values()))
+        return [
+            f"The exclusion of {row} matches nothing in this run."
+            for row in exclusions.rows
+            if row not in matching
+        ]
 
     def _run(self) -> dict[str, Any]:
         dataset, inputs = self._dataset, self._dataset.files.query("sha256 != ''")
+        results, exclusions = list(self._results.values()), dataset.exclusions
+        excluding = {"file": str(exclusions.path), "sha256": exclusions.sha256}
+        main = next(
+            (n for n in (self._about.get("main"), *self._figures) if n in self._figures), ""
+        )
         return {
             "format": folder.FORMAT,
             "study": self._study,
@@ -174,19 +199,39 @@ class Report:
             "parameters": json.loads(json.dumps(self._parameters, default=str)),
             "versions": {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}},
             "data": dataset.summary(),
-            "headlines": [
-                f"{r.method}, {r.estimator}: {r.headline()}" for r in self._results.values()
-            ],
+            "headlines": [f"{result.title}: {result.headline()}" for result in results],
+            "answers": summary.answers(results),
+            "main_figure": main,
             "findings": self._findings,
+            "warnings": self._unmatched(),
             "failures": self._failures,
             "items": list(self._items.values()),
+            "exclusions": excluding if exclusions.sha256 else None,
             "inputs": dict(zip(inputs.file, inputs.sha256)),
         }
+
+    def _sections(self) -> list[dict[str, Any]]:
+        if not self._dataset.pairs:
+            return []
+        sketched = self._sketched or measure(self._dataset, [Sketch()])[0]
+        return traces.record_sections(self._dataset, sketched, list(self._results.values()))
+
+    def _side(self, name: str, make: Callable[[], Any]) -> Any:
+        """A part of the report that may fail without costing the results."""
+        try:
+            return make()
+        except Exception as error:
+            self._failures.append(f"{name} failed: {described(error)}.")
+            return None
 
     def _write(self, stage: Path) -> dict[str, Any]:
         results, dataset = list(self._results.values()), self._dataset
         standard = standard_tables(results) | {"records": dataset.records, "files": dataset.files}
         standard["claims"] = self._tables.get("claims", pd.DataFrame(columns=COLUMNS["claims"]))
+        if dataset.exclusions.rows:
+            standard["exclusions"] = pd.DataFrame(dataset.exclusions.rows).replace(
+                {"frequency_hz": {0: None}}
+            )
         for name, table in standard.items():
             if name in _CAPTIONS and len(table):
                 self._list("table", name, _CAPTIONS[name], "")
@@ -197,15 +242,25 @@ class Report:
         for name, files in self._figures.items():
             for suffix, content in files.items():
                 (stage / "figures" / f"{name}.{suffix}").write_bytes(content)
+        sides = {
+            "sections": self._side("The record sections", self._sections),
+            "gallery": self._side("The gallery", lambda: traces.gallery(dataset, results)),
+            "methods": self._side(
+                "The paragraph on methods",
+                lambda: summary.methods_paragraph(dataset, results, self._parameters),
+            ),
+        }
         run = self._run()
         page = pages.render(
             "report.html",
-            title=f"{self._study.capitalize()} notebook on {dataset.name}",
+            title=f"{self._about.get('short', self._study.capitalize())}: {dataset.name}",
             run=run,
             results=sorted(results, key=lambda r: (bool(r.skipped), r.estimator != "recommended")),
             rejections=self.rejections(),
             tables=tables,
+            events=len(dataset.events),
             images={name: base64.b64encode(f["png"]).decode() for name, f in self._figures.items()},
+            **sides,
         )
         (stage / "report.html").write_text(page, encoding="utf-8")
         macros = latex.macros(self._study, dataset, results, tables["sources"])
@@ -220,4 +275,9 @@ class Report:
         else:
             with folder.staged(self._out) as stage:
                 folder.publish(stage, self._out, self._write(stage))
-        print(f"Wrote {len(self._figures)} figures, the tables and report.html to {self._out}")
+        figures_written = counted(len(self._figures), "figure")
+        print(
+            *self._unmatched(),
+            f"Wrote {figures_written}, the tables and report.html to {self._out}",
+            sep="\n",
+        )

@@ -1,0 +1,1 @@
+"""Look through records in a notebook, and exclude the bad ones."""

@@ -1,0 +1,217 @@
+"""Which record is shown, in what order, and whether it is excluded."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import qlib
+from qlib.base.bands import octave
+from qlib.base.errors import InputError, require_choice
+from qlib.base.measurements import Measurements
+from qlib.base.methods import METHODS, colour_of, title_of
+from qlib.base.progress import interactive
+from qlib.estimate.result import Result
+from qlib.explore.points import fate, points_of
+from qlib.explore.view import View
+from qlib.read.dataset import Dataset
+from qlib.read.exclusions import EXCLUDED, Exclusion, default_path, read_exclusions, rewrite
+from qlib.records.build import any_record
+from qlib.save.figures import show
+
+ORDERS = ("by event", "by station", "rejected only", "worst residuals first")
+_REACH_PX = 12
+
+
+class Browser:
+    """What `browse` returns. Its methods do from Python what its buttons do."""
+
+    def __init__(
+        self, dataset: Dataset, measured: Measurements, result: Result | None, path: Path
+    ) -> None:
+        self._dataset, self._measured, self._result, self.path = dataset, measured, result, path
+        self._points, self._label = points_of(measured, result)
+        self._bands = {band.centre_hz: band for band in measured.recipe.bands}
+        counts = self._points[self._points.reason == ""].frequency_hz.value_counts().sort_index()
+        self.frequencies_hz = list(counts.index[:: 1 + len(counts) // 16]) or list(self._bands)
+        self.frequency_hz = min(self.frequencies_hz, key=lambda f_hz: abs(np.log(f_hz / 3)))
+        self.filtered, self.ordering, self.position = False, ORDERS[0], 0
+        self._view = View(
+            dataset.evidence, measured.method == "rt" or hasattr(measured.recipe, "curves")
+        )
+        self.figure, self.order = self._view.figure, self._ordered()
+        self._draw()
+
+    @property
+    def _band(self) -> pd.DataFrame:
+        return self._points[self._points.frequency_hz == self.frequency_hz]
+
+    @property
+    def current(self) -> tuple[str, str]:
+        """The event and the station that are shown."""
+        return tuple(self._dataset.records.loc[self.order[self.position], ["event", "station"]])
+
+    def _ordered(self) -> list[int]:
+        records, points = self._dataset.records, self._points
+        keys = ["station", "event"] if self.ordering == "by station" else ["event", "distance_km"]
+        order = records.sort_values(keys, kind="stable").index
+        if self.ordering == "rejected only":
+            shares = (points.reason != "").groupby(points.record).mean().reindex(order)
+            order = shares[shares > 0].sort_values(ascending=False, kind="stable").index
+        elif self.ordering == "worst residuals first":
+            used = self._band[self._band.reason == ""]
+            off = (used.value - used.fitted).abs().groupby(used.record).max().dropna()
+            order = off.sort_values(ascending=False, kind="stable").index
+        return order.tolist()
+
+    def _draw(self) -> None:
+        at, dataset, view = self.order[self.position], self._dataset, self._view
+        record = any_record(dataset.pairs[at], dataset.evidence) if dataset.pairs else None
+        f_hz = self.frequency_hz
+        band = self._bands.get(f_hz) or octave(f_hz)
+        view.draw_record(record, self._measured, band if self.filtered else None)
+        view.draw_own_fit(record, at, self._measured, self._result, f_hz)
+        view.draw_cloud(self._band, at, colour_of(self._measured.method), self._label)
+
+    def choose(
+        self, order: str = "", frequency_hz: float = 0, filtered: bool | None = None
+    ) -> None:
+        """Change the order of records, the band, or whether the waveform is filtered to it."""
+        require_choice("order", order or self.ordering, ORDERS)
+        before, self.filtered = self.ordering, self.filtered if filtered is None else filtered
+        if frequency_hz:
+            self.frequency_hz = min(self.frequencies_hz, key=lambda f: abs(f - frequency_hz))
+        if order or (frequency_hz and before == ORDERS[3]):
+            self.ordering = order or before
+            if not (ordered := self._ordered()):
+                self.ordering = before
+                raise InputError(
+                    "No record is rejected."
+                    if order == ORDERS[2]
+                    else "No record has a residual in this band."
+                )
+            self.order, self.position = ordered, 0
+        self._draw()
+
+    def step(self, count: int = 1) -> None:
+        """Go this many records on, or back."""
+        self.position = (self.position + count) % len(self.order)
+        self._draw()
+
+    def show(self, event: str, station: str) -> None:
+        """Go to one record."""
+        records = self._dataset.records
+        found = records.index[
+            (records.event == event) & (records.station == self._dataset.station(station))
+        ]
+        if not len(found):
+            raise InputError(f"{station} has no record of event {event!r}.")
+        if found[0] not in self.order:
+            self.ordering = ORDERS[0]
+            self.order = self._ordered()
+        self.position = self.order.index(found[0])
+        self._draw()
+
+    def click(self, event: Any) -> None:
+        """Go to the record whose point of the fit lies under a matplotlib mouse event."""
+        band = self._band.dropna(subset=["distance_km", "value"])
+        if event.inaxes is self._view.cloud and len(band):
+            pixels = event.inaxes.transData.transform(band[["distance_km", "value"]].to_numpy())
+            off_px = np.hypot(*(pixels - (event.x, event.y)).T)
+            if off_px.min() < _REACH_PX:
+                self.show(*band.iloc[off_px.argmin()][["event", "station"]])
+
+    def _matching(self) -> set[Exclusion]:
+        rows = self._points[self._points.record == self.order[self.position]]
+        return read_exclusions(self.path, True).matching(rows)
+
+    def exclude(self, reason: str, scope: str = "record") -> None:
+        """Add the "record", its "band", its whole "event" or its "station" to the exclusions."""
+        require_choice("scope", scope, ("record", "band", "event", "station"))
+        if not reason.strip():
+            raise InputError("Give a reason: a referee will ask for it.")
+        event, station = self.current
+        names = event * (scope != "station"), station * (scope != "event")
+        row = Exclusion(*names, self.frequency_hz * (scope == "band"), reason.strip())
+        rewrite(self.path, [row], {old for old in self._matching() if str(old) == str(row)})
+
+    def restore(self) -> None:
+        """Remove from the exclusions every row that leaves this record out."""
+        if not (matching := self._matching()):
+            raise InputError("This record is not excluded.")
+        rewrite(self.path, [], matching)
+
+    def fate(self) -> str:
+        """What became of the record in this run, and what the next run will do with it."""
+        rows = self._points[self._points.record == self.order[self.position]]
+        title = title_of(self._measured.method, self._measured.estimator)
+        text = "Event {} at {}. {}: {}".format(*self.current, title, fate(rows))
+        matching, applied = self._matching(), set(self._dataset.exclusions.rows)
+        for row in sorted(matching - applied):
+            text += f" {self.path} now excludes {row} ({row.reason}); run again to apply it."
+        if not matching and rows.reason.str.startswith(EXCLUDED).any():
+            text += " It is no longer excluded; run again to use it."
+        return text
+
+    def __repr__(self) -> str:
+        return self.fate()
+
+    def _ipython_display_(self) -> None:
+        if interactive():
+            from qlib.explore.controls import show_controls  # widgets are slow to import
+
+            return show_controls(self)
+        self.figure.savefig(png := io.BytesIO(), format="png", dpi=170)
+        show(png.getvalue(), f"{self.fate()} In JupyterLab, this figure steps through all records.")
+
+
+def browse(
+    dataset: Dataset,
+    measured: Measurements | Sequence[Measurements],
+    result: Result | None = None,
+    *,
+    exclude: str | Path = "",
+) -> Browser:
+    """Step through records in JupyterLab, see what became of each, and exclude the bad ones.
+
+    It shows the waveform with its picks, windows and flaws, its spectrum against the noise, and its
+    point in the fit; a click on another point opens that record. Where nobody runs the notebook,
+    it draws a still figure. It changes no result: an exclusion counts from the next run.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    measured : Measurements
+        From `measure`. Of several, the first is shown.
+    result : Result, optional
+        The fit of those measurements; by default, one with the estimator's default settings.
+    exclude : str or Path
+        The table of exclusions to edit. By default it is the one that the data were read with, or
+        else ``exclusions-<data set>.csv`` in the working folder.
+
+    Returns
+    -------
+    Browser
+        Let it stand last in a cell. It has ``step(count)``, ``show(event, station)``,
+        ``choose(order, frequency_hz, filtered)``, ``exclude(reason, scope)``, ``restore()``,
+        ``fate()`` and ``figure``.
+
+    Examples
+    --------
+    >>> dataset = qlib.read_data("grsn")
+    >>> (measured,) = qlib.measure(dataset, [qlib.CodaSpectral(bands_hz=[1.5, 3])])
+    >>> browser = qlib.browse(dataset, measured)
+    >>> browser.choose("rejected only")
+    >>> "Rejected" in browser.fate()
+    True
+    """
+    measured = measured if isinstance(measured, Measurements) else measured[0]
+    if result is None and measured.method == "rt":
+        result = qlib.scattering(measured, intervals=False)
+    elif result is None and METHODS[measured.method].gives == "Q":
+        result = qlib.estimate_q(measured)
+    path = Path(exclude or dataset.exclusions.path or default_path(dataset.name)).expanduser()
+    return Browser(dataset, measured, result, path)

@@ -1,0 +1,77 @@
+"""The browser's buttons, from ipywidgets, round its live figure, from ipympl."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+from ipympl.backend_nbagg import Canvas, FigureManager
+from IPython.display import display
+
+from qlib.base.errors import InputError, described
+from qlib.explore.browser import ORDERS, Browser
+
+_SCOPES = {
+    "this record": "record",
+    "this record in this band": "band",
+    "this event everywhere": "event",
+    "this station always": "station",
+}
+
+
+def show_controls(browser: Browser) -> None:
+    """Display a browser that answers to the mouse."""
+    canvas = Canvas(browser.figure)
+    manager = FigureManager(canvas, 0)
+    canvas.header_visible, canvas.resizable, canvas.toolbar_visible = False, False, True
+
+    def narrow(kind: Any, width_em: float, **options: Any) -> Any:
+        return kind(layout={"width": f"{width_em}em"}, **options)
+
+    back, on, exclude, restore = (
+        narrow(widgets.Button, 7, description=name)
+        for name in ("Previous", "Next", "Exclude", "Restore")
+    )
+    order = narrow(widgets.Dropdown, 14, options=ORDERS, value=browser.ordering)
+    bands = {f"{f_hz:.3g} Hz": f_hz for f_hz in browser.frequencies_hz}
+    band = narrow(widgets.Dropdown, 7, options=bands, value=browser.frequency_hz)
+    filtered = narrow(widgets.Checkbox, 12, description="filter to this band", indent=False)
+    slider = narrow(widgets.IntSlider, 16, min=1, max=len(browser.order), continuous_update=False)
+    reason = narrow(widgets.Text, 24, placeholder="Reason for excluding")
+    scope, words = narrow(widgets.Dropdown, 15, options=_SCOPES), widgets.HTML()
+    busy: list[bool] = []
+
+    def acting(action: Callable[[Any], None]) -> Callable[[Any], None]:
+        def act(cause: Any) -> None:
+            if busy:  # setting the controls below calls their observers
+                return
+            busy.append(True)
+            try:
+                action(cause)
+                text = escape(browser.fate())
+            except Exception as error:  # a widget's callback has no cell to show it in
+                why = str(error) if isinstance(error, InputError) else described(error)
+                text = f"<b>{escape(why)}</b>"
+            slider.max = len(browser.order)
+            slider.value, order.value = browser.position + 1, browser.ordering
+            words.value = f'<div class="mathjax_ignore" style="line-height:1.4">{text}</div>'
+            manager.toolbar.update()  # Home now means this record's first view
+            canvas.draw_idle()
+            busy.clear()
+
+        return act
+
+    back.on_click(acting(lambda _: browser.step(-1)))
+    on.on_click(acting(lambda _: browser.step(1)))
+    exclude.on_click(acting(lambda _: browser.exclude(reason.value, scope.value)))
+    restore.on_click(acting(lambda _: browser.restore()))
+    slider.observe(acting(lambda change: browser.step(change.new - 1 - browser.position)), "value")
+    order.observe(acting(lambda change: browser.choose(change.new)), "value")
+    band.observe(acting(lambda change: browser.choose(frequency_hz=change.new)), "value")
+    filtered.observe(acting(lambda change: browser.choose(filtered=change.new)), "value")
+    click = acting(browser.click)
+    canvas.mpl_connect("button_press_event", lambda event: manager.toolbar.mode or click(event))
+    acting(lambda _: None)(None)
+    rows = [back, on, slider, order, band, filtered], [reason, scope, exclude, restore]
+    boxes = [widgets.HBox(row, layout={"flex_flow": "row wrap"}) for row in rows]
+    display(widgets.VBox([boxes[0], canvas, words, boxes[1]]))

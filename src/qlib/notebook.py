@@ -1,0 +1,128 @@
+"""What every notebook does alike, so that its cells can keep to the science."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from qlib.base.display import Shown
+from qlib.base.errors import InputError
+from qlib.base.methods import METHODS
+from qlib.base.parameters import check_parameters
+from qlib.base.paths import published_table
+from qlib.base.progress import interactive
+from qlib.datasets import read_data
+from qlib.measuring.recipe import Recipe
+from qlib.measuring.run import measure
+from qlib.measuring.sketch import Sketch
+from qlib.published import claims
+from qlib.read.exclusions import default_path, read_exclusions
+from qlib.save.report import Report
+
+T = TypeVar("T")
+
+
+class Run(Report):
+    """One run of a notebook: its checked parameters, its data, and the `Report` of its results.
+
+    Parameters
+    ----------
+    study : str
+        The notebook's name, such as "slovenia".
+    namespace : dict
+        The notebook's ``globals()``. Its ``exclude`` names a table of exclusions. If that is
+        empty, ``exclusions-<data set>.csv`` is used where the working folder has one.
+
+    Attributes
+    ----------
+    dataset : Dataset
+        What the notebook's ``data`` names, read with its other parameters.
+    """
+
+    def __init__(self, study: str, namespace: dict[str, Any]) -> None:
+        self._namespace, self._parameters = namespace, check_parameters(namespace)
+        named = self._parameters.get("exclude", "")
+        # In JupyterLab the browser will make the table; elsewhere a missing one is a slip.
+        exclusions = read_exclusions(named, interactive()) if named else None
+        dataset = self.using(read_data)(study=study, exclude="")
+        exclusions = exclusions or read_exclusions(default_path(dataset.name), True)
+        notes = [f"Exclusions are read from {exclusions.path}."] * bool(exclusions.rows)
+        self.dataset = replace(dataset, exclusions=exclusions, notes=(*dataset.notes, *notes))
+        super().__init__(study, self.dataset, self._parameters.get("out", ""), self._parameters)
+
+    def _require_unchanged(self) -> None:
+        for name, value in self._parameters.items():
+            if self._namespace.get(name) != value:
+                raise InputError(
+                    f"{name} has changed since the data were read, so the results would mix two "
+                    "settings. Run the notebook again from its parameters."
+                )
+
+    def using(self, function: Callable[..., T], **more: Any) -> "partial[T]":
+        """A function or recipe, with those of the notebook's parameters that it takes filled in.
+
+        A recipe also takes those that start with its wave: ``coda_length_s`` is the ``length_s`` of
+        a coda.
+
+        Parameters
+        ----------
+        function : callable
+        **more
+            Further arguments, which overrule the notebook's.
+
+        Returns
+        -------
+        functools.partial
+            Its ``keywords`` show what was filled in.
+        """
+        self._require_unchanged()
+        given = dict(self._parameters)
+        if isinstance(function, type) and issubclass(function, Recipe):
+            wave = "coda" if function.method == "rt" else METHODS[function.method].wave.lower()
+            given.pop("spreading_exponent", None)  # it belongs to the direct waves' fit
+            given |= {name.removeprefix(f"{wave}_"): value for name, value in given.items()}
+        taken = inspect.signature(function).parameters
+        return partial(function, **{name: given[name] for name in taken if name in given} | more)
+
+    def measure(self, recipes: Sequence[Recipe] | Mapping[Any, Recipe]) -> Any:
+        """Apply `measure` to the data, with the notebook's ``jobs`` and ``scheduler``.
+
+        Parameters
+        ----------
+        recipes : sequence or mapping of recipes
+
+        Returns
+        -------
+        list or dict of Measurements
+            In the order, or under the keys, of the recipes.
+        """
+        listed = list(recipes.values() if isinstance(recipes, Mapping) else recipes)
+        # The report's record sections come from the same reading of the waveforms.
+        sketch = [Sketch()] * (self._sketched is None and bool(self.dataset.pairs))
+        found = self.using(measure)(self.dataset, [*listed, *sketch])
+        self._sketched = found.pop() if sketch else self._sketched
+        return dict(zip(recipes, found)) if isinstance(recipes, Mapping) else found
+
+    def claims(self) -> pd.DataFrame:
+        """Keep the study's printed tables and our checks on them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The statements that differ or cannot be checked.
+        """
+        for name, (source, number, caption) in self._about.get("published", {}).items():
+            self.table(published_table(source), name, caption, number, "published")
+        table = claims(self._study)
+        self.table(table, "claims", "The study's statements, recomputed.", evidence="published")
+        counts = table.verdict.value_counts().items()
+        print("Verdicts:", ", ".join(f"{verdict} {count}" for verdict, count in counts))
+        return Shown(table[table.verdict != "agrees"])
+
+    def finish(self) -> None:
+        """Write the result folder."""
+        self._require_unchanged()
+        super().finish()

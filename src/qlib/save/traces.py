@@ -1,0 +1,138 @@
+"""Small drawings of waveforms for the report: record sections, and rejected records."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from qlib.base.measurements import Measurements
+from qlib.base.palette import BLACK, GREY, RED
+from qlib.estimate.result import Result
+from qlib.measuring.sketch import TOP, ZERO, peaks
+from qlib.read.dataset import Dataset
+from qlib.read.pairing import Pair
+from qlib.records.build import any_record
+from qlib.records.record import Record
+
+_WIDTH, _MARGIN, _ROW = 460, 112, 15
+_MOST_TRACES, _MOST_REJECTED, _MOST_OF_A_KIND = 60, 24, 6
+# What a drawing can show comes first. Rules such as "too near for Lg" say nothing of a record.
+_KINDS = (
+    "excluded|clipped|gap|spike|overlap|NaN|dead|second event|impossible picks|outlier|"
+    "record starts|record ends|too little noise|no response|low signal|coda too short"
+).split("|")
+
+
+class _Drawing:
+    """Rows of traces over one time axis."""
+
+    def __init__(self, first_s: float, last_s: float, rows: int, row: int, margin: int) -> None:
+        self.first_s, self.last_s, self.row, self.margin = first_s, last_s, row, margin
+        self.height, self.parts = rows * row + 6, list[str]()
+        span_s = last_s - first_s
+        step_s = next((s for s in (2, 5, 10, 20, 50, 100) if span_s < 7 * s), 200)
+        for time_s in np.arange(np.ceil(first_s / step_s) * step_s, last_s, step_s):
+            self.text(self.x(time_s), self.height + 11, f"{time_s + 0:g}", "middle")
+        self.text((margin + _WIDTH) / 2, self.height + 24, "Time after the origin (s)", "middle")
+
+    def x(self, time_s: float) -> float:
+        share = np.clip((time_s - self.first_s) / (self.last_s - self.first_s), 0, 1)
+        return round(float(self.margin + share * (_WIDTH - 8 - self.margin)), 1)
+
+    def text(self, x: float, y: float, words: str, anchor: str = "start") -> None:
+        self.parts.append(f'<text x="{x}" y="{y}" text-anchor="{anchor}">{escape(words)}</text>')
+
+    def trace(self, at: int, label: str, sketch: str, span_s: Sequence[float], colour: str) -> None:
+        heights = np.frombuffer(sketch.encode(), "u1").astype(int) - ZERO
+        heights[1::2] *= -1
+        steps = "".join(f" 1 {step}" for step in np.diff(heights, prepend=0).tolist())
+        (left, right), y = map(self.x, span_s), 3 + (at + 0.5) * self.row
+        scale = f"{(right - left) / len(heights):.4f} {0.6 * self.row / TOP:.3f}"
+        self.parts.append(
+            f'<path transform="translate({left} {y}) scale({scale})" stroke="{colour}" '
+            f'd="M0 0l{steps.replace(" -", "-")}"/>'
+        )
+        self.text(0, y + 3, label)
+
+    def arrivals(self, at: int, pair: Pair, rows: int = 1) -> None:
+        for time_s in (pair.p_s, pair.s_s):
+            if self.first_s < time_s < self.last_s:
+                line = f"M{self.x(time_s)} {3 + at * self.row}v{rows * self.row}"
+                self.parts.append(f'<path class="pick" stroke="{RED}" d="{line}"/>')
+
+    def shade(self, at: int, start_s: float, end_s: float) -> None:
+        left, right = self.x(start_s), self.x(end_s)
+        box = f'x="{left}" y="{3 + at * self.row}" width="{right - left:.1f}" height="{self.row}"'
+        self.parts.append(f'<rect {box} fill="{RED}" opacity=".25"/>')
+
+    def svg(self) -> Markup:
+        box = f"0 0 {_WIDTH} {self.height + 28}"
+        return Markup(f'<svg role="img" viewBox="{box}">{"".join(self.parts)}</svg>')
+
+
+def record_sections(
+    dataset: Dataset, sketched: Measurements, results: Sequence[Result]
+) -> list[dict[str, Any]]:
+    """Each sketched event's records in order of distance; those that no method used are grey."""
+    used = np.zeros(len(dataset.pairs), bool)
+    for result in results:
+        used[result.used.record] = True
+    sections, rows = [], sketched.rows
+    for event, own in rows[rows.peaks != ""].groupby("event") if "peaks" in rows else ():
+        own = own.sort_values(["distance_km", "s_s"], kind="stable")
+        shown, ends_s = own.iloc[:: -(-len(own) // _MOST_TRACES)], own.start_s + own.length_s
+        drawing = _Drawing(own.start_s.min(), ends_s.max(), len(shown), _ROW, _MARGIN)
+        for at, row in enumerate(shown.itertuples()):
+            label = row.station[:14] + f" {row.distance_km:.0f} km" * (row.distance_km >= 0)
+            span_s = row.start_s, row.start_s + row.length_s
+            drawing.trace(at, label, row.peaks, span_s, BLACK if used[row.record] else GREY)
+            drawing.arrivals(at, dataset.pairs[row.record])
+        size = f", magnitude {own.magnitude.iloc[0]:.1f}" * bool(own.magnitude.notna().any())
+        some = f"; {len(shown)} of {len(own)} records" * (len(shown) < len(own))
+        sections.append({"title": f"Event {event}{size}{some}", "svg": drawing.svg()})
+    return sections
+
+
+def _rejected(record: Record, reason: str) -> Markup:
+    pair = record.pair
+    flaws = [flaw for flaw in record.flaws if flaw.reason.split(":")[0] == reason.split(":")[0]]
+    first_s = max(record.start_s, min([pair.p_s - 15, *(f.start_s - 3 for f in flaws[:1])]))
+    last_s = max([2 * pair.s_s + 45, *(flaw.start_s + 10 for flaw in flaws[:1])])
+    inside = (record.time_s >= first_s) & (record.time_s <= last_s)
+    if inside.sum() < 2:
+        first_s, last_s, inside = record.start_s, record.end_s, inside | True
+    drawing = _Drawing(first_s, last_s, len(record.samples), 40, 16)
+    for at, (code, samples) in enumerate(record.samples.items()):
+        own = samples[inside]
+        own = own - np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else own
+        drawing.trace(at, code, peaks(own, 500), record.time_s[inside][[0, -1]].tolist(), BLACK)
+        for flaw in (flaw for flaw in record.flaws if code in flaw.components):
+            drawing.shade(at, flaw.start_s, flaw.end_s)
+    drawing.arrivals(0, pair, len(record.samples))
+    return drawing.svg()
+
+
+def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]:
+    """A few records for each kind of fault, with its stretch shaded."""
+    advised = [r for r in results if r.estimator == "recommended"] or list(results)
+    logs = {id(result.rows): result for result in advised}.values()
+    columns = ["record", "reason", "frequency_hz"]
+    rows = pd.concat([r.rows.loc[r.rows.reason != "", columns].assign(by=r.title) for r in logs])
+    ranks = {
+        reason: next((i for i, kind in enumerate(_KINDS) if reason.startswith(kind)), np.nan)
+        for reason in rows.reason.unique()
+    }
+    rows = rows.assign(kind=rows.reason.map(ranks)).dropna(subset="kind")
+    rows = rows.sort_values(["kind", "record"], kind="stable").drop_duplicates("record")
+    rows["turn"] = rows.groupby("kind").cumcount()
+    rows = rows[rows.turn < _MOST_OF_A_KIND].sort_values("turn", kind="stable")[:_MOST_REJECTED]
+    shown = []
+    for row in rows.sort_values("kind", kind="stable").itertuples() if dataset.pairs else ():
+        if record := any_record(dataset.pairs[row.record], dataset.evidence):
+            band = f", {row.frequency_hz:g} Hz" * (row.frequency_hz > 0)
+            words = {"title": repr(record), "reason": row.reason, "by": row.by + band}
+            shown.append(words | {"svg": _rejected(record, row.reason)})
+    return shown
