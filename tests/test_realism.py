@@ -43,7 +43,7 @@ def test_a_coda_that_ends_in_the_noise_keeps_its_slope():
         - 2 * np.log(time_s[:, None] / 20)
     )
     power = (np.exp(logs) + 1) * generator.lognormal(0, 0.5, logs.shape)
-    y, _, counts = above_noise(Series(time_s, power, np.ones(6000), []), 4)
+    y, _, counts = above_noise(Series(time_s, power, np.ones(6000), [""] * 6000), 4)
     fits = pd.DataFrame(decay_row(time_s[:n], own[:n], 1) for own, n in zip(y.T, counts) if n)
     assert (counts < 15).mean() > 0.8
     assert np.average(fits.inverse_q, weights=fits.weight_s2) == pytest.approx(
