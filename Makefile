@@ -35,6 +35,9 @@ LIBRARY := $(shell find src data/published data/datasets.toml -type f -not -name
 # Saved outputs must not depend on downloads, nor show anyone else's waveforms.
 OFFLINE := PATH="$(abspath $(BIN)):$$PATH" QLIB_PROGRESS=0 QLIB_DATA=none
 
+# Under make -j the runs share the cores, so each takes one.
+JOBS = $(if $(filter-out -j1,$(filter -j%,$(MAKEFLAGS))),--jobs 1)
+
 .PHONY: broken all install real test lint lab notebooks bench scaling validate wheel clean help
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
@@ -52,7 +55,7 @@ endif
 
 # A run writes run.json last, so a failed one never looks finished.
 results/%/run.json: notebooks/$$(*D).ipynb $(LIBRARY) $(INSTALLED)
-	$(BIN)/qlib run $(*D) --data $(*F) --out $(@D)
+	$(BIN)/qlib run $(*D) --data $(*F) $(JOBS) --out $(@D)
 
 results/index.html: $(RUNS) tools/headline.py
 	$(BIN)/python tools/headline.py update results
@@ -88,11 +91,12 @@ notebooks: $(INSTALLED) ## save fresh outputs in the notebooks, after an intende
 	$(OFFLINE) $(BIN)/jupyter nbconvert --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
-bench: $(INSTALLED) ## qlib against a plain ObsPy script and against Qopen, on one core
+bench: $(INSTALLED) ## qlib against a plain ObsPy script, Qopen and the last release, on one core
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/speed.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_qopen.py
+	QLIB_PROGRESS=0 $(BIN)/python benchmarks/commands.py
 
-scaling: $(INSTALLED) ## time and memory from 700 to 10,000 records
+scaling: $(INSTALLED) ## time and memory of 10,000 and 100,000 records, on a local Dask cluster
 	$(BIN)/python benchmarks/scaling.py
 
 validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS random networks

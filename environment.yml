@@ -17,6 +17,7 @@ dependencies:
       - jinja2>=3.1
       - joblib>=1.4
       - jupyterlab>=4.2
+      - lazy-loader>=0.4
       - lxml>=5.0
       - matplotlib>=3.9
       - nbformat>=5.10

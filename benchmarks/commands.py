@@ -40,7 +40,11 @@ def timed(
         )  # fmt: skip
         while others and process.poll() is None:
             with suppress(psutil.Error):
-                family = [p for one in (psutil.Process(process.pid), *others) for p in (one, *one.children(True))]
+                family = [
+                    p
+                    for one in (psutil.Process(process.pid), *others)
+                    for p in (one, *one.children(True))
+                ]
                 peak_bytes = max(peak_bytes, sum(p.memory_info().rss for p in family))
             time.sleep(0.2)
         if process.wait() != status:

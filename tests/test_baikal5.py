@@ -6,8 +6,7 @@ import struct
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import qlib
 from qlib.commands.main import main

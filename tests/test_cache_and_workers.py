@@ -14,7 +14,7 @@ import pytest
 from synthetic import altered
 
 import qlib
-from qlib.measuring import cache, run
+from qlib.measuring import run
 
 RECIPES = [qlib.SDecay(), qlib.CodaSpectral()]
 
@@ -71,13 +71,13 @@ def test_changed_samples_picks_parameters_or_code_are(
         == 1
     )
     assert counted(dataset, [qlib.SDecay(min_snr=2.1)]) == 5
-    monkeypatch.setattr(cache, "code_digest", lambda *_: "newer")
+    monkeypatch.setattr(run, "code_digest", lambda *_: "newer")
     assert counted(dataset) == 5
 
 
 def test_a_damaged_cache_is_measured_again(dataset, expected, events_measured, tmp_path):
     qlib.measure(dataset, RECIPES)
-    a, b, c, d, *_ = sorted((tmp_path / "cache").rglob("*.gz"))
+    a, b, c, d, *_ = sorted((tmp_path / "cache" / "measurements").rglob("*.bin"))
     a.write_bytes(a.read_bytes()[:-20])
     b.write_bytes(b.read_bytes()[:200] + b"\xff\x00" + b.read_bytes()[202:])
     shutil.copy(d, c)

@@ -8,8 +8,8 @@ import pytest
 from loopback import serve
 
 import qlib
+from qlib.base.examples import examples
 from qlib.commands.download import download, download_set, registry
-from qlib.datasets import examples
 from qlib.fetch import http
 
 CONTENT = {"a.bin": b"a" * 5000, "sub/b.bin": b"b" * 5000}

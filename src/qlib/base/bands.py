@@ -1,10 +1,9 @@
 """The one definition of a frequency band."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
+from math import inf
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from qlib.base.errors import InputError
 
@@ -30,7 +29,7 @@ def octave(centre_hz: float) -> Band:
 @cache
 def with_thirds(bands: tuple[Band, ...]) -> tuple[Band, ...]:
     """The bands, then their lower thirds, their middle thirds and their upper thirds."""
-    edges = [np.linspace(*band, 4).tolist() for band in bands]
+    edges = [[low + i * (high - low) / 3 for i in range(4)] for low, high in bands]
     return bands + tuple(Band(own[i], own[i + 1]) for i in range(3) for own in edges)
 
 
@@ -41,12 +40,14 @@ def make_bands(bands_hz: BandsHz) -> tuple[Band, ...]:
         if isinstance(bands_hz, str):
             raise TypeError
         bands = [
-            octave(float(item)) if np.ndim(item) == 0 else Band(*map(float, item))
+            Band(*map(float, item))
+            if isinstance(item, Collection) and not isinstance(item, str)
+            else octave(float(item))
             for item in bands_hz
         ]
     except (TypeError, ValueError):
         raise InputError(f"bands_hz cannot be {bands_hz!r}: {advice}.") from None
-    if not bands or not all(0 < band.low_hz < band.high_hz < np.inf for band in bands):
+    if not bands or not all(0 < band.low_hz < band.high_hz < inf for band in bands):
         raise InputError(f"bands_hz needs positive frequencies, not {bands_hz!r}: {advice}.")
     if len({band.centre_hz for band in bands}) < len(bands):
         raise InputError(f"bands_hz holds the same centre twice: {bands_hz!r}.")

@@ -1,14 +1,14 @@
-"""Where bundled files and the cache live, and how content is fingerprinted."""
+"""Where bundled files live, and how content is fingerprinted."""
 
 import hashlib
-import os
 import uuid
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-import platformdirs
+if TYPE_CHECKING:
+    import pandas as pd
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -22,11 +22,6 @@ def bundled(*parts: str) -> Path:
 def notebooks() -> dict[str, Path]:
     """The bundled notebooks, by study."""
     return {path.stem: path for path in sorted(bundled("notebooks").glob("*.ipynb"))}
-
-
-def cache_folder() -> Path:
-    """Twins and cached measurements; safe to delete at any time."""
-    return Path(os.environ.get("QLIB_CACHE") or platformdirs.user_cache_dir("qlib"))
 
 
 def file_digest(path: Path) -> str:
@@ -58,16 +53,18 @@ def write_whole(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-def published_table(name: str) -> pd.DataFrame:
-    """One of the tables of numbers printed in the studies, by its name in data/published.
+def published_table(name: str) -> "pd.DataFrame":
+    """One of the tables of numbers printed in the studies.
 
     Parameters
     ----------
     name : str
-        The file's name, without its suffix.
+        Its name in data/published, without the suffix.
 
     Returns
     -------
     pandas.DataFrame
     """
+    import pandas as pd  # the command line needs the rest of this module, and has to start quickly
+
     return pd.read_csv(bundled("data", "published", f"{name}.csv"))

@@ -11,9 +11,9 @@ from typing import Any
 from urllib.parse import quote
 
 from qlib.base.errors import InputError, require_choice
+from qlib.base.examples import download_folder, examples
 from qlib.base.paths import bundled, file_digest, write_whole
 from qlib.base.words import counted
-from qlib.datasets import download_folder, examples
 from qlib.fetch.http import Unavailable, request
 
 _HOST = "https://github.com"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from PIL import Image
 
 from qlib.base.errors import InputError
 from qlib.base.paths import published_table, write_whole
@@ -19,9 +20,8 @@ _MARK = "<!-- Written by qlib index. -->"
 
 def _thumbnail(run: Path, name: str, width: int) -> str:
     try:
-        return base64.b64encode(
-            reduced((run / "figures" / f"{name}.png").read_bytes(), width)
-        ).decode()
+        with Image.open(run / "figures" / f"{name}.png") as image:
+            return base64.b64encode(reduced(image.convert("RGB"), width)).decode()
     except OSError:  # a user may have moved it
         return ""
 

@@ -26,7 +26,7 @@ def _add_run(add: Any) -> None:
         metavar=("NAME", "VALUE"),
         help="set a notebook parameter; may be repeated",
     )
-    add("--jobs", help="processes to use; -1 for all cores (default: 1)")
+    add("--jobs", help="processes to use (default: -1, for all cores)")
     add("--scheduler", metavar="ADDRESS", help="measure on this Dask scheduler")
 
 

@@ -8,16 +8,22 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import nbformat
-import papermill
-
 from qlib.base.errors import InputError, require_choice
+from qlib.base.examples import find_folder
 from qlib.base.parameters import Parameter, checked, declared
 from qlib.base.paths import notebooks
 from qlib.base.progress import watched
-from qlib.datasets import find_folder
 from qlib.save import folder
 from qlib.save.folder import STAGE_VARIABLE, default_out
+
+# A kernel without the debugger and the completer, which are slow to import and need a person.
+_KERNEL = """
+import gc, sys
+gc.set_threshold(100_000)
+sys.modules.update(debugpy=None, jedi=None)
+from ipykernel import kernelapp
+kernelapp.launch_new_instance()
+"""
 
 
 def parameters_of(notebook: Path) -> dict[str, Parameter]:
@@ -29,12 +35,17 @@ def parameters_of(notebook: Path) -> dict[str, Parameter]:
 
 def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     """Run in this very Python, whichever kernels the user has registered."""
+    # Where it finds this, jsonschema spends a second on a grammar that no notebook needs.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    import nbformat
+    import papermill
+
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        command = [sys.executable, "-P", "-c", _KERNEL, "-f", "{connection_file}"]
         spec = {
-            "argv": [*command, "--log-level=CRITICAL"],
+            "argv": [*command, "--log-level=CRITICAL", "--HistoryManager.enabled=False"],
             "display_name": "Python 3",
             "language": "python",
         }
@@ -42,11 +53,14 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
         Path(scratch, "kernels", "python3", "kernel.json").write_text(json.dumps(spec))
         os.environ.update({"JUPYTER_PATH": scratch, STAGE_VARIABLE: str(stage)})
         os.environ["QLIB_PROGRESS"] = str(int(watched()))  # the kernel cannot see our terminal
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # jobs alone sets the cores used
+            os.environ.setdefault(name, "1")
         try:
             # Papermill would read braces in a path as fields to fill, so it is given none.
             executed = papermill.execute_notebook(
                 nbformat.read(notebook, 4), None, values, kernel_name="python3", progress_bar=False,
                 request_save_on_cell_execute=False, autosave_cell_every=0, stderr_file=sys.stderr,
+                shutdown_kernel="immediate",
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             if error.ename == InputError.__name__:
@@ -87,6 +101,8 @@ def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
     parameters = parameters_of(notebook)
     given = dict(p) | {name: value for name, value in flags.items() if value is not None}
     values = {name: checked(name, value, parameters) for name, value in given.items()}
+    if "jobs" in parameters:
+        values.setdefault("jobs", -1)
     data = values.setdefault("data", "twin")
     name = data if data == "twin" else _name_of(find_folder(data))
     if data != "twin" and find_folder(data).is_file() and study != "slovenia":

@@ -1,6 +1,5 @@
 """Which record is shown, in what order, and whether it is excluded."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from qlib.explore.view import View
 from qlib.read.dataset import Dataset
 from qlib.read.exclusions import EXCLUDED, Exclusion, default_path, read_exclusions, rewrite
 from qlib.records.build import any_record
-from qlib.save.figures import show
+from qlib.save.figures import drawn, show
 
 ORDERS = ("by event", "by station", "rejected only", "worst residuals first")
 _REACH_PX = 12
@@ -164,8 +163,10 @@ class Browser:
             from qlib.explore.controls import show_controls  # widgets are slow to import
 
             return show_controls(self)
-        self.figure.savefig(png := io.BytesIO(), format="png", dpi=170)
-        show(png.getvalue(), f"{self.fate()} In JupyterLab, this figure steps through all records.")
+        show(
+            drawn(self.figure),
+            f"{self.fate()} In JupyterLab, this figure steps through all records.",
+        )
 
 
 def browse(

@@ -7,12 +7,13 @@ import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from math import inf, nan, pi, sqrt
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz, with_thirds
@@ -22,7 +23,7 @@ from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
 from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density
 from qlib.read.dataset import Dataset
-from qlib.records.record import Record
+from qlib.records.record import Record, shared
 
 WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
@@ -54,6 +55,7 @@ def coda_samples(
     return record.window(codes, start_s, min(longest_s, end_s - start_s))
 
 
+@shared
 def spectral_series(
     record: Record,
     codes: str,
@@ -74,6 +76,16 @@ def spectral_series(
     return Series(time_s, power, noise, problems)
 
 
+@lru_cache(maxsize=256)
+def _means(count: int) -> tuple[Array, Array]:
+    """Matrices for the mean of up to three earlier windows, and of the five around each."""
+    at, around = np.arange(count), np.zeros((count, count))
+    stop = np.minimum(np.where(at < FEWEST_WINDOWS, 2, at - 1), count)[:, None]
+    earlier = (stop - 3 <= at) & (at < stop)
+    np.add.at(around, (at[:, None], (at[:, None] + np.arange(-2, 3)).clip(0, count - 1)), 0.2)
+    return earlier / earlier.sum(axis=1, keepdims=True), around
+
+
 def above_noise(
     series: Series, min_snr: float, exponent: float = 1.0
 ) -> tuple[Array, Array, Array]:
@@ -83,26 +95,43 @@ def above_noise(
     own power would keep chance highs near the noise, and so flatten the decay.
     """
     logs, count = np.log(series.power / series.noise), len(series.time_s)
-    spreading = 2 * np.log(series.time_s)[:, None]
-    sums = np.cumsum(np.vstack([np.zeros(logs.shape[1]), logs + spreading]), axis=0)
-    at = np.arange(count)
-    stop = np.minimum(np.where(at < FEWEST_WINDOWS, 2, at - 1), count)
-    first = np.maximum(stop - 3, 0)
-    expected = (sums[stop] - sums[first]) / (stop - first)[:, None] - spreading
+    spreading, (earlier, around) = 2 * np.log(series.time_s)[:, None], _means(count)
+    expected = earlier @ (logs + spreading) - spreading
     bands, above = len(series.problems), expected >= 2 * np.log(max(min_snr, _LEAST_SNR))
-    padded = np.concatenate([logs[:1], logs[:1], logs, logs[-1:], logs[-1:]])
-    ratio = np.exp(sum(padded[i : i + count] for i in range(5)) / 5)
-    clean = series.power * np.maximum(1 - 1 / ratio, 0.1)
+    clean = series.power * np.maximum(1 - np.exp(-(around @ logs)), 0.1)
     y = np.log(clean) + exponent * spreading
     if logs.shape[1] > bands:
         # A steep spectrum meets the noise at one edge of a band first, which flattens the decay.
         thirds = expected[:, bands:].reshape(count, 3, bands)
         weakest = thirds[:, thirds.sum(axis=0).argmin(axis=0), np.arange(bands)]
         above[:, :bands] &= weakest >= 2 * np.log(_LEAST_THIRD_SNR)
-        y[:, :bands] = y[:, bands:].reshape(count, 3, bands).mean(axis=1)
-    counts = np.cumprod(above[:, :bands], axis=0).sum(axis=0)
+        y[:, :bands] = y[:, bands:].reshape(count, 3, bands).sum(axis=1) / 3
+    counts = np.logical_and.accumulate(above[:, :bands]).sum(axis=0)
     counts[counts < min(count, FEWEST_WINDOWS)] = 0
     return y, np.exp(expected / 2), counts
+
+
+@lru_cache(maxsize=1024)
+def _even_times(count: int, step_s: float) -> tuple[Array, float]:
+    dt = (np.arange(count) - (count - 1) / 2) * step_s
+    return dt, float(dt @ dt)
+
+
+def _centred(time_s: Array) -> tuple[float, Array, float]:
+    """The mean of evenly spaced times, their departures from it, and the sum of those squared."""
+    first_s, last_s, count = time_s.item(0), time_s.item(-1), len(time_s)
+    return (first_s + last_s) / 2, *_even_times(count, round((last_s - first_s) / (count - 1), 11))
+
+
+@shared
+def clean_coda(
+    record: Record, codes: str, bands: tuple[Band, ...], longest_s: float, min_snr: float
+) -> tuple[Series, Array, list[int]]:
+    """The coda from its usual start: its series, its ln(t² P), and each band's usable windows."""
+    start_s = max(2 * record.pair.s_s, EARLIEST_S)
+    series = spectral_series(record, codes, start_s, WINDOW_S / 2, bands, longest_s)
+    y, _, counts = above_noise(series, min_snr)
+    return series, y, counts.tolist()
 
 
 def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:
@@ -110,9 +139,8 @@ def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:
     row: Row = {}
     middle = len(y) // 2
     for name, part in (("first", slice(middle + 1)), ("second", slice(middle, None))):
-        dt = time_s[part] - (centre_s := float(time_s[part].mean()))
-        weight = float(dt @ dt)
-        inverse_q = -float(dt @ y[part]) / weight / (2 * pi * frequency_hz)
+        centre_s, dt, weight = _centred(time_s[part])
+        inverse_q = -float(dt.dot(y[part])) / weight / (2 * pi * frequency_hz)
         row |= {f"{name}_s": centre_s, f"{name}_inverse_q": inverse_q, f"{name}_weight_s2": weight}
     return row
 
@@ -120,9 +148,8 @@ def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:
 def decay_row(time_s: Array, y: Array, frequency_hz: float) -> Row:
     """Signed 1/Q from the line through y = ln(t² P), with what pooling and selection need."""
     count = len(y)
-    mean_s, mean_y = time_s.sum() / count, y.sum() / count
-    dt, dy = time_s - mean_s, y - mean_y
-    tt, ty, yy = float(dt @ dt), float(dt @ dy), float(dy @ dy)
+    (_, dt, tt), dy = _centred(time_s), y - np.add.reduce(y) / count
+    ty, yy = float(dt.dot(dy)), float(dy.dot(dy))
     error = sqrt(max(yy - ty**2 / tt, 0) / (count - 2) / tt) if count > 2 else nan
     return {
         "frequency_hz": frequency_hz,
@@ -228,7 +255,8 @@ class _Coda(ComponentRecipe):
         series = self._series(record, codes)
         y, snr, counts = self._usable(series)
         time_s, fitted, rows = series.time_s, self._fitted(record, series, counts), []
-        edges = np.searchsorted(time_s, LAPSE_EDGES_S if self.estimator == "recommended" else ())
+        edges = time_s.searchsorted(LAPSE_EDGES_S).tolist() * (self.estimator == "recommended")
+        fitted, counts = fitted.tolist(), counts.tolist()
         for i, (band, count, problem) in enumerate(zip(self.bands, fitted, series.problems)):
             f_hz, base = band.centre_hz, {"frequency_hz": band.centre_hz, "component": codes}
             if problem or count < 3 or time_s[count - 1] - time_s[0] < 1.9 * WINDOW_S:
@@ -358,7 +386,9 @@ class CodaEnvelope(_Coda):
             if problem := record.band_problem(band, codes):
                 rows.append(row | {"reason": problem})
                 continue
-            smooth = uniform_filter1d(energy, round(_CODAQ_CYCLES * rate_hz / band.centre_hz))
+            smooth = scipy.ndimage.uniform_filter1d(
+                energy, round(_CODAQ_CYCLES * rate_hz / band.centre_hz)
+            )
             power = np.maximum(smooth[((time_s - first_s) * rate_hz).astype(int)], 1e-300)
             snr = sqrt(power[-10:].mean() / quiet.mean())
             y = np.log(power * time_s ** (2 * self.spreading_exponent))

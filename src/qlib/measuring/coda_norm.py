@@ -4,18 +4,17 @@ Source, site and instrument are common to both, so no response is needed.
 """
 
 from abc import abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import ceil, inf, sqrt
+from math import ceil, exp, inf, sqrt
+from statistics import fmean
 from typing import ClassVar, Self
 
 import numpy as np
 
-from qlib.base.arrays import Array
-from qlib.base.bands import BandsHz
+from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import InputError, Rejected, require_positive
 from qlib.measuring.beneath import coda_beneath
-from qlib.measuring.coda import EARLIEST_S, WINDOW_S, above_noise, decay_row, spectral_series
+from qlib.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, decay_row
 from qlib.measuring.filters import band_passed, codanorm_band
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.read.dataset import Dataset
@@ -26,9 +25,34 @@ _LEVEL_WINDOWS = 7  # half-overlapping, so 20 s
 _HALF_S = WINDOW_S * (_LEVEL_WINDOWS + 1) / 4
 _DECAY_S = 40.0
 _USUAL_CODA_S = 60.0  # above the noise
-_RUN_IN_S = 20.0  # for the filter to settle
+_RUN_IN_S, _RUN_IN_CYCLES = 20.0, 40  # for the filter to settle; it is enough to meet either
 _LISTING_WINDOW_S = 8.0
 _CHANNELS = {"N": "ns", "E": "ew"}
+
+
+def _mean_squares(
+    record: Record, wanted: list[tuple[str, Window]], bands: tuple[Band, ...]
+) -> list[list[float]]:
+    """Of each component and window, filtered, by band; NaN in a band that cannot be measured."""
+    rate_hz, memory = record.rate_hz, {} if record.memory is None else record.memory
+    known = memory.setdefault((_mean_squares, bands), {})  # P and S share coda and noise
+    todo = [key for key in dict.fromkeys(wanted) if key not in known]
+    counts = [round(window.length_s * rate_hz) for _, window in todo]
+    longest = max(counts, default=1)
+    whole = np.zeros((len(todo), longest + round(_RUN_IN_S * rate_hz) + 1))
+    weights, found = np.zeros((len(todo), longest)), np.full((len(todo), len(bands)), np.nan)
+    for i, (code, (start_s, length_s)) in enumerate(todo):  # the run-in is silent where data lack
+        lead_s = min(_RUN_IN_S, start_s - record.clear_since(code, start_s))
+        (samples,) = record.window(code, start_s - lead_s, length_s + lead_s)
+        whole[i, -len(samples) :], weights[i, -counts[i] :] = samples - samples[0], 1 / counts[i]
+    for i, band in enumerate(codanorm_band(band.centre_hz) for band in bands):
+        sound = {code: not record.band_problem(band, code) for code in record.samples}
+        if at := [j for j, (code, _) in enumerate(todo) if sound[code]]:
+            part = whole[at, -longest - round(_RUN_IN_CYCLES / band.centre_hz * rate_hz) :]
+            passed = band_passed(part, rate_hz, band)[:, -longest:]
+            found[at, i] = np.einsum("ws,ws,ws->w", passed, passed, weights[at])
+    known.update(zip(todo, found.tolist()))
+    return [known[key] for key in wanted]
 
 
 @dataclass(frozen=True)
@@ -99,42 +123,31 @@ class _CodaNorm(ComponentRecipe):
             return self._filtered_rows(record, self.codes(record))
         return self._fixed_rows(record, self.codes(record))
 
-    def _with_run_in(self, record: Record, codes: str, window: Window) -> Array:
-        """A window's samples after a run-in for the filter, which is silent where data lack."""
-        lead_s = min(_RUN_IN_S, window.start_s - record.clear_since(codes, window.start_s))
-        samples = record.window(codes, window.start_s - lead_s, window.length_s + lead_s)
-        whole = np.zeros((len(codes), round((_RUN_IN_S + self.window_s) * record.rate_hz) + 1))
-        whole[:, -samples.shape[1] :] = samples - samples[:, :1]
-        return whole
-
-    def _mean_squares(self, record: Record, code: str, windows: list[Window]) -> Array:
-        """Of one filtered component, by window and band; NaN in a band that cannot be measured."""
-        samples = np.concatenate([self._with_run_in(record, code, window) for window in windows])
-        counts = [round(window.length_s * record.rate_hz) for window in windows]
-        found = np.full((len(windows), len(self.bands)), np.nan)
-        for i, band in enumerate(codanorm_band(band.centre_hz) for band in self.bands):
-            if not record.band_problem(band, code):
-                power = band_passed(samples, record.rate_hz, band) ** 2
-                found[:, i] = [own[-count:].mean() for own, count in zip(power, counts)]
-        return found
-
     def _filtered_rows(self, record: Record, codes: str) -> list[Row]:
         direct, coda = self.windows(record).values()
         windows = [direct, coda, Window(*record.noise_span_s(codes, self.window_s))]
-        squares = {code: self._mean_squares(record, code, windows) for code in codes}
-        fitted, rows = np.sqrt(np.mean(list(squares.values()), axis=0)), []
+        wanted = [(code, window) for code in codes for window in windows]
         for code in sorted(set(record.samples) - set(codes)):
-            with suppress(Rejected):  # these are only listed, so a fault in them costs no record
-                squares[code] = self._mean_squares(record, code, [direct, coda])
+            # These are only listed, so a fault in them costs no record.
+            if all(
+                sum(w) <= record.clear_until(code, w[0])[0] + 0.01 / record.rate_hz
+                for w in windows[:2]
+            ):
+                wanted += [(code, direct), (code, coda)]
+        squares: dict[str, list[list[float]]] = {}
+        for (code, _), own in zip(wanted, _mean_squares(record, wanted, self.bands)):
+            squares.setdefault(code, []).append(own)
+        fitted, rows = np.sqrt(np.mean([squares[code] for code in codes], axis=0)), []
         for i, band in enumerate(self.bands):
             row: Row = {"frequency_hz": band.centre_hz, "component": codes}
             if not (problem := record.band_problem(codanorm_band(band.centre_hz), codes)):
                 wave, late, quiet = fitted[:, i].tolist()
                 row |= {"amplitude": wave, "coda_amplitude": late, "lapse_s": coda.start_s}
                 row["snr"] = min(wave, late) / max(quiet, 1e-300)
-                for code, own in squares.items():
-                    for name, square in zip((self.wave, "C"), own[:, i]):
-                        row[f"{name}_{_CHANNELS.get(code, code)}".lower()] = sqrt(square)
+                for code, by_window in squares.items():
+                    channel = _CHANNELS.get(code, code).lower()
+                    row[f"{self.wave.lower()}_{channel}"] = sqrt(by_window[0][i])
+                    row[f"c_{channel}"] = sqrt(by_window[1][i])
                 problem = self.weak(row["snr"])
             rows.append(row | {"reason": problem})
         return rows
@@ -145,22 +158,21 @@ class _CodaNorm(ComponentRecipe):
             rows = [a | b for a, b in zip(rows, coda_beneath(record, codes, window, self.bands))]
         start_s = max(2 * record.pair.s_s, EARLIEST_S)
         longest_s = max(self.lapse_s + _HALF_S - start_s, _DECAY_S) + WINDOW_S
-        series = spectral_series(record, codes, start_s, WINDOW_S / 2, self.bands, longest_s)
-        y, _, counts = above_noise(series, self.min_snr)
+        series, y, counts = clean_coda(record, codes, self.bands, longest_s, self.min_snr)
         time_s = series.time_s
         wanted = max(
-            int(np.searchsorted(time_s, self.lapse_s + _HALF_S - WINDOW_S / 4)), _LEVEL_WINDOWS
+            int(time_s.searchsorted(self.lapse_s + _HALF_S - WINDOW_S / 4)), _LEVEL_WINDOWS
         )
-        for i, (row, count) in enumerate(zip(rows, counts.tolist())):
+        for i, (row, count) in enumerate(zip(rows, counts)):
             short = (count < 3) * "coda too short: it meets the noise within 15 s"
             if "snr" not in row or series.problems[i] or short:
                 row["reason"] = row["reason"] or series.problems[i] or short
                 continue
             # The windows nearest the common lapse time that are coda and stand above the noise.
             near = slice(max(0, min(wanted, count) - _LEVEL_WINDOWS), min(wanted, count))
-            lapse_s = float(time_s[near].mean())
+            lapse_s = (time_s.item(near.start) + time_s.item(near.stop - 1)) / 2
             row |= {
-                "coda_amplitude": float(np.exp(y[near, i].mean() / 2)) / lapse_s,
+                "coda_amplitude": exp(fmean(y[near, i].tolist()) / 2) / lapse_s,
                 "lapse_s": lapse_s,
             }
             stop = min(count, max(wanted, round(2 * _DECAY_S / WINDOW_S) - 1))

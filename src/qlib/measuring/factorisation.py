@@ -5,7 +5,7 @@ from math import sqrt
 from typing import ClassVar
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz, make_bands
@@ -159,7 +159,7 @@ class CodaFactorisation(Recipe):
             decays = plain_band_decays(record, codes, coda, bands, self.min_snr)
         model = fit_qc_model(decays, signed=prewhiten)
         samples = record.window(codes, coda.start_s - _MARGIN_S, coda.length_s + 2 * _MARGIN_S)
-        samples = signal.detrend(samples) * signal.windows.tukey(
+        samples = scipy.signal.detrend(samples) * scipy.signal.windows.tukey(
             samples.shape[1], 2 * margin / samples.shape[1]
         )
         # Outside the reliable band the correction stays as it is at the edge: there is only noise.

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
@@ -25,13 +26,13 @@ def codanorm_band(centre_hz: float) -> Band:
 @lru_cache(maxsize=256)
 def _sections(rate_hz: float, band: Band, order: int) -> Array:
     if band.high_hz >= rate_hz / 2:  # the digitiser has already cut the top
-        return signal.butter(order, band.low_hz, "highpass", fs=rate_hz, output="sos")
-    return signal.butter(order, band, "bandpass", fs=rate_hz, output="sos")
+        return scipy.signal.butter(order, band.low_hz, "highpass", fs=rate_hz, output="sos")
+    return scipy.signal.butter(order, band, "bandpass", fs=rate_hz, output="sos")
 
 
 def band_passed(samples: Array, rate_hz: float, band: Band, order: int = _ORDER) -> Array:
     """A Butterworth band-pass along the last axis, run forward from rest."""
-    return signal.sosfilt(_sections(rate_hz, band, order), samples)
+    return scipy.signal.sosfilt(_sections(rate_hz, band, order), samples)
 
 
 def filtered(record: Record, band: Band, codes: str = "") -> Record:
@@ -47,8 +48,22 @@ def filtered(record: Record, band: Band, codes: str = "") -> Record:
 def zero_phase_energies(samples: Array, rate_hz: float, bands: Sequence[Band]) -> Array:
     """The mean square over components, by band and sample, after that filter run both ways."""
     f_hz, spectrum = tapered_spectrum(samples, rate_hz, 0.5, 5)
-    gains = np.reshape([butterworth_power(f_hz, band) for band in bands], (-1, 1, len(f_hz)))
-    return (fft.irfft(spectrum * gains)[..., : samples.shape[1]] ** 2).mean(axis=1)
+    gains = np.reshape([_gain(len(f_hz), f_hz[1], band) for band in bands], (-1, 1, len(f_hz)))
+    passed = fft.irfft(spectrum * gains, overwrite_x=True)[..., : samples.shape[1]]
+    return np.einsum("bcs,bcs->bs", passed, passed) / len(samples)
+
+
+@lru_cache(maxsize=512)
+def _gain(bins: int, step_hz: float, band: Band) -> Array:
+    return butterworth_power(np.arange(bins) * step_hz, band)
+
+
+@lru_cache(maxsize=512)
+def _log_position(bins: int, step_hz: float, band: Band) -> tuple[Array, Array]:
+    """ln(f / centre), held level outside a band, and the filter's gain, up to well above it."""
+    bins = min(bins, round(8 * band.high_hz / step_hz) + 2)
+    position = np.clip(np.arange(bins) * step_hz, *band) / band.centre_hz
+    return np.log(position), _gain(bins, step_hz, band)
 
 
 def butterworth_power(frequency_hz: Array, band: Band) -> Array:
@@ -63,9 +78,11 @@ def tapered_spectrum(
     """Frequencies and transform of samples whose ends are tapered and padded."""
     count = samples.shape[-1]
     length = 2 * fft.next_fast_len((count + round(pad_s * rate_hz) + 1) // 2, real=True)
-    position = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
-    weights = np.sin(np.pi / 2 * np.minimum(position / (edge_s * rate_hz), 1)) ** 2
-    return fft.rfftfreq(length, 1 / rate_hz), fft.rfft(detrend(samples) * weights, length)
+    samples, edge = detrend(samples), min(int(edge_s * rate_hz + 1), count // 2)
+    ramp = np.sin(np.pi / 2 * np.minimum((np.arange(edge) + 0.5) / (edge_s * rate_hz), 1)) ** 2
+    samples[..., :edge] *= ramp
+    samples[..., count - edge :] *= ramp[::-1]
+    return np.arange(length // 2 + 1) * (rate_hz / length), fft.rfft(samples, length)
 
 
 def envelope_energy(spectrum: Array, step_hz: float, gain: Array, time_s: Array) -> Array:
@@ -93,17 +110,21 @@ def whitened_envelopes(
     # Short windows count alike. One long one would flatten, and so weaken, the early coda most.
     windows = frames(coda[:, fitted], round(5 * rate_hz), round(2.5 * rate_hz))
     own_hz, density = power_density(windows, rate_hz, "hann")
-    energies = [np.empty((len(bands), samples.shape[1])) for samples in (coda, noise)]
-    for i, band in enumerate(bands):
-        halves = Band(band.low_hz, band.centre_hz), Band(band.centre_hz, band.high_hz)
-        lower, upper = np.log(band_log_mean(own_hz, density, halves)).mean(axis=0)
-        slope = np.clip(
-            (upper - lower) / np.log(halves[1].centre_hz / halves[0].centre_hz), -12, 12
-        )
-        for (f_hz, spectrum), energy in zip(spectra, energies):
-            flatten = (np.clip(f_hz, *band) / band.centre_hz) ** (-slope / 2)
-            time_s = np.arange(energy.shape[1]) / rate_hz
-            energy[i] = envelope_energy(
-                spectrum, f_hz[1], flatten * butterworth_power(f_hz, band), time_s
+    if not bands:
+        return [np.empty((0, samples.shape[1])) for samples in (coda, noise)]
+    halves = tuple(
+        half for b in bands for half in (Band(b.low_hz, b.centre_hz), Band(b.centre_hz, b.high_hz))
+    )
+    levels = np.log(band_log_mean(own_hz, density, halves)).mean(axis=0)
+    centres = np.log([half.centre_hz for half in halves])
+    slopes = np.clip(np.diff(levels)[::2] / np.diff(centres)[::2], -12, 12)
+    energies = []
+    for (f_hz, spectrum), samples in zip(spectra, (coda, noise)):
+        time_s, own = np.arange(samples.shape[1]) / rate_hz, []
+        for band, slope in zip(bands, slopes):
+            position, gain = _log_position(len(f_hz), f_hz[1], band)
+            own.append(
+                envelope_energy(spectrum, f_hz[1], np.exp(-slope / 2 * position) * gain, time_s)
             )
+        energies.append(np.array(own))
     return energies

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from qlib.base.bands import Band, BandsHz, make_bands
 from qlib.base.errors import Rejected, require_choice
-from qlib.measuring.spectra import band_log_mean, band_noise, fourier_amplitude, power_density
+from qlib.measuring.spectra import band_density, band_noise, fourier_amplitude
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
@@ -43,6 +43,10 @@ class Recipe(ABC):
     def bands(self) -> tuple[Band, ...]:
         return tuple(self.bands_hz)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        return repr(self)
+
     def settled(self, dataset: Dataset) -> Self:
         """The recipe with its automatic choices made for this data set."""
         return self
@@ -62,15 +66,17 @@ class Recipe(ABC):
 
         The recommended estimator takes the noise's power out of the amplitude.
         """
-        samples, rate_hz = record.window(codes, *window), record.rate_hz
-        density = band_log_mean(*power_density(samples, rate_hz, taper_name), self.bands)
+        density, rate_hz = (
+            band_density(record, codes, window, taper_name, self.bands),
+            record.rate_hz,
+        )
         noise, problems = band_noise(
             record, codes, window.length_s, taper_name, self.bands, most_noise
         )
         amplitudes = fourier_amplitude(density, window.length_s, rate_hz, taper_name)
         rows = []
         for band, amplitude, ratio, problem in zip(
-            self.bands, amplitudes, density / noise, problems
+            self.bands, amplitudes.tolist(), (density / noise).tolist(), problems
         ):
             row = {"frequency_hz": band.centre_hz, "component": codes, "reason": problem}
             if not problem:

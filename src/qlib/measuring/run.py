@@ -1,20 +1,20 @@
 """Apply recipes to every record of a data set, reading each waveform once."""
 
-import sys
+import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
-from math import nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qlib.base import cache as disk
 from qlib.base.errors import InputError, Rejected
 from qlib.base.measurements import Measurements
-from qlib.base.paths import file_stamp
+from qlib.base.paths import code_digest, file_stamp
 from qlib.base.progress import progress
-from qlib.measuring import cache as disk
+from qlib.measuring.blocks import Block, joined, packed
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
@@ -25,24 +25,24 @@ from qlib.records.merge import Decoder
 from qlib.records.record import Record
 
 _RECORDS_A_TASK = 100
-_TEXT = ("component", "reason", "peaks")
+_FEWEST_TO_SHARE = 150  # fewer records are measured sooner than other processes start
 _GEOMETRY = (
     "event station site distance_km "
     + "epicentral_km azimuth_deg back_azimuth_deg magnitude type s_from s_s"
 )
 
 
-def _as_tables(rows: list[Row]) -> disk.Tables:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row.pop("table", "")].append(row)
-    return {
-        table: {
-            name: [row.get(name, "" if name in _TEXT else nan) for row in group]
-            for name in dict.fromkeys(name for row in group for name in row)
-        }
-        for table, group in groups.items()
-    }
+def _key(digest: str, recipe: Recipe) -> str | None:
+    """The key of one recipe on some pairs. A recipe from outside has none: its code is unknown."""
+    if not type(recipe).__module__.startswith("qlib."):
+        return None
+    return hashlib.sha256(f"{digest} {recipe.fingerprint}".encode()).hexdigest()
+
+
+def _digest(pairs: list[Pair]) -> str:
+    """Fingerprint of waveform content, responses, geometry and times, and of the code."""
+    text = code_digest("read", "records", "measuring") + repr(pairs)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _require_unchanged(pairs: list[Pair]) -> None:
@@ -56,13 +56,13 @@ def _require_unchanged(pairs: list[Pair]) -> None:
             raise InputError(f"{path} has changed since the folder was read; read it again.")
 
 
-def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[disk.Tables]:
+def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, Block]]:
     _require_unchanged(pairs)
     decoder = Decoder(pairs)
     rows: list[list[Row]] = [[] for _ in recipes]
     for index, pair in enumerate(pairs):
         try:
-            record = build_record(pair, decoder)
+            record = build_record(pair, decoder).remembering()
         except Rejected as reason:
             for kept in rows:
                 kept.append({"pair": index, "reason": str(reason)})
@@ -72,41 +72,21 @@ def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[disk.Tables
                 kept += [row | {"pair": index} for row in recipe.rows(record)]
             except Rejected as reason:
                 kept.append({"pair": index, "reason": str(reason)})
-    return [_as_tables(kept) for kept in rows]
+    return list(map(packed, rows))
 
 
-def _compact(tables: disk.Tables, offset: int) -> dict[str, dict[str, Any]]:
-    """Arrays in place of lists of Python floats, with pairs numbered through the data set."""
-    compact = {}
-    for table, columns in tables.items():
-        compact[table] = {
-            name: np.array(list(map(sys.intern, values)), object)
-            if name in _TEXT
-            else np.array(values, float)
-            for name, values in columns.items()
-        }
-        compact[table]["pair"] += offset
-    return compact
-
-
-def _join(parts: list[dict[str, Any]], dataset: Dataset) -> pd.DataFrame:
-    names = ["frequency_hz", *(name for part in parts for name in part), *_TEXT[:2]]
-    columns = {}
-    for name in dict.fromkeys(names):
-        blank = np.array("", object) if name in _TEXT else nan
-        columns[name] = np.concatenate(
-            [part[name] if name in part else np.full(len(part["pair"]), blank) for part in parts]
-        )
-    index = columns.pop("pair").astype(int)
-    geometry = dataset.records[_GEOMETRY.split()].iloc[index].reset_index(drop=True)
-    table = pd.concat([geometry, pd.DataFrame(columns)], axis=1)
-    return table.astype(dict.fromkeys(_TEXT[:2], "str")).assign(record=index)
+def _join(blocks: list[Block], offsets: list[int], geometry: dict[str, Any]) -> pd.DataFrame:
+    """One table, with each row's geometry. ``offsets`` number the blocks' pairs through the set."""
+    names, numbers, texts = joined(blocks)
+    columns = dict(zip(names, numbers))
+    index = columns.pop("pair").astype(int) + np.repeat(offsets, [b[1].shape[1] for b in blocks])
+    columns = {name: values.take(index) for name, values in geometry.items()} | columns
+    columns |= {name: pd.array(values, "str") for name, values in texts.items()}
+    return pd.DataFrame(columns | {"record": index}, copy=False)
 
 
 def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
     """Sensors at one place see the same waves, so only the first choice enters a fit."""
-    if not dataset.records.duplicated(["event", "site"]).any():
-        return
     order = sorted(range(len(dataset.pairs)), key=lambda i: dataset.pairs[i].preference)
     used = rows[rows.reason == ""]
     rank = pd.Series(np.argsort(order)[used.record], used.index)
@@ -121,12 +101,17 @@ def _exclude(rows: pd.DataFrame, dataset: Dataset) -> None:
         rows["reason"] = rows.reason.mask(reasons != "", reasons).astype("str")
 
 
-def _collect(dataset: Dataset, recipe: Recipe, parts: list[dict[str, Any]]) -> Measurements:
-    names = dict.fromkeys(name for part in parts for name in part)
-    tables = {name: _join([p[name] for p in parts if name in p], dataset) for name in names}
+def _collect(
+    dataset: Dataset, recipe: Recipe, parts: dict[int, dict[str, Block]], offsets: list[int]
+) -> Measurements:
+    geometry, tables = {name: dataset.records[name].array for name in _GEOMETRY.split()}, {}
+    for name in dict.fromkeys(name for at in sorted(parts) for name in parts[at]):
+        having = [at for at in sorted(parts) if name in parts[at]]
+        blocks = [parts[at].pop(name) for at in having]  # let go of each as it is joined
+        tables[name] = _join(blocks, [offsets[at] for at in having], geometry)
     for table in tables.values():
         _exclude(table, dataset)
-        if recipe.one_sensor_a_site:
+        if recipe.one_sensor_a_site and dataset.has_shared_sites:
             _keep_one_sensor_a_site(table, dataset)
     frequencies_hz = tuple(band.centre_hz for band in recipe.bands)
     rows = tables.pop("")
@@ -189,28 +174,29 @@ def measure(
     for _, group in groupby(dataset.pairs, lambda pair: pair.event.name):
         pairs = list(group)
         chunks += [pairs[i : i + _RECORDS_A_TASK] for i in range(0, len(pairs), _RECORDS_A_TASK)]
-    offsets = np.cumsum([0, *map(len, chunks)])
+    offsets = np.cumsum([0, *map(len, chunks)]).tolist()
     parts: list[dict[int, Any]] = [{} for _ in settled]
     lacking: dict[int, list[tuple[int, str | None]]] = defaultdict(list)
     for at, chunk in enumerate(chunks):
-        digest = disk.pairs_digest(chunk) if cache else ""
+        digest = _digest(chunk) if cache else ""
         for number, recipe in enumerate(settled):
-            key = disk.key_of(digest, recipe) if cache else None
-            if key and (tables := disk.load(key)):
-                parts[number][at] = _compact(tables, offsets[at])
+            key = _key(digest, recipe) if cache else None
+            if key and (tables := disk.load("measurements", key)):
+                parts[number][at] = tables
             else:
                 lacking[at].append((number, key))
     tasks = {at: (chunks[at], [settled[n] for n, _ in todo]) for at, todo in lacking.items()}
+    if jobs == -1 and sum(len(chunks[at]) for at in tasks) < _FEWEST_TO_SHARE:
+        jobs = 1
     finished = run_tasks(_measure_pairs, tasks, jobs, scheduler)
     for at, results in progress(finished, "measuring events", len(tasks)):
         for (number, key), tables in zip(lacking[at], results):
             if key:
-                disk.store(key, tables)
-            parts[number][at] = _compact(tables, offsets[at])
-    return [
-        _collect(dataset, recipe, [part[at] for at in range(len(chunks))])
-        for recipe, part in zip(settled, parts)
-    ]
+                disk.store("measurements", key, tables)
+            parts[number][at] = tables
+    if cache and tasks:
+        disk.prune()
+    return [_collect(dataset, recipe, part, offsets) for recipe, part in zip(settled, parts)]
 
 
 def example_record(

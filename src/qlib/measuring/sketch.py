@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from qlib.base.arrays import Array
 from qlib.base.errors import Rejected
@@ -49,5 +49,5 @@ class Sketch(Recipe):
         first, count = (round(s * record.rate_hz) for s in (window[0] - record.start_s, window[1]))
         code = max(record.samples)  # the vertical, if there is one
         samples = np.nan_to_num(record.samples[code][first : first + count])
-        samples -= uniform_filter1d(samples, round(record.rate_hz))  # the microseism
+        samples -= scipy.ndimage.uniform_filter1d(samples, round(record.rate_hz))  # the microseism
         return [{"peaks": peaks(samples), "component": code, **window._asdict()}]

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.records.deconvolve import detrend
-from qlib.records.record import Record
+from qlib.records.record import Record, shared
 
 # Name -> share of the window tapered at its start and at its end.
 _COSINE = {"boxcar": (0, 0), "cosine5": (0.05, 0.05), "cosine10": (0.1, 0.1), "hann": (0.5, 0.5)}
@@ -18,9 +17,10 @@ _COSINE |= {"leading10": (0.1, 0)}
 TAPERS = (*_COSINE, "hamming")
 _NOISE_WINDOWS = 4
 _TINY = 1e-300
+_digamma = lru_cache(lambda count: float(special.digamma(count)))
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=2048)
 def taper(name: str, count: int) -> Array:
     """A named taper of this many samples."""
     x = (np.arange(count) + 0.5) / count
@@ -33,15 +33,28 @@ def taper(name: str, count: int) -> Array:
     return weights
 
 
+@lru_cache(maxsize=2048)
+def _scaled_taper(name: str, count: int, rate_hz: float) -> Array:
+    weights = taper(name, count)
+    return weights * (2 / (rate_hz * (weights @ weights))) ** 0.5
+
+
+@lru_cache(maxsize=64)
+def _frequencies_hz(length: int, rate_hz: float) -> Array:
+    return np.arange(length // 2 + 1) * (rate_hz / length)
+
+
 def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Array, Array]:
     """Frequencies and one-sided power spectral density along the last axis."""
     count = windows.shape[-1]
-    weights = taper(taper_name, count)
     length = 1 << (max(count, round(4 * rate_hz)) - 1).bit_length()  # bins of 0.25 Hz at most
-    scaled = weights * (2 / (rate_hz * (weights @ weights))) ** 0.5
-    spectrum = np.fft.rfft(detrend(np.ascontiguousarray(windows)) * scaled, length)
-    density = spectrum.real**2 + spectrum.imag**2
-    return np.arange(length // 2 + 1) * (rate_hz / length), density
+    padded = np.zeros((windows.size // count, length))
+    flat = detrend(windows.reshape(-1, count))
+    np.multiply(flat, _scaled_taper(taper_name, count, rate_hz), out=padded[:, :count])
+    squares = np.fft.rfft(padded).view(float)
+    squares *= squares
+    density = (squares[:, ::2] + squares[:, 1::2]).reshape(*windows.shape[:-1], -1)
+    return _frequencies_hz(length, rate_hz), density
 
 
 def fourier_amplitude(density: Array, length_s: float, rate_hz: float, taper_name: str) -> Array:
@@ -72,12 +85,19 @@ def band_log_mean(frequency_hz: Array, density: Array, bands: tuple[Band, ...]) 
     """
     weights = _band_weights(len(frequency_hz), float(frequency_hz[1]), bands)
     logs = np.log(density[..., : len(weights)].sum(axis=0) + _TINY)
-    return np.exp(logs @ weights - special.digamma(len(density)))
+    return np.exp(logs @ weights - _digamma(len(density)))
 
 
 def frames(samples: Array, count: int, hop: int) -> Array:
     """Successive windows: (component, time) becomes (component, window, time)."""
-    return sliding_window_view(samples, count, axis=-1)[:, ::hop]
+    samples = np.ascontiguousarray(samples)
+    if samples.shape[1] < count:
+        raise ValueError("a window is longer than the samples")
+    shape, (row, step) = (
+        (len(samples), (samples.shape[1] - count) // hop + 1, count),
+        samples.strides,
+    )
+    return np.ndarray(shape, samples.dtype, samples, 0, (row, hop * step, step))
 
 
 def noise_windows(record: Record, codes: str, length_s: float, most: int = _NOISE_WINDOWS) -> Array:
@@ -87,6 +107,25 @@ def noise_windows(record: Record, codes: str, length_s: float, most: int = _NOIS
     return samples[:, samples.shape[1] % count :].reshape(len(samples), -1, count)
 
 
+@shared
+def band_density(
+    record: Record,
+    codes: str,
+    window: tuple[float, float],
+    taper_name: str,
+    bands: tuple[Band, ...],
+) -> Array:
+    """One window's density by band."""
+    samples = record.window(codes, *window)
+    return band_log_mean(*power_density(samples, record.rate_hz, taper_name), bands)
+
+
+@shared
+def _band_problems(record: Record, codes: str, bands: tuple[Band, ...]) -> list[str]:
+    return [record.band_problem(band, codes) for band in bands]
+
+
+@shared
 def band_noise(
     record: Record,
     codes: str,
@@ -101,11 +140,10 @@ def band_noise(
     density = band_log_mean(*power_density(windows, record.rate_hz, taper_name), bands)
     noise_s = windows.shape[-1] / record.rate_hz
     short = noise_s < 0.99 * length_s
-    problems = [
-        record.band_problem(band, codes)
-        or (short and noise_s * band.centre_hz < 2) * f"too little noise: {noise_s:.1f} s before P"
-        for band in bands[:judged]
-    ]
+    problems = _band_problems(record, codes, bands[:judged])
+    if short:
+        few = f"too little noise: {noise_s:.1f} s before P"
+        problems = [why or few * (noise_s * b.centre_hz < 2) for why, b in zip(problems, bands)]
     return np.exp(np.log(density).sum(axis=0) / len(density)), problems
 
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
@@ -44,7 +45,7 @@ def make_stationary(
     """
     hop, count, hops = round(_HOP_S * rate_hz), samples.shape[1], _LONG_HOPS if long_windows else 2
     length, blocks = 2 * (len(decay_per_s) - 1), -(-count // hop)
-    number, hann = blocks + hops - 1, signal.windows.hann(hops * hop, sym=False)
+    number, hann = blocks + hops - 1, scipy.signal.windows.hann(hops * hop, sym=False)
     padded = np.pad(samples, ((0, 0), ((hops - 1) * hop, number * hop - count)))
     lapse_s = (start_s + (np.arange(number) + 1 - hops // 2) * hop / rate_hz)[:, None]
     inverse = lapse_s * np.exp(lapse_s * minimum_phase(decay_per_s))
@@ -92,7 +93,7 @@ def coda_spectra(stationary: Array, rate_hz: float, margin: int, colour: Array |
     windows = np.stack([stationary[:, start : start + size] for start in starts], axis=1)
     transform = fft.rfft(windows - windows.mean(axis=-1, keepdims=True), length)
     correlations = fft.irfft(transform.real**2 + transform.imag**2)[..., : lags + 1] / size
-    tapered = correlations * signal.windows.parzen(2 * lags + 1)[lags:]
+    tapered = correlations * scipy.signal.windows.parzen(2 * lags + 1)[lags:]
     density = (2 * fft.rfft(tapered, length).real - tapered[..., :1]) * (2 / rate_hz)
     density = np.maximum(density, 1e-12 * density.max()) * gain[:, None]
     return Spectra(np.arange(lags + 1) / rate_hz, correlations, f_hz, density)

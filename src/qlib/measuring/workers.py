@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
-from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from qlib.base.errors import InputError
@@ -52,5 +51,7 @@ def run_tasks(
         return _on_cluster(function, tasks, scheduler)
     if jobs == 1 or len(tasks) < 2:
         return (_call(function, *task) for task in tasks.items())
+    from joblib import Parallel, delayed  # a run that finds everything cached does without it
+
     calls = (delayed(_call)(function, *task) for task in tasks.items())
     return Parallel(n_jobs=jobs, return_as="generator_unordered")(calls)

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from scipy import fft, signal
+from scipy import fft
 
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, BLUE, CYCLE, GREY, RED
@@ -201,20 +202,20 @@ def qc_by_station(measured: Measurements) -> Figure:
 
 def _draw_time(axes: list[Any], steps: Steps) -> None:
     record, code = steps.record, steps.codes[0]
-    sections = signal.butter(2, steps.band, "bandpass", fs=record.rate_hz, output="sos")
+    sections = scipy.signal.butter(2, steps.band, "bandpass", fs=record.rate_hz, output="sos")
     for ax, samples, title, unit in (
         (axes[0], record.window(code, *steps.coda)[0], f"Coda, {code}", "µm/s"),
         (axes[1], steps.stationary[0], "Made stationary", "µm"),
     ):
         time_s = steps.coda.start_s + np.arange(len(samples)) / record.rate_hz
-        ax.plot(time_s, 1e6 * signal.sosfiltfilt(sections, samples), c=BLACK, lw=0.3)
+        ax.plot(time_s, 1e6 * scipy.signal.sosfiltfilt(sections, samples), c=BLACK, lw=0.3)
         ax.set(title=title, xlabel="Lapse time (s)", ylabel=unit)
     lag_s = steps.spectra.lag_s
     for correlation in steps.spectra.autocorrelations[0]:
         axes[2].plot(lag_s, correlation / correlation[0], lw=0.4)
     axes[2].plot(
         lag_s,
-        signal.windows.parzen(2 * len(lag_s) - 1)[len(lag_s) - 1 :],
+        scipy.signal.windows.parzen(2 * len(lag_s) - 1)[len(lag_s) - 1 :],
         "--",
         c=BLACK,
         label="Parzen window",

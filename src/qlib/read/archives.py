@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from qlib.base.paths import cache_folder, file_digest
+from qlib.base.cache import cache_folder, mark_used
+from qlib.base.paths import file_digest
 from qlib.read.limits import ARCHIVE_BYTES, ARCHIVE_MEMBERS, require_size
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
@@ -56,6 +57,7 @@ def unpack(path: Path, digest: str, source: str) -> Iterator[tuple[str, Path]]:
             continue
         target = cache_folder() / "unpacked" / digest[:24] / str(number) / (base[-120:] or "file")
         target.parent.mkdir(parents=True, exist_ok=True)
+        mark_used(target.parents[1])
         partial = target.with_name(f".{uuid.uuid4().hex}.part")
         try:
             with stream, partial.open("wb") as file:

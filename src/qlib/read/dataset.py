@@ -72,6 +72,11 @@ class Dataset:
         )
 
     @cached_property
+    def has_shared_sites(self) -> bool:
+        """Whether two sensors at one place recorded the same event."""
+        return bool(self.records.duplicated(["event", "site"]).any())
+
+    @cached_property
     def offered(self) -> pd.DataFrame:
         """The records that the user has not excluded as a whole."""
         return self.records[self.exclusions.reasons(self.records) == ""]

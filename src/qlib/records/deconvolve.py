@@ -28,11 +28,13 @@ def _inverse(response: Response, length: int) -> Array:
     return (passed * np.exp(-np.where(passed > 0, log_gain, 0))).astype(np.complex64)
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
 def _lines(count: int) -> Array:
     """A constant and a ramp, orthonormal."""
-    ramp = np.arange(count) - (count - 1) / 2
-    return np.stack([np.full(count, count**-0.5), ramp / (np.sqrt(ramp @ ramp) or 1)])
+    lines, end = np.empty((2, count)), (count - 1) / 2
+    lines[0] = count**-0.5
+    np.divide(np.arange(-end, end + 0.5), (count * (count**2 - 1) / 12) ** 0.5 or 1, out=lines[1])
+    return lines
 
 
 def detrend(samples: Array) -> Array:

@@ -1,8 +1,10 @@
 """One sensor's recording of one event."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, wraps
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from qlib.read.pairing import Pair
 from qlib.read.responses import NYQUIST_SHARE
 
 SHORTEST_NOISE_S = 1.5
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Flaw(NamedTuple):
@@ -22,6 +25,20 @@ class Flaw(NamedTuple):
     end_s: float
     components: str
     reason: str
+
+
+def shared(function: F) -> F:
+    """Compute a function of a record once for all recipes. Nobody may change what it returns."""
+
+    @wraps(function)
+    def wrapper(record: "Record", *arguments: Any, **options: Any) -> Any:
+        if (memory := record.memory) is None:
+            return function(record, *arguments, **options)
+        if (found := memory.get(key := (function, arguments, *options.items()))) is None:
+            found = memory[key] = function(record, *arguments, **options)
+        return found
+
+    return cast(F, wrapper)
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +70,12 @@ class Record:
     usable_hz: dict[str, tuple[float, float]] = field(default_factory=dict)
     uncalibrated: dict[str, str] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
+    memory: dict[Any, Any] | None = field(default=None, init=False, compare=False)
+
+    def remembering(self) -> "Record":
+        """The record, now keeping what `shared` functions find. Its samples must not change."""
+        object.__setattr__(self, "memory", {})
+        return self
 
     def __repr__(self) -> str:
         pair = self.pair
@@ -62,9 +85,13 @@ class Record:
     def time_s(self) -> Array:
         return self.start_s + np.arange(len(next(iter(self.samples.values())))) / self.rate_hz
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         return self.start_s + len(next(iter(self.samples.values()))) / self.rate_hz
+
+    @cached_property
+    def _end(self) -> tuple[float, str]:
+        return self.end_s, f"record ends too early: at {self.end_s:.0f} s"
 
     def select(self, component: str, calibrated: bool = False) -> str:
         """Codes of the "vertical", "horizontal" or "all" components that are present."""
@@ -87,6 +114,7 @@ class Record:
             return f"band outside the sensor's range: {low_hz:.2g}-{high_hz:.3g} Hz"
         return ""
 
+    @shared
     def usable_range_hz(self, codes: str) -> tuple[float, float]:
         """The frequencies that all these components resolve."""
         ranges = [self.usable_hz.get(code, (0.0, inf)) for code in codes]
@@ -100,8 +128,10 @@ class Record:
         """How far a window from this time may reach, and what stops it."""
         if start_s < self.start_s - 0.5 / self.rate_hz:
             return start_s, f"record starts too late: at {self.start_s:.1f} s"
-        stops = [(f.start_s, f.reason) for f in self._flaws(codes) if f.end_s > start_s]
-        end_s, reason = min([*stops, (self.end_s, f"record ends too early: at {self.end_s:.0f} s")])
+        end_s, reason = self._end
+        if self.flaws:
+            stops = [(f.start_s, f.reason) for f in self._flaws(codes) if f.end_s > start_s]
+            end_s, reason = min([*stops, self._end])
         return max(start_s, end_s - 1 / self.rate_hz), reason
 
     def clear_since(self, codes: str, time_s: float) -> float:
@@ -118,6 +148,7 @@ class Record:
         count = round(length_s * self.rate_hz)
         return np.array([self.samples[code][first : first + count] for code in codes])
 
+    @shared
     def noise_span_s(self, codes: str, wanted_s: float) -> tuple[float, float]:
         """The last sound stretch before P of the wanted length, or else the longest there is."""
         pair = self.pair

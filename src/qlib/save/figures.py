@@ -3,39 +3,49 @@
 import io
 from html import escape
 
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 _DPI, _PREVIEW_DPI = 170, 90
 
 
-def rendered(figure: Figure) -> dict[str, bytes]:
+def drawn(figure: Figure) -> Image.Image:
+    """The figure's pixels. Its layout is settled here, once for all its files."""
+    canvas, dpi = FigureCanvasAgg(figure), figure.dpi
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    figure.set_dpi(dpi)
+    return image
+
+
+def files_of(figure: Figure, image: Image.Image) -> dict[str, bytes]:
     """The figure's files, by their suffixes."""
-    files = {}
-    for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-        figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=_DPI, metadata=metadata)
-        figure.set_layout_engine("none")  # laid out once is enough
-        files[suffix] = buffer.getvalue()
-    return files
+    image.save(png := io.BytesIO(), "PNG", dpi=(_DPI, _DPI), compress_level=3)
+    figure.savefig(pdf := io.BytesIO(), format="pdf", dpi=_DPI, metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
-def reduced(png: bytes, width: int = 0) -> bytes:
-    """A small copy with few colours, which keeps notebooks and pages light."""
-    image = Image.open(io.BytesIO(png)).convert("RGB")
+def reduced(image: Image.Image, width: int = 0) -> bytes:
+    """A small PNG with few colours, which keeps notebooks and pages light."""
     share = width / image.width if width else _PREVIEW_DPI / _DPI
-    small = image.resize(
-        (round(image.width * share), round(image.height * share)), Image.Resampling.BOX
-    )
+    size = round(image.width * share), round(image.height * share)
+    small = image.resize(size, Image.Resampling.BOX)
     small = small.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
     small.save(buffer := io.BytesIO(), "PNG")
     return buffer.getvalue()
 
 
-def show(png: bytes, caption: str, number: str = "") -> None:
+def show(image: Image.Image, caption: str, number: str = "") -> None:
     """Show a figure in the notebook, above its caption and its number in the study."""
     from IPython import display
 
     label = f"{number} in the study. " * bool(number)
     html = f'<p class="tex2jax_ignore mathjax_ignore"><b>{escape(label)}</b>{escape(caption)}</p>'
-    display.display(display.Image(reduced(png), alt=caption))
+    display.display(display.Image(reduced(image), alt=caption))
     display.display({"text/html": html, "text/plain": label + caption}, raw=True)

@@ -26,7 +26,7 @@ from qlib.read.dataset import Dataset
 from qlib.save import figures, folder, latex, pages, summary, traces
 from qlib.save.folder import STAGE_VARIABLE, default_out
 from qlib.save.guard import Guard
-from qlib.save.tables import COLUMNS, stack, standard_tables, write_csv
+from qlib.save.tables import COLUMNS, stack, standard_tables, write_csv, write_logs
 
 _PACKAGES = ("qlib-seismic", "obspy", "numpy", "scipy", "pandas", "matplotlib")
 _CAPTIONS = {
@@ -34,8 +34,8 @@ _CAPTIONS = {
     "power_law": "Power laws.",
     "site": "Site amplification.",
     "sources": "Seismic moments and Mw.",
-    "measurements": "Every measurement that was used.",
-    "rejected": "Every rejection, with its reason.",
+    "measurements": "Every measurement that was used; here, the first few.",
+    "rejected": "Every rejection, with its reason; here, the first few.",
     "exclusions": "The records that the user left out.",
     "records": "Event-station pairs, with their geometry and the source of their times.",
     "files": "Input files, and what each was taken for.",
@@ -138,8 +138,8 @@ class Report:
                 f"{item['number'] or 'A figure'} is not drawn. {item['caption']} Cause: {missing}"
             )
             return
-        self._figures[name] = figures.rendered(figure)
-        figures.show(self._figures[name]["png"], item["caption"], item["number"])
+        self._figures[name] = figures.files_of(figure, image := figures.drawn(figure))
+        figures.show(image, item["caption"], item["number"])
 
     def table(
         self,
@@ -232,10 +232,11 @@ class Report:
             standard["exclusions"] = pd.DataFrame(dataset.exclusions.rows).replace(
                 {"frequency_hz": {0: None}}
             )
-        for name, table in standard.items():
+        heads = write_logs(results, stage / "tables")
+        for name, table in (standard | heads).items():
             if name in _CAPTIONS and len(table):
                 self._list("table", name, _CAPTIONS[name], "")
-        tables = self._tables | standard
+        tables = {name: t for name, t in (self._tables | standard).items() if name not in heads}
         for name, table in tables.items():
             write_csv(table, stage / "tables" / f"{name}.csv")
         (stage / "figures").mkdir()
@@ -257,7 +258,7 @@ class Report:
             run=run,
             results=sorted(results, key=lambda r: (bool(r.skipped), r.estimator != "recommended")),
             rejections=self.rejections(),
-            tables=tables,
+            tables=tables | heads,
             events=len(dataset.events),
             images={name: base64.b64encode(f["png"]).decode() for name, f in self._figures.items()},
             **sides,

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
+from typing import Any, TextIO
 
+import numpy as np
 import pandas as pd
 
 from qlib.estimate.moments import SOURCE_COLUMNS
@@ -24,6 +27,7 @@ _INTERNAL = (
     "centre_s exposure early_s early_log late_s late_log late_inverse_q late_weight_s2 "
     "first_s first_weight_s2 second_s second_weight_s2"
 )
+_ROWS_AT_ONCE = 50_000
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
 
 
@@ -45,20 +49,12 @@ def _with_shared_cautions(q: pd.DataFrame) -> pd.DataFrame:
 
 
 def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
-    """q, power_law, site, sources, measurements and rejected, from the results of a run."""
+    """q, power_law, site and sources, from the results of a run."""
     q_results = [result for result in results if isinstance(result, QResult)]
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS if name != "claims"}
-    logged = set()
+    parts: dict[str, list[pd.DataFrame]] = {"q": [], "site": [], "sources": []}
     for result in results:
         kind = "q" if isinstance(result, QResult) else "sources" if "mw" in result.table else "site"
         parts[kind].append(result.table)
-        if (result.method, result.estimator) not in logged:  # one log serves several references
-            logged.add((result.method, result.estimator))
-            rows = result.rows.assign(method=result.method, estimator=result.estimator)
-            internal = _INTERNAL.split() + list(rows.filter(regex=r"^coda_\d"))
-            used = rows[rows.reason == ""].drop(columns=internal, errors="ignore")
-            parts["measurements"].append(used)
-            parts["rejected"].append(rows.loc[rows.reason != "", COLUMNS["rejected"]])
     tables = {name: stack(parts[name], COLUMNS[name]) for name in parts}
     return {
         "q": _with_shared_cautions(tables.pop("q")),
@@ -67,15 +63,60 @@ def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
     }
 
 
+def write_logs(results: Sequence[Result], folder: Path) -> dict[str, pd.DataFrame]:
+    """Write measurements.csv and rejected.csv, a result at a time. Returns their first rows."""
+    logs: dict[tuple[str, str], pd.DataFrame] = {}
+    for result in results:  # one log serves several references
+        logs.setdefault((result.method, result.estimator), result.rows)
+    used = {key: np.asarray(rows.reason) == "" for key, rows in logs.items()}
+    measured = dict.fromkeys(name for key, rows in logs.items() if used[key].any() for name in rows)
+    public = [n for n in measured if n not in _INTERNAL.split() and not re.match(r"coda_\d", n)]
+    heads = {}
+    for name, more, wanted in (("measurements", public, True), ("rejected", [], False)):
+        columns, first = list(dict.fromkeys([*COLUMNS[name], *more])), list[pd.DataFrame]()
+        with _opened(folder / f"{name}.csv", columns) as file:
+            for (method, estimator), rows in logs.items():
+                at = np.flatnonzero(used[method, estimator] == wanted)
+                own = rows[[column for column in columns if column in rows]]
+                for start in range(0, len(at), _ROWS_AT_ONCE):
+                    part = own.take(at[start : start + _ROWS_AT_ONCE])
+                    part = part.assign(method=method, estimator=estimator)
+                    file.write(_lines(part, columns, 6))
+                    first = first or [part.head(20)]
+        heads[name] = stack(first, COLUMNS[name])
+    return heads
+
+
+def _cell(value: Any) -> str:
+    text = f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
+    return '"' + text.replace('"', '""') + '"' if re.search('[,"\n\r]', text) else text
+
+
+def _lines(table: pd.DataFrame, columns: Sequence[Any], digits: int) -> str:
+    """CSV, several times sooner than pandas: each distinct value of a column is formatted once."""
+    cells: list[Any] = []
+    for name in columns:
+        if name not in table:
+            cells.append(repeat("", len(table)))
+            continue
+        codes, values = pd.factorize(np.asarray(table[name]))
+        if values.dtype.kind == "f":
+            texts = (f"%.{digits}g," * len(values) % tuple(values.tolist())).split(",")
+        else:
+            texts = [*map(_cell, values), ""]
+        cells.append(np.array(texts, object)[codes].tolist())  # a missing value has the code -1
+    return "\n".join([*map(",".join, zip(*cells)), ""])
+
+
+def _opened(path: Path, columns: Sequence[Any]) -> TextIO:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("w", encoding="utf-8", newline="")
+    file.write(",".join(map(_cell, columns)) + "\n")
+    return file
+
+
 def write_csv(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    columns = {}
-    for name in table.columns:
-        if table[name].dtype.kind == "O":
-            risky = [v for v in table[name].unique() if isinstance(v, str) and _FORMULA.match(v)]
-            if risky:
-                columns[name] = table[name].replace({value: f"'{value}" for value in risky})
-    path.parent.mkdir(parents=True, exist_ok=True)
-    table.assign(**columns).to_csv(
-        path, index=False, float_format=f"%.{digits}g", lineterminator="\n"
-    )
+    with _opened(path, list(table.columns)) as file:
+        numbered = table.set_axis(range(table.shape[1]), axis=1)  # headings may repeat
+        file.write(_lines(numbered, list(numbered.columns), digits))

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from obspy.geodetics import gps2dist_azimuth
 
-from qlib.base.paths import cache_folder, code_digest, file_digest, published_table
+from qlib.base.cache import cache_folder, mark_used
+from qlib.base.paths import code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network, regional_network, scattering_network
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
@@ -259,6 +260,7 @@ def twin_folder(study: str, seed: int) -> Path:
             (made / ".digest").write_text(_digest(made))
             with suppress(OSError):  # another process finished the same twin first
                 made.rename(folder)
+    mark_used(folder)
     return folder
 
 

@@ -5,14 +5,13 @@ the middle. Unscattered waves follow from images of the source. Scattered ones c
 particles, kept as their ratio to the uniform medium, which varies slowly.
 """
 
-import io
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
+from qlib.base import cache
 from qlib.base.arrays import Array
-from qlib.base.paths import cache_folder, code_digest, write_whole
+from qlib.base.paths import code_digest
 from qlib.transfer.uniform import log_scattered
 
 MANTLE_VS_KM_S, MANTLE_DENSITY_KG_M3, CRUST_DENSITY_KG_M3 = 4.5, 3300.0, 2800.0
@@ -115,12 +114,7 @@ def log_ratios(
     """ln of crust over uniform by mean free path, distance and extra path; and those two axes."""
     edges_km = depth_km + np.append(0, np.geomspace(4, reach_km, 45))
     key = f"{depth_km:g}-{moho_km:g}-{vs_km_s:g}-{reach_km:g}-{code_digest('transfer')[:12]}"
-    path = cache_folder() / "crusts" / f"{key}.npz"
-    try:
-        table = np.load(path)["table"]
-    except Exception:  # absent, or damaged in any way
+    if (table := cache.load("crusts", key)) is None:
         table = _log_ratios(depth_km, moho_km, vs_km_s, edges_km)
-        np.savez(buffer := io.BytesIO(), table=table)
-        with suppress(OSError):
-            write_whole(path, buffer.getvalue())
+        cache.store("crusts", key, table)
     return table, *((e[1:] + e[:-1]) / 2 for e in (edges_km, _EXTRA_KM))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from qlib.base.arrays import Array
 from qlib.base.envelope import WINDOW_S, coda_lags_s, direct_lag_s
@@ -40,7 +40,7 @@ class Green:
                 (np.log(free_path_km), distance_km, extra_km),
             )
             at = [np.interp(value, axis, np.arange(len(axis))) for value, axis in zip(values, axes)]
-            logs = logs + ndimage.map_coordinates(
+            logs = logs + scipy.ndimage.map_coordinates(
                 table, np.broadcast_arrays(*at), order=1, mode="nearest"
             )
         return np.exp(logs)

@@ -1,0 +1,57 @@
+# The public names. qlib imports each one from here when it is first used.
+from . import plot as plot, published as published
+from .base.errors import InputError as InputError
+from .base.measurements import Measurements as Measurements
+from .base.parameters import check_parameters as check_parameters
+from .compare import (
+    estimate_q as estimate_q,
+    predicted_q as predicted_q,
+    q_recipes as q_recipes,
+    vary_choices as vary_choices,
+)
+from .datasets import read_comparison as read_comparison, read_data as read_data
+from .estimate.coda import coda_q as coda_q, coda_q_by as coda_q_by
+from .estimate.coda_norm import (
+    by_sector as by_sector,
+    coda_norm as coda_norm,
+    decrements as decrements,
+    qs_over_qp as qs_over_qp,
+)
+from .estimate.inversion import generalised_inversion as generalised_inversion
+from .estimate.lg import lg_decay as lg_decay, residual_sites as residual_sites
+from .estimate.moments import MomentResult as MomentResult, moments as moments
+from .estimate.nonparametric import (
+    attenuation_function as attenuation_function,
+    attenuation_terms as attenuation_terms,
+)
+from .estimate.power_law import PowerLaw as PowerLaw
+from .estimate.result import QResult as QResult, Result as Result, tabulate as tabulate
+from .estimate.s_decay import s_decay as s_decay, s_decay_by_event as s_decay_by_event
+from .estimate.scattering import Medium as Medium, scattering as scattering
+from .estimate.site_ratios import (
+    corrected_for_reference as corrected_for_reference,
+    hvsr as hvsr,
+    referred_to as referred_to,
+    site_ratio as site_ratio,
+)
+from .estimate.site_result import SiteResult as SiteResult
+from .estimate.source_site import (
+    SourceResult as SourceResult,
+    sources_and_sites as sources_and_sites,
+)
+from .estimate.spreading import fit_spreading as fit_spreading
+from .estimate.two_station import lg_two_station as lg_two_station
+from .explore.browser import browse as browse
+from .measuring.coda import CodaEnvelope as CodaEnvelope, CodaSpectral as CodaSpectral
+from .measuring.coda_norm import CodaNormP as CodaNormP, CodaNormS as CodaNormS
+from .measuring.envelopes import Envelopes as Envelopes
+from .measuring.factorisation import CodaFactorisation as CodaFactorisation
+from .measuring.lg import LgDecay as LgDecay, LgTwoStation as LgTwoStation
+from .measuring.run import example_record as example_record, measure as measure
+from .measuring.s_spectrum import SSpectrum as SSpectrum
+from .measuring.s_wave import SDecay as SDecay
+from .notebook import Run as Run
+from .read.dataset import Dataset as Dataset
+from .records.build import load_record as load_record
+from .records.record import Record as Record
+from .save.report import Report as Report

@@ -1,0 +1,45 @@
+"""Rows packed as arrays, for the cache and for the way back from a worker."""
+
+import sys
+from collections import defaultdict
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from qlib.base.arrays import Array
+from qlib.measuring.recipe import Row
+
+_TEXT = ("component", "reason", "peaks")
+# The names of the columns of numbers; those columns, a row each; and the columns of text.
+Block = tuple[tuple[str, ...], Array, dict[str, list[str]]]
+
+
+def packed(rows: list[Row]) -> dict[str, Block]:
+    """One block for each table that the rows name."""
+    groups, blocks = defaultdict(list), {}
+    for row in rows:
+        groups[row.pop("table", "")].append(row)
+    for table, group in groups.items():
+        every = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, group)) for name in keys)
+        names = tuple(name for name in every if name not in _TEXT)
+        numbers = np.array([[row.get(name, nan) for row in group] for name in names], float)
+        texts = {n: [sys.intern(row.get(n, "")) for row in group] for n in _TEXT if n in every}
+        blocks[table] = names, numbers, texts
+    return blocks
+
+
+def joined(blocks: list[Block]) -> tuple[list[str], Array, dict[str, Any]]:
+    """Blocks end to end, with blanks where one lacks a column."""
+    kinds = dict.fromkeys(names for names, _, _ in blocks)
+    every = list(dict.fromkeys(["frequency_hz", *(name for names in kinds for name in names)]))
+    places = {names: [every.index(name) for name in names] for names in kinds}
+    ends = np.cumsum([0, *(numbers.shape[1] for _, numbers, _ in blocks)]).tolist()
+    whole = np.full((len(every), ends[-1]), nan)
+    wanted = [n for n in _TEXT if n in _TEXT[:2] or any(n in own for _, _, own in blocks)]
+    texts = {name: np.full(ends[-1], "", object) for name in wanted}
+    for (names, numbers, own), first, stop in zip(blocks, ends, ends[1:]):
+        whole[places[names], first:stop] = numbers
+        for name, values in own.items():
+            texts[name][first:stop] = values
+    return every, whole, texts
