@@ -1,65 +1,77 @@
-"""Time and peak memory of `qlib run compare`, from cold, at 700, 1,000 and 10,000 records."""
+"""Time and peak memory of `qlib run compare` on a local Dask cluster, from cold, as data grow.
 
-import os
+Usage: python benchmarks/scaling.py [THOUSANDS OF RECORDS]...
+A set is 1,000 short simulated records, repeated on later days. Nothing is shared between repeats.
+"""
+
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-import numpy as np
+import obspy
+import pandas as pd
 import psutil
+from commands import ROOT, simulated, timed
 
-from qlib.simulate.folder import write_folder
-from qlib.simulate.networks import local_network
+CLUSTER = """
+import sys
+from distributed import LocalCluster
+with LocalCluster(
+    n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, local_directory=sys.argv[1],
+) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
+REPEAT_S = 10 * 86400
 
 
-def run(data: Path, scratch: Path, *more: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in MB of the command and its kernel together, on one core."""
-    command = [
-        sys.executable,
-        "-m",
-        "qlib",
-        "run",
-        "compare",
-        "--data",
-        data,
-        "--out",
-        scratch / "out",
-        *more,
-    ]
-    environment = os.environ | {"QLIB_CACHE": str(scratch / "cache"), "QLIB_PROGRESS": "0"}
-    start_s, peak_bytes = time.perf_counter(), 0
-    process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-    if hasattr(process, "cpu_affinity"):
-        process.cpu_affinity(process.cpu_affinity()[:1])
-    while process.poll() is None:
-        try:
-            family = [process, *process.children(recursive=True)]
-            peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
-        except psutil.NoSuchProcess:
-            continue
-        time.sleep(0.1)
-    if process.returncode:
-        sys.exit("The run failed.")
-    return time.perf_counter() - start_s, peak_bytes / 1e6
+def repeated(source: Path, folder: Path, times: int) -> Path:
+    """A folder's events, again and again under new names."""
+    (folder / "waveforms").mkdir(parents=True)
+    shutil.copy(source / "stations.xml", folder)
+    events, picks = [], []
+    for event in obspy.read_events(source / "events.xml"):
+        origin, first = event.origins[0], event.resource_id.id.split("/")[-1]
+        stream = obspy.read(source / "waveforms" / f"{first}.mseed")
+        for i in range(times):
+            name, place = f"{first}-{i}", (origin.latitude, origin.longitude, origin.depth / 1000)
+            events.append((name, origin.time + i * REPEAT_S, *place, event.magnitudes[0].mag))
+            picks += [
+                (name, p.waveform_id.station_code, p.phase_hint, p.time + i * REPEAT_S)
+                for p in event.picks
+            ]
+            stream.write(folder / "waveforms" / f"{name}.mseed", "MSEED")
+            for trace in stream:
+                trace.stats.starttime += REPEAT_S
+    columns = ["event", "time", "latitude", "longitude", "depth_km", "magnitude"]
+    pd.DataFrame(events, columns=columns).to_csv(folder / "events.csv", index=False)
+    columns = ["event", "station", "phase", "time"]
+    pd.DataFrame(picks, columns=columns).to_csv(folder / "picks.csv", index=False)
+    return folder
+
+
+def on_a_cluster(data: Path, scratch: Path) -> tuple[float, float]:
+    """Seconds, and the peak memory in MB of the command, its kernel and the cluster together."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", CLUSTER, scratch], **pipes) as cluster:
+        address = cluster.stdout.readline().strip()
+        run = "run", "compare", "--data", data, "--out", scratch / "out", "--scheduler", address
+        return timed(ROOT, scratch / "cache", *run, cores=2, others=[psutil.Process(cluster.pid)])
 
 
 def main() -> None:
-    for events, stations in ((35, 20), (50, 20), (250, 40)):
-        with tempfile.TemporaryDirectory() as name:
-            scratch, generator = Path(name), np.random.default_rng(0)
-            scenario = local_network(
-                generator, events, stations, 100, pairs=None, rate_hz=100, crossover_km=100
-            )
-            write_folder(scenario, scratch / "data")
-            cold_s, peak_mb = run(scratch / "data", scratch)
-            again_s = run(scratch / "data", scratch, "-p", "spreading_exponent", "0.9")[0]
-        print(
-            f"{events * stations} records: {cold_s:.0f} s, {peak_mb:.0f} MB; {again_s:.0f} s with "
-            "another spreading",
-            flush=True,
-        )
+    with tempfile.TemporaryDirectory() as name:
+        source = simulated(Path(name, "source"), 25, 40, rate_hz=50, before_s=15, coda_s=35)
+        for times in map(int, sys.argv[1:] or (10, 100)):
+            with tempfile.TemporaryDirectory(dir=name) as own:
+                data = repeated(source, Path(own, "data"), times)
+                time_s, peak_mb = on_a_cluster(data, Path(own))
+                report_mb = Path(own, "out", "report.html").stat().st_size / 1e6
+            sizes = f"{peak_mb:.0f} MB in all; the report is {report_mb:.1f} MB"
+            print(f"{1000 * times} records: {time_s:.0f} s, {sizes}", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pandas as pd
 
 import qlib
 from qlib.base.bands import BandsHz
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, usable
 from qlib.base.methods import METHODS
 from qlib.estimate.coda import coda_q_by
 from qlib.estimate.pooled import require_method
@@ -190,7 +190,8 @@ def _variants(
         add("site terms", "free", terms="station")
     for other in (m for m in other_lapses if m.method == method):
         found["lapse time", f"{other.recipe.lapse_s:g} s"] = estimate_q(other, **options)
-    rows, middle_km = measured.rows, measured.used.distance_km.median()
+    rows = measured.rows
+    middle_km = rows.distance_km[usable(rows)].median()
     strong = replace(measured, recipe=replace(measured.recipe, min_snr=_STRONG_SNR))
     if wave == "coda":  # the others choose by expected amplitude
         strong = replace(measured, rows=reject(rows, rows.snr < _STRONG_SNR, "weak"))

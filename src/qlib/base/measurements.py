@@ -1,27 +1,52 @@
 """The table that passes from measuring to estimating. It is also the rejection log."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from qlib.base.arrays import Array
 from qlib.base.methods import title_of
 from qlib.base.words import counted
 
 EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthquake
 
 
+def usable(rows: pd.DataFrame) -> Array:
+    """Which rows have no reason against them."""
+    return np.asarray(rows.reason) == ""
+
+
+def by_band(rows: pd.DataFrame, mask: Any = True) -> dict[float, Array]:
+    """The positions of the rows of a mask, by rising frequency."""
+    f_hz = np.where(mask, rows.frequency_hz.to_numpy(float), np.nan)
+    return {f: np.flatnonzero(f_hz == f) for f in np.sort(pd.unique(f_hz)).tolist() if f == f}
+
+
+def reasons_that(rows: pd.DataFrame, pattern: str) -> Array:
+    """Which rows have a reason that starts with a match of a regular expression."""
+    codes, reasons = pd.factorize(np.asarray(rows.reason))
+    return np.array([bool(re.match(pattern, reason)) for reason in reasons], bool)[codes]
+
+
 def count_reasons(rows: pd.DataFrame) -> pd.DataFrame:
     """Rejections by kind: records touched, rows, and one example in full."""
-    rejected = rows[rows.reason != ""]
-    rejected = rejected.assign(
-        kind=rejected.reason.map(lambda text: text.split(":")[0]),
-        record=rejected.event + " " + rejected.station,
+    at = np.flatnonzero(~usable(rows))
+    (codes, reasons), (events, _), (stations, names) = (
+        pd.factorize(np.asarray(rows[name])[at]) for name in ("reason", "event", "station")
     )
-    counts = rejected.groupby("kind").agg(
-        records=("record", "nunique"), rows=("record", "size"), example=("reason", "first")
+    kinds, records, counts = (
+        [text.split(":")[0] for text in reasons],
+        events * len(names) + stations,
+        [],
     )
-    return counts.sort_values("records", ascending=False, kind="stable").reset_index()
+    for kind in sorted(set(kinds)):
+        own = records[np.array([other == kind for other in kinds])[codes]]
+        counts.append((kind, len(pd.unique(own)), len(own), reasons[kinds.index(kind)]))
+    counts.sort(key=lambda count: -count[1])
+    return pd.DataFrame(counts, columns=["kind", "records", "rows", "example"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,11 +74,11 @@ class Measurements:
 
     @property
     def used(self) -> pd.DataFrame:
-        return self.rows[self.rows.reason == ""]
+        return self.rows[usable(self.rows)]
 
     @property
     def rejected(self) -> pd.DataFrame:
-        return self.rows[self.rows.reason != ""]
+        return self.rows[~usable(self.rows)]
 
     def of(self, record: Any) -> pd.DataFrame:
         """The used rows of one `Record`, by rising frequency; none if ``record`` is None."""

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from qlib.base.arrays import Array
+from qlib.base.measurements import reasons_that
 from qlib.estimate.resample import Replicates
 
 _LEAST_CHANGE = 0.15  # of 1/Q between two parts of the data; less is not worth a caution
@@ -82,14 +83,18 @@ def _contrasts(
     return found
 
 
-def losses(rows: pd.DataFrame, band: pd.DataFrame, frequency_hz: float) -> list[tuple[str, Array]]:
-    """A doubt if many records of a band were lost, with the events that lost fewest."""
-    rejected = rows[(rows.reason != "") & ~(rows.frequency_hz - frequency_hz).abs().gt(0)]
-    lost = rejected.event[rejected.reason.str.match(_LOSSES)].value_counts()
-    if not (share := lost.sum() / (lost.sum() + len(band))) > _MANY_LOST:
+def lost_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """The event and frequency of the rows that noise or a fault took."""
+    return rows[["event", "frequency_hz"]][reasons_that(rows, _LOSSES)]
+
+
+def losses(lost: pd.DataFrame, band: pd.DataFrame, frequency_hz: float) -> list[tuple[str, Array]]:
+    """A doubt if many records of a band are among `lost_rows`, with the events that lost fewest."""
+    here = ~(np.abs(lost.frequency_hz.to_numpy() - frequency_hz) > 0)
+    if not (share := here.sum() / (here.sum() + len(band))) > _MANY_LOST:
         return []
-    kept = band.event.value_counts()
-    lost_share = band.event.map(1 - kept / (kept + lost.reindex(kept.index, fill_value=0)))
+    kept, counts = band.event.value_counts(), lost.event[here].value_counts()
+    lost_share = band.event.map(1 - kept / (kept + counts.reindex(kept.index, fill_value=0)))
     text = (
         f"Many records are lost: {share:.0%}, to noise or faults; the events that lost fewest give"
     )

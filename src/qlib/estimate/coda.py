@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, usable
 from qlib.estimate.checks import BandFit, Contrast
 from qlib.estimate.pooled import averaged_result, pooled_result, require_method
 from qlib.estimate.result import QResult, reject, skip, tabulate
@@ -20,7 +20,7 @@ def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
     contrasts = []
     if "first_s" in band:
         time_s, weight, value = (
-            band[[f"first_{name}", f"second_{name}"]].to_numpy()
+            np.column_stack([band[f"{half}_{name}"].to_numpy() for half in ("first", "second")])
             for name in ("s", "weight_s2", "inverse_q")
         )
         middle_s = np.average(time_s, weights=weight)
@@ -93,7 +93,7 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
     """
     require_method(measured, "coda_spectral", "coda_envelope")
     rows = measured.rows
-    if measured.used.empty:
+    if not usable(rows).any():
         return skip(measured, rows)
     if measured.estimator == "recommended":
         result = pooled_result(measured, rows, _band_fit, seed)
@@ -108,11 +108,12 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
         selection, effects = _selection(fits)
         mean = "inverse" if codaq else "geometric"
         result = averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
-    if result.used.empty:
+    used = result.rows[["frequency_hz", "lapse_start_s", "lapse_end_s"]][usable(result.rows)]
+    if used.empty:
         return result
-    spans = result.used.groupby("frequency_hz")[["lapse_start_s", "lapse_end_s"]].median()
+    spans = used.groupby("frequency_hz").median()
     note = "Lapse times {lapse_start_s:.0f} to {lapse_end_s:.0f} s (medians of the fitted windows)."
-    notes = (note.format(**_lapse_range_s(result.used)), *result.notes)
+    notes = (note.format(**_lapse_range_s(used)), *result.notes)
     return replace(result, table=result.table.join(spans, on="frequency_hz"), notes=notes)
 
 

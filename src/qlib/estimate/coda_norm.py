@@ -8,7 +8,7 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, by_band, usable
 from qlib.estimate.checks import BandFit
 from qlib.estimate.coda_share import without_coda
 from qlib.estimate.decay import line_fits, warn_of_guided_waves, without_spreading
@@ -72,8 +72,9 @@ def _coda_curve(band: pd.DataFrame, lapse_s: float) -> tuple[Array, Callable[[Ar
     The amounts come from the slopes of all codas, each over its own lapse times. So the curve
     follows a coda Q that grows with lapse time, as far as those times differ enough to show it.
     """
+    own_s = band.lapse_s.to_numpy()
     first_s, last_s = (
-        band.get(f"decay_{end}_s", band.lapse_s + shift_s).to_numpy()
+        np.asarray(band.get(f"decay_{end}_s", own_s + shift_s))
         for end, shift_s in (("start", -2), ("end", 2))
     )
     early_s, late_s = np.quantile(first_s + last_s, [0.03, 0.97])
@@ -88,13 +89,15 @@ def _coda_curve(band: pd.DataFrame, lapse_s: float) -> tuple[Array, Callable[[Ar
     )
     weighted = slopes * band.weight_s2.to_numpy()[:, None]
     normals = (weighted[:, :, None] * slopes[:, None]).reshape(len(band), -1)
-    rights = weighted * (np.pi * band.frequency_hz * band.coda_inverse_q).to_numpy()[:, None]
+    rights = (
+        weighted * np.pi * (band.frequency_hz.to_numpy() * band.coda_inverse_q.to_numpy())[:, None]
+    )
 
     def amounts(masks: Array) -> Array:
         normal = (masks @ normals).reshape(-1, count, count) + 1e-9 * np.eye(count)
         return np.linalg.solve(normal, (masks @ rights)[..., None])[..., 0]
 
-    return _shapes(np.array(lapse_s), count) - _shapes(band.lapse_s.to_numpy(), count), amounts
+    return _shapes(np.array(lapse_s), count) - _shapes(own_s, count), amounts
 
 
 def _carried(
@@ -104,11 +107,14 @@ def _carried(
     lapse_s = measured.recipe.lapse_s
     y = np.array(rows.y + np.log(lapse_s / rows.lapse_s))
     rows = rows.assign(unshifted=y.copy())
-    for at in rows.groupby("frequency_hz").indices.values():
-        at = at[np.isfinite(y[at])]
-        if (usable := (rows.reason.iloc[at] == "").to_numpy()).any():
-            shifts, amounts = _coda_curve(rows.iloc[at], lapse_s)
-            y[at] += shifts @ amounts(usable[None])[0]
+    codas, sound = (
+        rows.filter(regex="^(decay_|lapse_s|weight_s2|frequency|coda_inverse)"),
+        usable(rows),
+    )
+    for at in by_band(rows, np.isfinite(y)).values():
+        if sound[at].any():
+            shifts, amounts = _coda_curve(codas.take(at), lapse_s)
+            y[at] += shifts @ amounts(sound[None, at])[0]
     rows = choose_records(measured, rows.assign(y=y), terms)
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
@@ -117,13 +123,13 @@ def _carried(
         fit = Terms(band, terms)
         fit.y = band.unshifted.to_numpy()
         found = fit.band_fit(frequency_hz, velocity_km_s, *_coda_curve(band, lapse_s))
-        near = ((band.lapse_s - lapse_s).abs() <= _FAR_CARRY_S).to_numpy()
+        near = np.abs(band.lapse_s.to_numpy() - lapse_s) <= _FAR_CARRY_S
         text = (
             f"Most codas are extrapolated: {1 - near.mean():.0%}, to {lapse_s:g} s; the others give"
         )
         return found._replace(doubts=[(text, near)] if near.mean() < 0.5 else [])
 
-    share = ((rows.lapse_s[rows.reason == ""] - lapse_s).abs() > _FAR_CARRY_S).mean()
+    share = ((rows.lapse_s[usable(rows)] - lapse_s).abs() > _FAR_CARRY_S).mean()
     note = (
         f"The coda is taken at {lapse_s:g} s. In {share:.0%} of the measurements the nearest "
         "usable "
@@ -192,14 +198,13 @@ def coda_norm(
     if (measured.method, measured.estimator) != ("coda_norm_s", "recommended"):
         crossover_km = np.inf
     rows = without_spreading(measured.rows, spreading_exponent, crossover_km=crossover_km)
-    if measured.used.empty:
+    used = rows[["event", "station", "frequency_hz", "x_km"]][usable(rows)]
+    if used.empty:
         return skip(measured, rows)
     rows["y"] -= np.log(rows.coda_amplitude)
-    random = (
-        terms == "auto" and measured.estimator != "paper" and measured.used.station.nunique() > 2
-    )
+    random = terms == "auto" and measured.estimator != "paper" and used.station.nunique() > 2
     terms = "random station" if random else "station"
-    if why := _unfit(rows[rows.reason == ""], terms):
+    if why := _unfit(used, terms):
         return skip(measured, rows, why)
     velocity_km_s = vp_km_s if measured.method == "coda_norm_p" else vs_km_s
     if measured.estimator == "paper":

@@ -6,12 +6,19 @@ back with its own decay. The lesser is taken out. Waves scattered forward, which
 die out sooner than the late coda, stay in.
 """
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
+from qlib.base.measurements import by_band, usable
 
 _FEWEST = 8
+_NEEDED = (
+    "distance_km amplitude centre_s exposure early_s early_log late_s late_log late_inverse_q "
+    "late_weight_s2"
+)
 _SOON = 1.3  # of the lapse time of S
 _LARGEST_SHARE = 0.7  # beyond it, too little of S is left to measure
 
@@ -25,29 +32,24 @@ def _trend(km: Array, values: Array, at_km: Array) -> Array:
     return shapes(at_km.clip(km.min(), km.max())) @ np.linalg.lstsq(shapes(km), values)[0]
 
 
-def _shares(band: pd.DataFrame) -> tuple[Array, Array] | None:
+def _shares(band: dict[str, Array], frequency_hz: float) -> tuple[Array, Array] | None:
     """The share of energy expected at each row's distance, and each row's ln departure from it."""
-    known = (band.late_log.notna() & (band.reason == "")).to_numpy()
+    known = np.isfinite(band["late_log"]) & band["usable"]
     if known.sum() < _FEWEST:
         return None
-    own = band[known]
+    own = SimpleNamespace(**{name: values[known] for name, values in band.items()})
     rate = (
-        2
-        * np.pi
-        * own.frequency_hz
-        * max(np.average(own.late_inverse_q, weights=own.late_weight_s2), 0)
+        2 * np.pi * frequency_hz * max(np.average(own.late_inverse_q, None, own.late_weight_s2), 0)
     )
-    early, late = (
-        (own[f"{name}_log"] + rate * (own[f"{name}_s"] - own.centre_s)).to_numpy()
-        for name in ("early", "late")
-    )
-    km, own_km = band.distance_km.to_numpy(), own.distance_km.to_numpy()
+    early = own.early_log + rate * (own.early_s - own.centre_s)
+    late = own.late_log + rate * (own.late_s - own.centre_s)
+    km, own_km = band["distance_km"], own.distance_km
     # Near the source the window after S is already late coda, and cannot show how that began.
-    soon = (own.early_s < _SOON * own.centre_s).to_numpy()
-    soon = soon if soon.sum() >= _FEWEST else np.ones(len(own), bool)
+    soon = own.early_s < _SOON * own.centre_s
+    soon = soon if soon.sum() >= _FEWEST else np.ones(len(soon), bool)
     lower = np.minimum(_trend(own_km[soon], (early - late)[soon], km), 0)
-    logs = late + np.log(own.exposure / own.amplitude**2).to_numpy()
-    trend, departures = _trend(own_km, logs, km), np.zeros(len(band))
+    logs = late + np.log(own.exposure / own.amplitude**2)
+    trend, departures = _trend(own_km, logs, km), np.zeros(len(km))
     departures[known] = (logs - trend[known]).clip(-2, 2)
     share = np.exp(trend + lower)
     return np.minimum(share, _LARGEST_SHARE), departures * (share < _LARGEST_SHARE)
@@ -58,8 +60,10 @@ def without_coda(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if "centre_s" not in rows:
         return rows, []
     shares, logs = np.zeros((2, len(rows)))
-    for at in rows.groupby("frequency_hz").indices.values() if "late_log" in rows else ():
-        if found := _shares(rows.iloc[at]):
+    columns = {name: rows[name].to_numpy() for name in _NEEDED.split() if name in rows}
+    columns["usable"] = usable(rows)
+    for f_hz, at in by_band(rows, "late_log" in rows).items():
+        if found := _shares({name: values[at] for name, values in columns.items()}, f_hz):
             share, departure = found
             # To first order in each record's own share, so that its error enters the interval.
             shares[at], logs[at] = share, (np.log(1 - share) - share / (1 - share) * departure) / 2
@@ -71,7 +75,7 @@ def without_coda(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         window_amplitude=rows.amplitude, amplitude=rows.amplitude * np.exp(logs), y=rows.y + logs,
         coda_share=shares,
     )  # fmt: skip
-    low, high = np.quantile(shares[(rows.reason == "") & (shares > 0)], [0.05, 0.95]).tolist()
+    low, high = np.quantile(shares[usable(rows) & (shares > 0)], [0.05, 0.95]).tolist()
     note = f"The coda's share of the S window, {low:.0%} to {high:.0%} of its energy, is taken out."
     return rows, [
         note + " Where it is larger, the rest stays in and raises Q." * (high >= _LARGEST_SHARE)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, by_band, usable
 from qlib.estimate.checks import BandFit
 from qlib.estimate.pooled import inverse_q_from_slope, pooled_result
-from qlib.estimate.regression import codes_of, fit_lines, solve_terms
+from qlib.estimate.regression import fit_lines, solve_terms
 from qlib.estimate.result import QResult, reject, skip
 from qlib.estimate.selection import choose_records
-from qlib.estimate.terms import Terms, with_reduced
+from qlib.estimate.terms import Columns, Terms, with_reduced
 
 # Station terms need distances that vary at each station by well over a location error.
 _SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
@@ -27,10 +27,12 @@ def without_spreading(
     """Add ``x_km`` and ``y`` = ln(amplitude × R^exponent); beyond the crossover, R^0.5 instead."""
     if not crossover_km > 0:
         raise InputError(f"crossover_km must be positive, not {crossover_km!r}.")
-    x_km = rows[distance]
-    near_km = x_km.clip(upper=crossover_km)
+    x_km = rows[distance].to_numpy(float)
+    near_km = np.minimum(x_km, crossover_km)
     spreading = near_km**exponent * np.sqrt(x_km / near_km)
-    return rows.assign(x_km=x_km, y=np.log(rows.get("amplitude", np.nan) * spreading))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a rejected row may hold anything
+        y = np.log(np.asarray(rows.get("amplitude", np.nan)) * spreading)
+    return rows.assign(x_km=x_km, y=y)
 
 
 def line_fits(used: pd.DataFrame, by: list[str], velocity_km_s: float) -> pd.DataFrame:
@@ -56,19 +58,26 @@ def keep_fits(
     return reject(rows, fate.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}"), fits
 
 
+def _records(used: pd.DataFrame) -> Columns:
+    return Columns.of(used).at(np.unique(used.record.to_numpy(), return_index=True)[1])
+
+
+def _spread_km(records: Columns, station_terms: bool) -> float:
+    stations = records.station if station_terms else None
+    leverage = solve_terms(records.x_km, records.x_km, records.event, stations).leverage[0]
+    return float(np.sqrt(max(leverage, 0) / len(records.x_km)))
+
+
 def distance_spread_km(used: pd.DataFrame, station_terms: bool) -> float:
     """RMS of the distances that event terms, and perhaps station terms, leave to fit a slope."""
-    records = used.drop_duplicates("record")
-    x_km, stations = records.x_km.to_numpy(), codes_of(records.station) if station_terms else None
-    leverage = solve_terms(x_km, x_km, codes_of(records.event), stations).leverage[0]
-    return float(np.sqrt(max(leverage, 0) / len(records)))
+    return _spread_km(_records(used), station_terms)
 
 
 def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
     """Whether station terms can be told apart from distance, and a sentence on it."""
-    spread_km, left_km = distance_spread_km(used, False), distance_spread_km(used, True)
-    records = used.drop_duplicates("record")
-    spare = len(records) - records.event.nunique() - records.station.nunique()
+    records = _records(used)
+    spread_km, left_km = _spread_km(records, False), _spread_km(records, True)
+    spare = len(records.y) - records.event.max() - records.station.max() - 2
     if left_km >= max(_SEPARABLE_KM, _SEPARABLE_SHARE * spread_km) and spare >= 3:
         return True, "Event terms are fitted, and station terms as random effects."
     return False, (
@@ -81,10 +90,11 @@ def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
 def _suspect_stations(used: pd.DataFrame) -> list[str]:
     """A note on stations so far off the others, in some band, that no site could explain it."""
     found: set[str] = set()
-    for _, band in used.groupby("frequency_hz"):
-        terms = Terms(band, "event+station").solve().level_terms
+    columns, names = Columns.of(used), np.asarray(used.station)
+    for at in by_band(used).values():
+        terms = Terms(columns.at(at), "event+station").solve().level_terms
         far = np.abs(terms - np.median(terms)) > np.log(_SUSPECT_FACTOR)
-        found |= set(np.array(sorted(set(band.station)))[far].tolist())
+        found |= set(np.array(sorted(set(names[at])))[far].tolist())
     note = f"Over {_SUSPECT_FACTOR} times off the other stations, so check the response: "
     return [note + ", ".join(sorted(found)) + "."] if found else []
 
@@ -94,10 +104,11 @@ def chosen_terms(
 ) -> tuple[pd.DataFrame, str, list[str]]:
     """The rows to fit, the terms that their geometry allows, and notes; or no terms, and why."""
     require_choice("terms", terms, ("auto", "event", "event+station"))
-    used = rows[rows.reason == ""]
+    needed = ["record", "event", "station", "frequency_hz", "x_km", "y"]
+    used = rows[needed][usable(rows)]
     if len(used):  # the same records for any terms
         rows = choose_records(measured, rows, "auto" if stations_separable(used)[0] else "event")
-        used = rows[rows.reason == ""]
+        used = rows[needed][usable(rows)]
     if used.empty:
         return rows, "", [""]
     if (spread_km := distance_spread_km(used, False)) < min_spread_km:
@@ -139,8 +150,9 @@ def warn_of_guided_waves(
     result: QResult, spreading_exponent: float, crossover_km: float
 ) -> QResult:
     """Add a note if body-wave spreading is assumed far beyond the crossover distance."""
-    far = (result.used.distance_km > _BODY_WAVES_TO_KM).mean()
-    if not (far > 0.1 and spreading_exponent > 0.8 and crossover_km > _BODY_WAVES_TO_KM):
+    if not (spreading_exponent > 0.8 and crossover_km > _BODY_WAVES_TO_KM):
+        return result
+    if not (far := (result.used.distance_km > _BODY_WAVES_TO_KM).mean()) > 0.1:
         return result
     note = (
         f"{far:.0%} of the measurements lie beyond {_BODY_WAVES_TO_KM:g} km, where waves guided by "

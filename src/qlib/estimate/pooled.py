@@ -8,8 +8,8 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
-from qlib.base.measurements import Measurements
-from qlib.estimate.checks import BandFit, cautions, losses
+from qlib.base.measurements import Measurements, by_band, usable
+from qlib.estimate.checks import BandFit, cautions, losses, lost_rows
 from qlib.estimate.power_law import PowerLaw, fit_power_law, fit_signed, make_power_law
 from qlib.estimate.regression import Estimate, mean_estimate
 from qlib.estimate.resample import Replicates, few_units_note, jackknife_at_once
@@ -65,7 +65,7 @@ def resampled_result(
     details: dict[str, pd.DataFrame] | None = None,
 ) -> QResult:
     """The result of replicates of 1/Q by band, with a caution for each band."""
-    used = rows[rows.reason == ""]
+    used = rows[["event", "site", "frequency_hz"]][usable(rows)]
     frequency_hz, counts = np.unique(used.frequency_hz, return_counts=True)
     estimates = [replicates.estimate(i) for i in range(len(counts))]
     law, law_notes = _signed_power_law(frequency_hz, replicates, estimates, counts)
@@ -80,7 +80,8 @@ def resampled_result(
 
 def too_few(used: pd.DataFrame) -> str:
     """Why these records can give no interval; empty if they can."""
-    count = len(used[["event", "site"]].drop_duplicates())
+    events, sites = (pd.factorize(np.asarray(used[name]))[0] for name in ("event", "site"))
+    count = len(pd.unique(events * len(used) + sites))
     return f"Too few usable records for a Q: {count}." * (count < _FEWEST_RECORDS)
 
 
@@ -97,14 +98,13 @@ def pooled_result(
     ``band_fit`` is given one band's rows and its frequency. All bands lose the same units together,
     so the power law's interval knows that they are correlated.
     """
-    used = rows[rows.reason == ""].reset_index(drop=True)
+    used, lost = rows[["event", "site", "frequency_hz"]][usable(rows)], lost_rows(rows)
     if why := too_few(used):
         return skip(measured, rows, why * bool(len(used)))
-    fits, places = [], []
-    for frequency_hz, band in used.groupby("frequency_hz"):
-        fit = band_fit(band, frequency_hz)
-        fits.append(fit._replace(doubts=[*fit.doubts, *losses(rows, band, frequency_hz)]))
-        places.append(band.index.to_numpy())
+    fits, places = [], by_band(used).values()
+    for frequency_hz, at in by_band(rows, usable(rows)).items():
+        fit = band_fit(band := rows.take(at), frequency_hz)
+        fits.append(fit._replace(doubts=[*fit.doubts, *losses(lost, band, frequency_hz)]))
 
     def statistic(masks: Array) -> Array:
         return np.hstack([fit.inverse_q(masks[:, at]) for fit, at in zip(fits, places)])

@@ -80,11 +80,12 @@ def fit_signed(frequency_hz: Array, inverse_q: Array, error: Array, start: Array
     """
     design = np.column_stack([np.ones(len(frequency_hz)), np.log(frequency_hz)])
     weights = np.where(np.isfinite(inverse_q), error**-2.0, 0)
+    squares = (design[:, :, None] * design[:, None]).reshape(-1, 4)
     observed = np.nan_to_num(inverse_q)
     fitted = np.tile(start, (len(inverse_q), 1))
     for _ in range(60):
         model = np.exp(-fitted @ design.T)
-        normal = np.einsum("rb,bi,bj->rij", weights * model**2, design, design)
+        normal = ((weights * model**2) @ squares).reshape(-1, 2, 2)
         # A row with one band, or one band that outweighs the rest, leaves a direction free.
         normal += (1e-12 * normal.trace(axis1=1, axis2=2)[:, None, None] + 1e-300) * np.eye(2)
         gradient = (weights * model * (model - observed)) @ design

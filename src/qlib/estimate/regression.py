@@ -14,9 +14,9 @@ _CHUNK_CELLS = 4_000_000
 _RIDGE = 1e-9  # fixes the constant that event and station terms could trade
 
 
-def codes_of(labels: pd.Series) -> Array:
+def codes_of(labels: pd.Series | Array) -> Array:
     """Integer codes in sorted order, so that results do not depend on the order of rows."""
-    return pd.factorize(labels, sort=True)[0]
+    return pd.factorize(np.asarray(labels), sort=True)[0]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.display import readable, table_html
-from qlib.base.measurements import Measurements, count_reasons
+from qlib.base.measurements import Measurements, count_reasons, usable
 from qlib.base.methods import colour_of, title_of
 from qlib.estimate.power_law import PowerLaw
 from qlib.estimate.regression import Estimate
@@ -59,7 +59,7 @@ class Result:
 
     @property
     def used(self) -> pd.DataFrame:
-        return self.rows[self.rows.reason == ""]
+        return self.rows[usable(self.rows)]
 
     @property
     def title(self) -> str:
@@ -148,9 +148,10 @@ class QResult(Result):
         style = {"c": colour, "mfc": colour if advised else "white", "ms": 4.5}
         ax.vlines(ok.frequency_hz * shift, ok.q_low, ok.q_high, colour, lw=1)
         ax.plot(ok.frequency_hz * shift, ok.q, "o" if advised else "s", label=label, **style)
-        ax.plot(
-            bound.frequency_hz * shift, bound.q_low, ls="", marker=r"$\uparrow$", c=colour, ms=9
-        )
+        if len(bound):
+            ax.plot(
+                bound.frequency_hz * shift, bound.q_low, ls="", marker=r"$\uparrow$", c=colour, ms=9
+            )
         if not ax.dataLim.height >= 0:  # nothing drawn yet, and log axes need a range
             ax.update_datalim([(1, 100), (10, 1000)])
         ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Q")
@@ -207,6 +208,8 @@ def why_unusable(rows: pd.DataFrame) -> str:
 
 def reject(rows: pd.DataFrame, which: Any, reason: str) -> pd.DataFrame:
     """The rows, with a reason given to those of the mask that have none yet."""
+    if which is not True and not which.any():
+        return rows.copy(deep=False)
     return rows.assign(reason=rows.reason.mask(which & (rows.reason == ""), reason))
 
 

@@ -14,7 +14,7 @@ from qlib.base.arrays import Array
 from qlib.base.envelope import coda_columns
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
-from qlib.estimate.checks import BandFit, Contrast, cautions, losses, q_text
+from qlib.estimate.checks import BandFit, Contrast, cautions, losses, lost_rows, q_text
 from qlib.estimate.envelope_fit import LOG_PATHS, EnvelopeFit, Model, free_path_km, robust_mean
 from qlib.estimate.pooled import require_method, resampled_result, too_few
 from qlib.estimate.resample import Replicates, jackknife_at_once
@@ -162,6 +162,7 @@ def _part(
     """One of the three Q, from replicates of all records, of the nearer half and of the farther."""
     bands_hz, checks, columns = np.array(list(fits)), [], []
     vs_km_s = next(iter(fits.values())).model.green.vs_km_s
+    lost = lost_rows(rows)
     halves = len(found.full) // (2 * len(fits))
     answers = found.map(lambda v: _inverse_q(v, np.tile(bands_hz, halves), vs_km_s)[which])
     for i, (frequency_hz, fit) in enumerate(fits.items()):
@@ -174,7 +175,7 @@ def _part(
         sides = f"within {np.median(fit.km):.0f} km", "beyond"
         checked = halves > 1 and len(fit.km) >= _FEWEST_FOR_A_CHECK
         contrasts = [Contrast("The fit changes with distance", *sides, 0.03)] * checked
-        checks.append(BandFit(inverse_q, contrasts, losses(rows, fit.band, frequency_hz)))
+        checks.append(BandFit(inverse_q, contrasts, losses(lost, fit.band, frequency_hz)))
         columns += [i, i + len(fits), i + 2 * len(fits)] if checked else [i]
     texts = cautions(checks, answers.map(lambda values: values[:, columns]))
     for i, fit in enumerate(fits.values()):

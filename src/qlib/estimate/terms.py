@@ -1,11 +1,13 @@
 """One band's amplitudes against distance, with a term for each event or station."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
+from qlib.base.measurements import by_band, usable
 from qlib.estimate.checks import BandFit, Contrast
 from qlib.estimate.pooled import inverse_q_from_slope
 from qlib.estimate.regression import Solution, codes_of, products_left, shrinkage, solve_terms
@@ -28,15 +30,39 @@ _DIRECTIONS = (
 )
 
 
+class Columns(NamedTuple):
+    """What a fit needs of its rows, as arrays, which are far quicker to cut than a table."""
+
+    y: Array
+    x_km: Array
+    event: Array
+    station: Array
+    back_azimuth_deg: Array
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Columns":
+        azimuth_deg = np.asarray(rows.get("back_azimuth_deg", np.full(len(rows), np.nan)))
+        codes = codes_of(rows.event), codes_of(rows.station)
+        return cls(rows.y.to_numpy(), rows.x_km.to_numpy(), *codes, azimuth_deg)
+
+    def at(self, places: Array) -> "Columns":
+        return Columns(*(values[places] for values in self))
+
+
+def _renumbered(codes: Array) -> Array:
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+
+
 class Terms:
     """The regression of one band's ``y`` on its ``x_km``."""
 
-    def __init__(self, band: pd.DataFrame, terms: str) -> None:
+    def __init__(self, band: pd.DataFrame | Columns, terms: str) -> None:
         *self._names, random = _TERMS[terms]
         group, level = self._names
-        self.band, self.y, self.x_km = band, band.y.to_numpy(), band.x_km.to_numpy()
-        self.groups = codes_of(band[group]) if group else np.zeros(len(band), int)
-        self.levels = codes_of(band[level]) if level else None
+        self._own = own = band if isinstance(band, Columns) else Columns.of(band)
+        self.y, self.x_km = own.y, own.x_km
+        self.groups = _renumbered(getattr(own, group)) if group else np.zeros(len(own.y), int)
+        self.levels = _renumbered(getattr(own, level)) if level else None
         self.penalty = None
         if random and self.levels is not None:
             self.penalty = shrinkage(self.y, self.x_km, self.groups, self.levels)
@@ -47,13 +73,15 @@ class Terms:
     def products(self, columns: Array, masks: Array) -> Array:
         return products_left(columns, masks, self.groups, self.levels, self.penalty)
 
-    def terms_of(self, rows: pd.DataFrame, solution: Solution) -> Array:
-        """The sum of the terms of any rows; NaN where one of them was not fitted."""
-        total = np.zeros(len(rows))
+    def terms_of(self, rows: Columns, solution: Solution) -> Array:
+        """The sum of the terms of rows cut from the same columns; NaN where one was not fitted."""
+        total = np.zeros(len(rows.y))
         for name, values in zip(self._names, (solution.group_terms, solution.level_terms)):
             if name:
-                at = pd.Index(self.band[name].unique()).sort_values().get_indexer(rows[name])
-                total += np.append(values, np.nan)[at]
+                fitted, wanted = getattr(self._own, name), getattr(rows, name)
+                terms = np.full(max(fitted.max(), wanted.max()) + 1, np.nan)
+                terms[np.flatnonzero(np.bincount(fitted))] = values
+                total += terms[wanted]
             elif len(values):
                 total += values[0]
         return total
@@ -73,7 +101,7 @@ class Terms:
             "The decay bends with distance", f"within {middle_km:.0f} km", "beyond", 0.02
         )
         splits = {bend: np.maximum(self.x_km - middle_km, 0)}
-        azimuth_deg = self.band.get("back_azimuth_deg", self.band.x_km * np.nan).to_numpy()
+        azimuth_deg = self._own.back_azimuth_deg
         for order, phase_deg, *sides in _DIRECTIONS:
             second = np.cos(np.radians(order * azimuth_deg - phase_deg)) < 0
             splits[Contrast("Q differs by direction", sides[0], sides[1], 0.003)] = (
@@ -119,10 +147,10 @@ class Terms:
 def with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
     """Add the fitted line, and ``y`` less the terms of its event and station, for drawing."""
     reduced, fitted = np.full((2, len(rows)), np.nan)
-    for at in rows.groupby("frequency_hz").indices.values():
-        band = rows.iloc[at]
-        if len(used := band[band.reason == ""]):
-            fit = Terms(used, terms)
+    columns, sound = Columns.of(rows), usable(rows)
+    for at in by_band(rows).values():
+        if sound[at].any():
+            band, fit = columns.at(at), Terms(columns.at(at[sound[at]]), terms)
             solution = fit.solve()
             reduced[at] = band.y - fit.terms_of(band, solution)
             fitted[at] = solution.coefficients[0] * band.x_km

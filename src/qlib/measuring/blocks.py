@@ -30,9 +30,11 @@ def packed(rows: list[Row]) -> dict[str, Block]:
 
 
 def joined(blocks: list[Block]) -> tuple[list[str], Array, dict[str, Any]]:
-    """Blocks end to end, with blanks where one lacks a column."""
+    """Blocks end to end, with blanks where one lacks a column. The first is "pair"."""
     kinds = dict.fromkeys(names for names, _, _ in blocks)
-    every = list(dict.fromkeys(["frequency_hz", *(name for names in kinds for name in names)]))
+    every = list(
+        dict.fromkeys(["pair", "frequency_hz", *(name for names in kinds for name in names)])
+    )
     places = {names: [every.index(name) for name in names] for names in kinds}
     ends = np.cumsum([0, *(numbers.shape[1] for _, numbers, _ in blocks)]).tolist()
     whole = np.full((len(every), ends[-1]), nan)

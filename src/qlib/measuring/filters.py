@@ -35,9 +35,9 @@ def band_passed(samples: Array, rate_hz: float, band: Band, order: int = _ORDER)
     return scipy.signal.sosfilt(_sections(rate_hz, band, order), samples)
 
 
-def filtered(record: Record, band: Band, codes: str = "") -> Record:
-    """Some components, or all, through that filter, which starts anew after each gap."""
-    passed = {code: record.samples[code].copy() for code in codes or record.samples}
+def filtered(record: Record, band: Band) -> Record:
+    """A record through that filter, which starts anew after each gap."""
+    passed = {code: samples.copy() for code, samples in record.samples.items()}
     for samples in passed.values():
         for first, stop in runs(np.isfinite(samples)):
             piece = samples[first:stop]

@@ -75,14 +75,13 @@ def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, B
     return list(map(packed, rows))
 
 
-def _join(blocks: list[Block], offsets: list[int], geometry: dict[str, Any]) -> pd.DataFrame:
+def _join(blocks: list[Block], offsets: list[int], geometry: pd.DataFrame) -> pd.DataFrame:
     """One table, with each row's geometry. ``offsets`` number the blocks' pairs through the set."""
     names, numbers, texts = joined(blocks)
-    columns = dict(zip(names, numbers))
-    index = columns.pop("pair").astype(int) + np.repeat(offsets, [b[1].shape[1] for b in blocks])
-    columns = {name: values.take(index) for name, values in geometry.items()} | columns
-    columns |= {name: pd.array(values, "str") for name, values in texts.items()}
-    return pd.DataFrame(columns | {"record": index}, copy=False)
+    index = numbers[0].astype(int) + np.repeat(offsets, [block[1].shape[1] for block in blocks])
+    own = pd.DataFrame(numbers[1:].T, columns=names[1:], copy=False)
+    table = pd.concat([geometry.take(index).reset_index(drop=True), own], axis=1)
+    return table.assign(**{name: pd.array(v, "str") for name, v in texts.items()}, record=index)
 
 
 def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
@@ -104,7 +103,7 @@ def _exclude(rows: pd.DataFrame, dataset: Dataset) -> None:
 def _collect(
     dataset: Dataset, recipe: Recipe, parts: dict[int, dict[str, Block]], offsets: list[int]
 ) -> Measurements:
-    geometry, tables = {name: dataset.records[name].array for name in _GEOMETRY.split()}, {}
+    geometry, tables = dataset.records[_GEOMETRY.split()].copy(), {}
     for name in dict.fromkeys(name for at in sorted(parts) for name in parts[at]):
         having = [at for at in sorted(parts) if name in parts[at]]
         blocks = [parts[at].pop(name) for at in having]  # let go of each as it is joined

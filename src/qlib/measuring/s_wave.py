@@ -1,6 +1,6 @@
 """Direct-S spectral amplitudes, after Kastelic and others (2010)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -60,7 +60,16 @@ class SDecay(ComponentRecipe):
     def _prepared(self, record: Record) -> Record:
         if self.estimator != "paper":
             return record
-        return filtered(record, _PASS_BAND, self.codes(record))
+        # The filter runs forward, so nothing after the longest possible window matters.
+        last_s = record.pair.s_s + 10 + 3 * PATH_DURATION_S_PER_KM * record.pair.epicentral_km
+        count = (
+            round((last_s - record.start_s) * record.rate_hz)
+            if last_s > record.start_s + 1
+            else None
+        )
+        samples = {code: record.samples[code][:count] for code in self.codes(record)}
+        passed = filtered(replace(record, samples=samples), _PASS_BAND)
+        return passed if record.memory is None else passed.remembering()
 
     def _window(self, record: Record, length_s: float) -> Window:
         pair = record.pair

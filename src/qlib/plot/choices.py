@@ -1,5 +1,7 @@
 """How each method's Q moves with the analyst's choices."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,6 +12,26 @@ from qlib.plot.style import new_figure, nothing, styled
 
 _NAMES = {"recommended": "recommended", "paper": "as we read the study"}
 _ORDER = ["none", "spreading", "site terms", "lapse time", "selection", "estimator"]
+
+
+def _draw_method(ax: Any, rows: pd.DataFrame, top: int, limits: tuple[float, float]) -> None:
+    """One method's title at the height ``top``, and a line for each choice beneath it."""
+    method, beside = rows.method.iloc[0], {"transform": ax.get_yaxis_transform(), "va": "center"}
+    colour, y, ok = colour_of(method), top + 1 + np.arange(len(rows)), rows.status == "ok"
+    ax.text(-0.03, top, title_of(method), ha="right", size=7, weight="bold", **beside)
+    ax.hlines(y[ok], rows.q_low[ok], rows.q_high[ok], colour)
+    ax.plot(rows.q[ok], y[ok], "o", c=colour)
+    for at, row in zip(y, rows.itertuples()):
+        label = _NAMES.get(row.variant, f"{row.choice}: {row.variant}")
+        ax.text(-0.03, at, label, ha="right", size=7, **beside)
+        if row.status == "ok" and row.choice == "none":
+            ends = [top + 0.5, y[-1] + 0.5]
+            ax.fill_betweenx(ends, row.q_low, row.q_high, color=colour, alpha=0.12, lw=0)
+        elif row.status != "ok" and row.q_low > 0:
+            q = np.clip(row.q_low, limits[0] * 1.1, limits[1] / 1.3)
+            ax.text(q, at, "→", va="center", color=colour, size=11)
+        elif row.status != "ok":
+            ax.text(0.02, at, row.status, size=7, color="#555", **beside)
 
 
 @styled
@@ -39,30 +61,25 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
     table = table[table.frequency_hz == band_hz]
     table = table.sort_values("choice", key=lambda kinds: kinds.map(_ORDER.index), kind="stable")
     methods = [method for method in METHODS if method in set(table.method)]
-    figure, axes = new_figure(evidence, len(methods), 2, (4.3, 1.95), sharex=True)
+    lines = [method for method in methods for _ in range(2 + (table.method == method).sum())]
+    # Two columns of methods on two axes: seven panels with their ticks take seconds to draw.
+    split = min(range(len(methods)), key=lambda i: abs(2 * lines.index(methods[i]) - len(lines)))
+    columns = [own for own in (methods[:split], methods[split:]) if own]
+    height = max(sum(map(lines.count, own)) for own in columns)
+    figure, axes = new_figure(evidence, len(columns), 2, (4.3, 0.6 + 0.145 * height), sharex=True)
+    width_in, height_in = figure.get_size_inches()
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        1.55 / width_in, 0.62 / height_in, 1 - 0.2 / width_in, 1 - 0.08 / height_in, 0.65
+    )
     low, high = table.q.min() / 2, table.q.max() * 2
-    for ax, method in zip(axes, methods):
-        rows, colour = table[table.method == method], colour_of(method)
-        for y, row in enumerate(rows.itertuples()):
-            if row.status == "ok":
-                ax.plot([row.q_low, row.q_high], [y, y], c=colour)
-                ax.plot(row.q, y, "o", c=colour)
-                if row.choice == "none":
-                    ax.axvspan(row.q_low, row.q_high, color=colour, alpha=0.12, lw=0)
-            elif row.q_low > 0:
-                ax.plot(
-                    np.clip(row.q_low, low * 1.1, high / 1.1),
-                    y,
-                    marker=r"$\rightarrow$",
-                    c=colour,
-                    ms=9,
-                )
-            else:
-                ax.text(low * 1.05, y, row.status, va="center", size=7, color="#555")
-        labels = [_NAMES.get(r.variant, f"{r.choice}: {r.variant}") for r in rows.itertuples()]
-        ax.set_yticks(range(len(rows)), labels, size=7)
-        ax.set(title=title_of(method), xscale="log", xlim=(low, high), ylim=(len(rows) - 0.4, -0.6))
-        ax.grid(axis="x", color=GREY, lw=0.3)
-    for ax in axes[-2:]:
+    for ax, own in zip(axes, columns):
+        top = 0
+        for method in own:
+            _draw_method(ax, table[table.method == method], top, (low, high))
+            top += lines.count(method)
+        ax.set(xscale="log", xlim=(low, high), ylim=(height - 1, -0.7), yticks=[])
         ax.set_xlabel(f"Q at {band_hz:g} Hz")
+        ax.grid(axis="x", color=GREY, lw=0.3)
+        ax.spines["left"].set_visible(False)
     return figure

@@ -22,7 +22,7 @@ from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
-WINDOW_COLOURS = (BLUE, ORANGE, GREEN, PINK, WINE, OLIVE, INDIGO)
+WINDOW_COLOURS = (BLUE, ORANGE, GREEN, PINK, OLIVE, INDIGO, WINE)
 NO_RECORD = "no record is usable for this method."
 
 

@@ -40,7 +40,8 @@ def _lines(count: int) -> Array:
 def detrend(samples: Array) -> Array:
     """Remove the best straight line along the last axis."""
     lines = _lines(samples.shape[-1])
-    return samples - samples @ lines.T @ lines
+    trend = np.dot(np.dot(samples, lines.T), lines)
+    return np.subtract(samples, trend, out=trend)
 
 
 def to_velocity(counts: Array, rate_hz: float, response: Response | None) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qlib.base.display import brief, with_interval
+from qlib.base.measurements import usable
 from qlib.base.methods import METHODS, REFERENCES
 from qlib.base.words import counted
 from qlib.estimate.result import QResult, Result
@@ -79,7 +80,9 @@ def methods_paragraph(
     ran = [result for result in results if not result.skipped]
     ran = [result for result in ran if result.estimator == "recommended"] or ran
     records = dataset.records
-    used = records.iloc[np.unique(np.concatenate([result.used.record.unique() for result in ran]))]
+    used = records.iloc[
+        np.unique(np.concatenate([r.rows.record[usable(r.rows)].unique() for r in ran]))
+    ]
     text = [
         f"We used {len(used)} of {counted(len(records), 'record')}, from "
         f"{counted(used.event.nunique(), 'event')} at {counted(used.station.nunique(), 'station')}"

@@ -1,6 +1,7 @@
 """Small drawings of waveforms for the report: record sections, and rejected records."""
 
 from collections.abc import Sequence
+from hashlib import sha256
 from html import escape
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from qlib.base.measurements import Measurements
+from qlib.base import cache
+from qlib.base.measurements import Measurements, usable
 from qlib.base.palette import BLACK, GREY, RED
+from qlib.base.paths import code_digest
 from qlib.estimate.result import Result
 from qlib.measuring.sketch import TOP, ZERO, peaks
 from qlib.read.dataset import Dataset
@@ -39,7 +42,7 @@ class _Drawing:
         self.text((margin + _WIDTH) / 2, self.height + 24, "Time after the origin (s)", "middle")
 
     def x(self, time_s: float) -> float:
-        share = np.clip((time_s - self.first_s) / (self.last_s - self.first_s), 0, 1)
+        share = min(max((time_s - self.first_s) / (self.last_s - self.first_s), 0), 1)
         return round(float(self.margin + share * (_WIDTH - 8 - self.margin)), 1)
 
     def text(self, x: float, y: float, words: str, anchor: str = "start") -> None:
@@ -48,7 +51,7 @@ class _Drawing:
     def trace(self, at: int, label: str, sketch: str, span_s: Sequence[float], colour: str) -> None:
         heights = np.frombuffer(sketch.encode(), "u1").astype(int) - ZERO
         heights[1::2] *= -1
-        steps = "".join(f" 1 {step}" for step in np.diff(heights, prepend=0).tolist())
+        steps = " 1 %d" * len(heights) % tuple(np.diff(heights, prepend=0).tolist())
         (left, right), y = map(self.x, span_s), 3 + (at + 0.5) * self.row
         scale = f"{(right - left) / len(heights):.4f} {0.6 * self.row / TOP:.3f}"
         self.parts.append(
@@ -79,7 +82,7 @@ def record_sections(
     """Each sketched event's records in order of distance; those that no method used are grey."""
     used = np.zeros(len(dataset.pairs), bool)
     for result in results:
-        used[result.used.record] = True
+        used[result.rows.record.to_numpy()[usable(result.rows)]] = True
     sections, rows = [], sketched.rows
     for event, own in rows[rows.peaks != ""].groupby("event") if "peaks" in rows else ():
         own = own.sort_values(["distance_km", "s_s"], kind="stable")
@@ -120,7 +123,7 @@ def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]
     advised = [r for r in results if r.estimator == "recommended"] or list(results)
     logs = {id(result.rows): result for result in advised}.values()
     columns = ["record", "reason", "frequency_hz"]
-    rows = pd.concat([r.rows.loc[r.rows.reason != "", columns].assign(by=r.title) for r in logs])
+    rows = pd.concat([r.rows[columns][~usable(r.rows)].assign(by=r.title) for r in logs])
     ranks = {
         reason: next((i for i, kind in enumerate(_KINDS) if reason.startswith(kind)), np.nan)
         for reason in rows.reason.unique()
@@ -131,8 +134,16 @@ def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]
     rows = rows[rows.turn < _MOST_OF_A_KIND].sort_values("turn", kind="stable")[:_MOST_REJECTED]
     shown = []
     for row in rows.sort_values("kind", kind="stable").itertuples() if dataset.pairs else ():
-        if record := any_record(dataset.pairs[row.record], dataset.evidence):
-            band = f", {row.frequency_hz:g} Hz" * (row.frequency_hz > 0)
-            words = {"title": repr(record), "reason": row.reason, "by": row.by + band}
-            shown.append(words | {"svg": _rejected(record, row.reason)})
+        pair = dataset.pairs[row.record]
+        key = sha256(
+            f"{code_digest('read', 'records', 'measuring', 'save')} {pair} {row.reason}".encode()
+        ).hexdigest()
+        if not (drawn := cache.load("measurements", key)):
+            if not (record := any_record(pair, dataset.evidence)):
+                continue
+            cache.store(
+                "measurements", key, drawn := (repr(record), str(_rejected(record, row.reason)))
+            )
+        by = row.by + f", {row.frequency_hz:g} Hz" * (row.frequency_hz > 0)
+        shown.append({"title": drawn[0], "reason": row.reason, "by": by, "svg": Markup(drawn[1])})
     return shown
