@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,7 +15,10 @@ import pytest
 from synthetic import altered
 
 import qlib
+from qlib import datasets
+from qlib.base import cache
 from qlib.measuring import run
+from qlib.read import index
 
 RECIPES = [qlib.SDecay(), qlib.CodaSpectral()]
 
@@ -163,3 +167,72 @@ def test_threads_can_decode_miniseed_that_raises_steim_warnings(folder, tmp_path
         obspy.read(path)
     done = subprocess.run([sys.executable, "-c", THREADS, path], capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip()) == (0, str(trace.data.sum()))
+
+
+@pytest.fixture
+def indexed(folder, tmp_path, monkeypatch):
+    """A folder whose index is in the cache, and the list of the times that it was read since."""
+    monkeypatch.setenv("QLIB_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(index, "_SETTLED_NS", 0)
+    own, reads, original = shutil.copytree(folder, tmp_path / "x"), [], datasets.read_folder
+    qlib.read_data(own)
+    monkeypatch.setattr(datasets, "read_folder", lambda *a: reads.append(1) or original(*a))
+    time.sleep(0.02)  # file times move in ticks
+    return own, reads
+
+
+def test_an_unchanged_folder_is_not_read_again(indexed, dataset, expected):
+    again = qlib.read_data(indexed[0])
+    assert not indexed[1] and again.summary()[1:] == dataset.summary()[1:]
+    pd.testing.assert_frame_equal(again.files, dataset.files)
+    assert_same(qlib.measure(again, RECIPES, cache=False), expected)
+    assert qlib.read_data(indexed[0], vs_km_s=3) and indexed[1]
+
+
+def edit_in_disguise(folder):
+    path = folder / "events.xml"
+    before = path.stat()
+    path.write_text(path.read_text().replace("E001", "E009"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize(
+    ("change", "shows"),
+    [
+        (edit_in_disguise, lambda dataset: "E009" in set(dataset.events.event)),
+        (lambda own: (own / "waveforms" / "E002.mseed").unlink(), lambda d: len(d.records) == 20),
+        (lambda own: (own / "new.txt").write_text("x"), lambda d: "new.txt" in set(d.files.file)),
+    ],
+)
+def test_a_changed_removed_or_added_file_is_noticed(indexed, change, shows):
+    change(indexed[0])
+    assert shows(qlib.read_data(indexed[0]))
+
+
+def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setenv("QLIB_CACHE", str(tmp_path))
+    monkeypatch.setenv("QLIB_CACHE_GB", "0.00035")
+    (tmp_path / "mine.txt").write_bytes(bytes(10**6))
+    for age, key in enumerate("edcba"):
+        cache.store("measurements", key, bytes(100_000))
+        os.utime(next(tmp_path.rglob(f"{key}.bin")), (time.time() - 10 - age,) * 2)
+    assert cache.load("measurements", "a")
+    cache.prune()
+    assert {path.stem for path in tmp_path.rglob("*.*")} == {"a", "d", "e", "mine"}
+
+
+def test_an_entry_of_the_cache_cannot_call_a_function(tmp_path, monkeypatch):
+    class Call:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "called"),)
+
+    monkeypatch.setenv("QLIB_CACHE", str(tmp_path))
+    cache.store("measurements", "a", Call())
+    assert cache.load("measurements", "a") is None and not (tmp_path / "called").exists()
+
+
+def test_recipes_that_share_a_reading_give_what_each_gives_alone(dataset):
+    recipes = [*qlib.q_recipes(), *qlib.q_recipes("paper"), qlib.CodaNormS(lapse_s=60, min_snr=9)]
+    alone = [qlib.measure(dataset, [recipe], cache=False)[0] for recipe in recipes]
+    for a, b in zip(qlib.measure(dataset, recipes, cache=False), alone):
+        pd.testing.assert_frame_equal(a.rows, b.rows, rtol=1e-9, atol=0)

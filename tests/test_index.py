@@ -16,8 +16,9 @@ def test_the_index_links_every_item_under_its_number(dataset, tmp_path):
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     links = [link.replace("%20", " ") for link in re.findall(r'href="([^#"]+)"', page)]
     assert len(links) > 5 and all((tmp_path / link).is_file() for link in links)
-    assert page.index("Fig. 8<") < page.index("Fig. 19<") and "no record is usable" in page
-    assert result.headline() in page and "1498" in page and "Table 8" in page
+    assert page.rindex("Fig. 8<") < page.rindex("Fig. 19<") and "no record is usable" in page
+    assert f"{result.power_law.q0:.0f} (" in page and page.count("data:image/png") == 2
+    assert "1498" in page and "Table 8" in page
 
 
 def test_a_users_index_is_kept(tmp_path, capsys):

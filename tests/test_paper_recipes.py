@@ -33,6 +33,7 @@ def holding(record, shape, start_s=-100, end_s=260):
 @pytest.mark.parametrize(("f_hz", "gain"), [(0.05, 1 / 16), (0.1, 0.707), (3, 1), (20, 0.707)])
 def test_the_slovenia_band_pass(record, f_hz, gain):
     sine = holding(record, lambda t: np.sin(2 * np.pi * f_hz * t))
+    sine = replace(sine, pair=replace(sine.pair, s_s=240.0))  # late, so that the filter has settled
     passed = qlib.SDecay("paper")._prepared(sine).window("N", 140, 100)
     assert passed.std() * 2**0.5 == pytest.approx(gain, rel=0.02)
 

@@ -136,6 +136,7 @@ def test_make_reruns_only_what_is_out_of_date(tmp_path):
         ),
         ("baikal", [qlib.coda_norm, qlib.CodaNormS]),
         ("ionian", [qlib.moments, qlib.generalised_inversion, qlib.CodaFactorisation]),
+        ("scattering", [qlib.scattering, qlib.Envelopes, qlib.sources_and_sites]),
         ("compare", [qlib.estimate_q, qlib.q_recipes]),
     ],
 )
@@ -143,7 +144,12 @@ def test_a_notebooks_defaults_are_the_librarys(study, owners):
     declared, compared = parameters_of(ROOT / "notebooks" / f"{study}.ipynb"), 0
     for owner in owners:
         for name, parameter in inspect.signature(owner).parameters.items():
-            if name in declared and parameter.default not in (math.inf, None):
+            name = (
+                f"coda_{name}"
+                if owner is qlib.CodaSpectral and f"coda_{name}" in declared
+                else name
+            )
+            if name in declared and parameter.default not in (math.inf, None, ()):
                 assert json.loads(json.dumps(parameter.default)) == declared[name].default, name
                 compared += 1
     assert compared >= 5
@@ -160,3 +166,22 @@ def test_make_refuses_another_python_and_rebuilds_a_broken_environment(tmp_path)
     done = make("install", f"PYTHON={sys.executable} future.py", cwd=tmp_path)
     assert done.returncode and "needs Python 3.11 to 3.14, and this is 3.15" in done.stderr
     assert "venv --clear" in make("-n", "install", cwd=tmp_path).stdout
+
+
+def test_parallel_make_gives_each_run_one_core():
+    target = "results/compare/twin/run.json"
+    assert "--jobs 1" in make("-nB", "-j2", target).stdout
+    assert "--jobs" not in make("-nB", target).stdout
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import qlib",
+        "from qlib.commands.main import main; main(['run', 'compare', '-p', 'x', '1'])",
+    ],
+)
+def test_nothing_heavy_is_imported_before_it_is_used(code):
+    heavy = "{'numpy', 'pandas', 'matplotlib', 'obspy', 'papermill'} & set(sys.modules)"
+    command = [sys.executable, "-c", f"import sys; {code}; print({heavy})"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout.strip() == "set()"

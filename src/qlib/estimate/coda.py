@@ -104,7 +104,8 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
         rows = reject(rows, rows.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}")
         if codaq:
             rows = reject(rows, ~(1 / rows.inverse_q).between(*_CODAQ_RANGE), "Q out of range")
-        fits = measured.used.assign(kept=rows.reason == "")
+        fits = measured.rows.assign(kept=usable(rows))
+        fits = fits[usable(fits)]
         selection, effects = _selection(fits)
         mean = "inverse" if codaq else "geometric"
         result = averaged_result(measured, rows, fits, mean, effects, {"selection": selection})

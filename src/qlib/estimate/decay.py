@@ -59,7 +59,9 @@ def keep_fits(
 
 
 def _records(used: pd.DataFrame) -> Columns:
-    return Columns.of(used).at(np.unique(used.record.to_numpy(), return_index=True)[1])
+    return Columns.of(used.assign(y=0.0)).at(
+        np.unique(used.record.to_numpy(), return_index=True)[1]
+    )
 
 
 def _spread_km(records: Columns, station_terms: bool) -> float:

@@ -92,11 +92,10 @@ class EnvelopeFit:
     """One band's records, with a weight for each window and for each record's level."""
 
     def __init__(self, band: pd.DataFrame, model: Model, by_event: bool) -> None:
-        self.band, self.model, self.km = band, model, band.distance_km.to_numpy()
+        self.model, self.km = model, band.distance_km.to_numpy(copy=True)
         logs = band.reindex(columns=["direct_log", *coda_columns(model.count)]).to_numpy()
         self.known, self.logs = np.isfinite(logs), np.nan_to_num(logs)
-        lags_s = np.column_stack([np.zeros(len(band)), coda_lags_s(self.km, model.count)])
-        self.time_s = self.km[:, None] / model.green.vs_km_s + lags_s
+        self.band = band.drop(columns=coda_columns(model.count), errors="ignore").copy()
         self.events, self.stations = codes_of(band.event), codes_of(band.station)
         self.weights, self.level_weights = self.known * 1.0, np.zeros(len(band))
         self.weights[:, 0], self._widening = _DIRECT_WINDOWS, 1.0
@@ -110,12 +109,23 @@ class EnvelopeFit:
             self._reweigh(np.nan_to_num(best.node[0], nan=len(LOG_PATHS) / 2), best.absorption[0])
             self._summarise(range(len(LOG_PATHS)))
 
+    @property
+    def time_s(self) -> Array:
+        """The model's lapse time, by record and window."""
+        lags_s = np.column_stack([np.zeros(len(self.km)), coda_lags_s(self.km, self.model.count)])
+        return self.km[:, None] / self.model.green.vs_km_s + lags_s
+
+    def settle(self) -> None:
+        """Keep the ``totals`` of `sums` over all records, and let go of each record's share."""
+        self.totals = [part[0] for part in self.sums(np.ones((1, len(self.km)), bool))]
+        del self.means, self.ty, self.yy
+
     def _summarise(self, nodes: range) -> None:
         """Each record's means, and its sums of products about them."""
-        total = self.weights.sum(axis=1)
-        self.mean_s = (self.weights * self.time_s).sum(axis=1) / total
-        weighted_s = self.weights * (self.time_s - self.mean_s[:, None])
-        self.tt = np.einsum("rw,rw->r", weighted_s, self.time_s)
+        total, time_s = self.weights.sum(axis=1), self.time_s
+        self.mean_s = (self.weights * time_s).sum(axis=1) / total
+        weighted_s = self.weights * (time_s - self.mean_s[:, None])
+        self.tt = np.einsum("rw,rw->r", weighted_s, time_s)
         self.means, self.ty, self.yy = np.zeros((3, len(total), len(nodes)))
         for node in nodes:
             y = self.logs - self.model.at(self.km, node)

@@ -313,6 +313,8 @@ def scattering(
     parts = [_part(measured, rows, fits, found, which) for which in range(3)]
     parts = [replace(part, notes=(*notes, *part.notes)) for part in parts]
     details = {"events": _events(fits, vs_km_s)} if estimator == "by_event" else {}
+    for fit in fits.values():
+        fit.settle()
     return Medium(
         *names,
         _table(whole, parts, vs_km_s),

@@ -1,9 +1,11 @@
 """Rows packed as arrays, for the cache and for the way back from a worker."""
 
+import os
+import pickle
 import sys
 from collections import defaultdict
 from math import nan
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -29,6 +31,21 @@ def packed(rows: list[Row]) -> dict[str, Block]:
     return blocks
 
 
+class Spool:
+    """Holds blocks until they are joined, on disk if they are many: the tables need the memory."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._places = file, dict[Any, int]()
+
+    def put(self, key: Any, blocks: dict[str, Block]) -> None:
+        self._places[key] = self._file.seek(0, os.SEEK_END)
+        pickle.dump(blocks, self._file, 5)
+
+    def get(self, key: Any) -> dict[str, Block]:
+        self._file.seek(self._places[key])
+        return pickle.load(self._file)
+
+
 def joined(blocks: list[Block]) -> tuple[list[str], Array, dict[str, Any]]:
     """Blocks end to end, with blanks where one lacks a column. The first is "pair"."""
     kinds = dict.fromkeys(names for names, _, _ in blocks)
@@ -43,5 +60,5 @@ def joined(blocks: list[Block]) -> tuple[list[str], Array, dict[str, Any]]:
     for (names, numbers, own), first, stop in zip(blocks, ends, ends[1:]):
         whole[places[names], first:stop] = numbers
         for name, values in own.items():
-            texts[name][first:stop] = values
+            texts[name][first:stop] = list(map(sys.intern, values))
     return every, whole, texts

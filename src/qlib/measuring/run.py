@@ -2,9 +2,10 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import groupby
-from typing import Any
+from tempfile import SpooledTemporaryFile
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from qlib.base.errors import InputError, Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.paths import code_digest, file_stamp
 from qlib.base.progress import progress
-from qlib.measuring.blocks import Block, joined, packed
+from qlib.measuring.blocks import Block, Spool, joined, packed
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
@@ -24,7 +25,7 @@ from qlib.records.build import build_record, load_record
 from qlib.records.merge import Decoder
 from qlib.records.record import Record
 
-_RECORDS_A_TASK = 100
+_RECORDS_A_TASK, _HELD_BYTES = 100, 50_000_000
 _FEWEST_TO_SHARE = 150  # fewer records are measured sooner than other processes start
 _GEOMETRY = (
     "event station site distance_km "
@@ -75,12 +76,14 @@ def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, B
     return list(map(packed, rows))
 
 
-def _join(blocks: list[Block], offsets: list[int], geometry: pd.DataFrame) -> pd.DataFrame:
+def _join(
+    blocks: list[Block], offsets: list[int], geometry: Callable[[bytes], pd.DataFrame]
+) -> pd.DataFrame:
     """One table, with each row's geometry. ``offsets`` number the blocks' pairs through the set."""
     names, numbers, texts = joined(blocks)
     index = numbers[0].astype(int) + np.repeat(offsets, [block[1].shape[1] for block in blocks])
     own = pd.DataFrame(numbers[1:].T, columns=names[1:], copy=False)
-    table = pd.concat([geometry.take(index).reset_index(drop=True), own], axis=1)
+    table = pd.concat([geometry(index.tobytes()), own], axis=1)
     return table.assign(**{name: pd.array(v, "str") for name, v in texts.items()}, record=index)
 
 
@@ -101,13 +104,18 @@ def _exclude(rows: pd.DataFrame, dataset: Dataset) -> None:
 
 
 def _collect(
-    dataset: Dataset, recipe: Recipe, parts: dict[int, dict[str, Block]], offsets: list[int]
+    dataset: Dataset,
+    recipe: Recipe,
+    parts: list[dict[str, Block]],
+    offsets: list[int],
+    geometry: Callable[[bytes], pd.DataFrame],
 ) -> Measurements:
-    geometry, tables = dataset.records[_GEOMETRY.split()].copy(), {}
-    for name in dict.fromkeys(name for at in sorted(parts) for name in parts[at]):
-        having = [at for at in sorted(parts) if name in parts[at]]
-        blocks = [parts[at].pop(name) for at in having]  # let go of each as it is joined
-        tables[name] = _join(blocks, [offsets[at] for at in having], geometry)
+    tables = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        having = [at for at, part in enumerate(parts) if name in part]
+        tables[name] = _join(
+            [parts[i][name] for i in having], [offsets[i] for i in having], geometry
+        )
     for table in tables.values():
         _exclude(table, dataset)
         if recipe.one_sensor_a_site and dataset.has_shared_sites:
@@ -132,6 +140,37 @@ def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
     return Measurements(
         recipe.method, recipe.estimator, dataset.evidence, frequencies_hz, rows, {}, recipe
     )
+
+
+def _fill(
+    spool: Spool,
+    chunks: list[list[Pair]],
+    recipes: list[Recipe],
+    jobs: int,
+    scheduler: str,
+    cache: bool,
+) -> None:
+    """Put in the blocks of each recipe and chunk, from the cache or else from the waveforms."""
+    lacking: dict[int, list[tuple[int, str | None]]] = defaultdict(list)
+    for at, chunk in enumerate(chunks):
+        digest = _digest(chunk) if cache else ""
+        for number, recipe in enumerate(recipes):
+            key = _key(digest, recipe) if cache else None
+            if key and (tables := disk.load("measurements", key)):
+                spool.put((number, at), tables)
+            else:
+                lacking[at].append((number, key))
+    tasks = {at: (chunks[at], [recipes[n] for n, _ in todo]) for at, todo in lacking.items()}
+    if jobs == -1 and sum(len(chunks[at]) for at in tasks) < _FEWEST_TO_SHARE:
+        jobs = 1
+    finished = run_tasks(_measure_pairs, tasks, jobs, scheduler)
+    for at, results in progress(finished, "measuring events", len(tasks)):
+        for (number, key), tables in zip(lacking[at], results):
+            if key:
+                disk.store("measurements", key, tables)
+            spool.put((number, at), tables)
+    if cache and tasks:
+        disk.prune()
 
 
 def measure(
@@ -173,29 +212,28 @@ def measure(
     for _, group in groupby(dataset.pairs, lambda pair: pair.event.name):
         pairs = list(group)
         chunks += [pairs[i : i + _RECORDS_A_TASK] for i in range(0, len(pairs), _RECORDS_A_TASK)]
-    offsets = np.cumsum([0, *map(len, chunks)]).tolist()
-    parts: list[dict[int, Any]] = [{} for _ in settled]
-    lacking: dict[int, list[tuple[int, str | None]]] = defaultdict(list)
-    for at, chunk in enumerate(chunks):
-        digest = _digest(chunk) if cache else ""
-        for number, recipe in enumerate(settled):
-            key = _key(digest, recipe) if cache else None
-            if key and (tables := disk.load("measurements", key)):
-                parts[number][at] = tables
-            else:
-                lacking[at].append((number, key))
-    tasks = {at: (chunks[at], [settled[n] for n, _ in todo]) for at, todo in lacking.items()}
-    if jobs == -1 and sum(len(chunks[at]) for at in tasks) < _FEWEST_TO_SHARE:
-        jobs = 1
-    finished = run_tasks(_measure_pairs, tasks, jobs, scheduler)
-    for at, results in progress(finished, "measuring events", len(tasks)):
-        for (number, key), tables in zip(lacking[at], results):
-            if key:
-                disk.store("measurements", key, tables)
-            parts[number][at] = tables
-    if cache and tasks:
-        disk.prune()
-    return [_collect(dataset, recipe, part, offsets) for recipe, part in zip(settled, parts)]
+    offsets, columns = (
+        np.cumsum([0, *map(len, chunks)]).tolist(),
+        dataset.records[_GEOMETRY.split()].copy(),
+    )
+
+    @lru_cache(maxsize=4)  # recipes that have the same rows share these columns
+    def geometry(index: bytes) -> pd.DataFrame:
+        return columns.take(np.frombuffer(index, int)).reset_index(drop=True)
+
+    with SpooledTemporaryFile(_HELD_BYTES) as file:
+        spool = Spool(file)
+        _fill(spool, chunks, settled, jobs, scheduler, cache)
+        return [
+            _collect(
+                dataset,
+                recipe,
+                [spool.get((number, at)) for at in range(len(chunks))],
+                offsets,
+                geometry,
+            )
+            for number, recipe in enumerate(settled)
+        ]
 
 
 def example_record(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -32,13 +33,21 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        # partial keeps Dask from searching the arguments for keys of its own.
-        futures = as_completed(
-            [client.submit(partial(_call, function, *task), pure=False) for task in tasks.items()],
-            loop=client.loop,
-        )
-        for future in futures:
-            yield future.result()
+        # Only a few tasks wait at a time, or the scheduler would hold every record's metadata.
+        waiting, running = iter(tasks.items()), as_completed(loop=client.loop)
+
+        def top_up() -> None:
+            room = 4 * max(sum(client.nthreads().values()), 1) - running.count()
+            for task in islice(waiting, max(room, 0)):
+                # partial keeps Dask from searching the arguments for keys of its own.
+                running.add(client.submit(partial(_call, function, *task), pure=False))
+
+        top_up()
+        for future in running:
+            result = future.result()
+            future.release()
+            top_up()
+            yield result
 
 
 def run_tasks(

@@ -76,7 +76,7 @@ def misfit(medium: Medium) -> Figure:
     figure, axes = new_figure(medium.evidence, len(bands), columns)
     paths, intrinsic = (t.set_index("frequency_hz") for t in (medium.table, medium.intrinsic.table))
     for ax, (f_hz, fit, node, absorption) in zip(axes, bands):
-        tt, ty, yy = (part[0] for part in fit.sums(np.ones((1, len(fit.km)), bool)))
+        tt, ty, yy = fit.totals
         near = np.abs(np.arange(len(LOG_PATHS)) - node) < 9
         q = 2 * np.pi * f_hz / max(absorption, 1e-3) * np.geomspace(1 / 3, 3, 60)
         b = (2 * np.pi * f_hz / q)[:, None]

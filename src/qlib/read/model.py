@@ -24,7 +24,7 @@ class Event:
     source: str = field(default="", repr=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Pick:
     event: str
     network: str
@@ -103,7 +103,7 @@ class Channel:
     until_replaced: bool = False  # the epoch ends where the channel's next one starts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Segment:
     """A stretch of one channel in one file. The path stays out of cache keys."""
 

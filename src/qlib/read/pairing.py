@@ -33,7 +33,7 @@ _KIKNET_BOREHOLE_M = 100.0  # the least; its headers give no depth
 _IMPOSSIBLE = "impossible picks"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Component:
     """One channel of a pair, under its role's code. ``problem`` says why it has no response."""
 
@@ -45,7 +45,7 @@ class Component:
     problem: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Pair:
     """All that is needed to load one record. Times count from the origin."""
 
