@@ -1,5 +1,8 @@
 """Run tasks here, on the local cores or on a Dask cluster, each with one BLAS thread."""
 
+import io
+import pickle
+import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import islice
@@ -8,6 +11,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from qlib.base.errors import InputError
+from qlib.read.responses import Response
 
 
 @cache
@@ -19,6 +23,34 @@ def _call(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) 
     # One thread everywhere also keeps the order of sums, and so the tables, the same.
     with _pools().limit(limits=1):
         return index, function(*arguments)
+
+
+def _packed(
+    function: Callable[..., Any], tasks: dict[int, tuple[Any, ...]]
+) -> tuple[list[bytes], dict[str, Response]]:
+    """Tasks without their responses, and those once: a scheduler keeps a log of whole tasks."""
+    import cloudpickle  # comes with Dask, and can send a recipe that a notebook defines
+
+    packed, responses = [], dict[str, Response]()
+
+    class Packer(cloudpickle.Pickler):
+        def persistent_id(self, item: Any) -> str | None:
+            return (
+                responses.setdefault(item.digest, item).digest if type(item) is Response else None
+            )
+
+    for task in tasks.items():
+        Packer(buffer := io.BytesIO()).dump((function, *task))
+        packed.append(zlib.compress(buffer.getvalue(), 1))
+    return packed, responses
+
+
+def _call_packed(task: bytes, responses: dict[str, Response]) -> tuple[int, Any]:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, digest: str) -> Response:
+            return responses[digest]
+
+    return _call(*Unpacker(io.BytesIO(zlib.decompress(task))).load())
 
 
 def _on_cluster(
@@ -33,14 +65,15 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        # Only a few tasks wait at a time, or the scheduler would hold every record's metadata.
-        waiting, running = iter(tasks.items()), as_completed(loop=client.loop)
+        packed, responses = _packed(function, tasks)
+        # A task of its own, so that the scheduler can hand it out again if a worker dies.
+        common = client.submit(partial(dict, responses), pure=False)
+        waiting, running = iter(packed), as_completed(loop=client.loop)
 
-        def top_up() -> None:
+        def top_up() -> None:  # with few tasks at a time, results cannot pile up on the workers
             room = 4 * max(sum(client.nthreads().values()), 1) - running.count()
             for task in islice(waiting, max(room, 0)):
-                # partial keeps Dask from searching the arguments for keys of its own.
-                running.add(client.submit(partial(_call, function, *task), pure=False))
+                running.add(client.submit(_call_packed, task, common, pure=False))
 
         top_up()
         for future in running:
