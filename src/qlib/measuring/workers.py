@@ -67,7 +67,7 @@ def _on_cluster(
     with client:
         packed, responses = _packed(function, tasks)
         # A task of its own, so that the scheduler can hand it out again if a worker dies.
-        common = client.submit(partial(dict, responses), pure=False)
+        common: Any = client.submit(partial(dict, responses), pure=False)
         waiting, running = iter(packed), as_completed(loop=client.loop)
 
         def top_up() -> None:  # with few tasks at a time, results cannot pile up on the workers
