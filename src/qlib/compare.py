@@ -173,30 +173,30 @@ def _variants(
     """One method under other choices, by the kind of choice and its label."""
     method, found = measured.method, {}
 
-    def add(kind: str, label: str, rows: Any = None, **changes: Any) -> None:
-        changed = measured if rows is None else replace(measured, rows=rows)
-        found[kind, label] = estimate_q(changed, **options | changes)
+    def add(kind: str, label: str, changed: Measurements = measured, **changes: Any) -> None:
+        result = estimate_q(changed, **options | changes)
+        found[kind, label] = replace(result, rows=pd.DataFrame(), details={})  # they can be large
 
     if (wave := METHODS[method].wave) != "coda":
         name, usual = (
             ("lg_spreading_exponent", 0.5) if wave == "Lg" else ("spreading_exponent", 1.0)
         )
         for exponent in options.get(name, usual) + np.array([-1, 1]) * _SPREADING_STEP:
-            add("spreading", f"η = {exponent:g}", None, **{name: exponent})
+            add("spreading", f"η = {exponent:g}", measured, **{name: exponent})
     if method in ("s_decay", "lg_decay"):
         add("site terms", "none", terms="event")
         add("site terms", "free", terms="event+station")
     elif method.startswith("coda_norm"):
         add("site terms", "free", terms="station")
     for other in (m for m in other_lapses if m.method == method):
-        found["lapse time", f"{other.recipe.lapse_s:g} s"] = estimate_q(other, **options)
+        add("lapse time", f"{other.recipe.lapse_s:g} s", other)
     rows = measured.rows
     middle_km = rows.distance_km[usable(rows)].median()
     strong = replace(measured, recipe=replace(measured.recipe, min_snr=_STRONG_SNR))
     if wave == "coda":  # the others choose by expected amplitude
         strong = replace(measured, rows=reject(rows, rows.snr < _STRONG_SNR, "weak"))
-    found["selection", f"S/N over {_STRONG_SNR}"] = estimate_q(strong, **options)
-    add("selection", "nearer half", rows[rows.distance_km <= middle_km])
+    add("selection", f"S/N over {_STRONG_SNR}", strong)
+    add("selection", "nearer half", replace(measured, rows=rows[rows.distance_km <= middle_km]))
     return found
 
 

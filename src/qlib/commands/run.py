@@ -24,6 +24,12 @@ sys.modules.update(debugpy=None, jedi=None)
 from ipykernel import kernelapp
 kernelapp.launch_new_instance()
 """
+_KERNEL_SETTINGS = {
+    "OPENBLAS_NUM_THREADS": "1",  # jobs alone sets the cores that are used
+    "OMP_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": "2000000",  # large tables go back to the system when they are freed
+    "MALLOC_TRIM_THRESHOLD_": "50000000",
+}
 
 
 def parameters_of(notebook: Path) -> dict[str, Parameter]:
@@ -53,8 +59,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
         Path(scratch, "kernels", "python3", "kernel.json").write_text(json.dumps(spec))
         os.environ.update({"JUPYTER_PATH": scratch, STAGE_VARIABLE: str(stage)})
         os.environ["QLIB_PROGRESS"] = str(int(watched()))  # the kernel cannot see our terminal
-        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # jobs alone sets the cores used
-            os.environ.setdefault(name, "1")
+        os.environ.update(_KERNEL_SETTINGS | dict(os.environ))
         try:
             # Papermill would read braces in a path as fields to fill, so it is given none.
             executed = papermill.execute_notebook(

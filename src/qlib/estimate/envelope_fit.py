@@ -99,7 +99,7 @@ class EnvelopeFit:
         self.events, self.stations = codes_of(band.event), codes_of(band.station)
         self.weights, self.level_weights = self.known * 1.0, np.zeros(len(band))
         self.weights[:, 0], self._widening = _DIRECT_WINDOWS, 1.0
-        self._summarise(range(len(LOG_PATHS)))
+        self._summarise()
         # The fit under those plain weights, and ln of how far S then departs from the robust fit.
         self.plain, self.direct_offset = self.joint(np.ones((1, len(band)), bool)), 0.0
         for _ in range(0 if by_event else 3):
@@ -107,7 +107,7 @@ class EnvelopeFit:
             if not np.isfinite(best.absorption[0]):
                 break
             self._reweigh(np.nan_to_num(best.node[0], nan=len(LOG_PATHS) / 2), best.absorption[0])
-            self._summarise(range(len(LOG_PATHS)))
+            self._summarise()
 
     @property
     def time_s(self) -> Array:
@@ -120,14 +120,18 @@ class EnvelopeFit:
         self.totals = [part[0] for part in self.sums(np.ones((1, len(self.km)), bool))]
         del self.means, self.ty, self.yy
 
-    def _summarise(self, nodes: range) -> None:
+    def _restore(self) -> None:
+        if not hasattr(self, "means"):
+            self._summarise()
+
+    def _summarise(self) -> None:
         """Each record's means, and its sums of products about them."""
         total, time_s = self.weights.sum(axis=1), self.time_s
         self.mean_s = (self.weights * time_s).sum(axis=1) / total
         weighted_s = self.weights * (time_s - self.mean_s[:, None])
         self.tt = np.einsum("rw,rw->r", weighted_s, time_s)
-        self.means, self.ty, self.yy = np.zeros((3, len(total), len(nodes)))
-        for node in nodes:
+        self.means, self.ty, self.yy = np.zeros((3, len(total), len(LOG_PATHS)))
+        for node in range(len(LOG_PATHS)):
             y = self.logs - self.model.at(self.km, node)
             self.means[:, node] = np.einsum("rw,rw->r", self.weights, y) / total
             y -= self.means[:, node, None]
@@ -178,6 +182,7 @@ class EnvelopeFit:
 
     def sums(self, masks: Array, nodes: slice = slice(None)) -> tuple[Array, Array, Array]:
         """Sums of products over all kept records, by replicate and node."""
+        self._restore()
         tt, ty, yy = masks @ self.tt, masks @ self.ty[:, nodes], masks @ self.yy[:, nodes]
         if self.level_weights.any():
             columns = np.column_stack([self.mean_s, self.means[:, nodes]])
@@ -203,6 +208,7 @@ class EnvelopeFit:
 
     def each_event(self, masks: Array) -> Best:
         """Each event by itself, with a free term for each station; by replicate and event."""
+        self._restore()
         places = [np.flatnonzero(self.events == event) for event in range(self.events.max() + 1)]
         fewest = min(_FEWEST_STATIONS, max(map(len, places)))
         found = np.full((2, len(masks), len(places)), np.nan)

@@ -13,7 +13,7 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.envelope import coda_columns
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, usable
 from qlib.estimate.checks import BandFit, Contrast, cautions, losses, lost_rows, q_text
 from qlib.estimate.envelope_fit import LOG_PATHS, EnvelopeFit, Model, free_path_km, robust_mean
 from qlib.estimate.pooled import require_method, resampled_result, too_few
@@ -25,6 +25,7 @@ from qlib.transfer.green import Green
 _PARTS = ("rt_intrinsic", "rt_scattering", "rt_total")
 _FEWEST_FOR_A_CHECK = 30
 _DOUBLET = 6  # in energy, beside S
+_NARROW = pd.Index("event site frequency_hz distance_km depth_km windows".split())
 _MISSED = 0.3  # in ln energy
 _COLUMNS = (
     "frequency_hz q_intrinsic q_scattering q_total mean_free_path_km mean_free_path_low "
@@ -273,7 +274,7 @@ def scattering(
         rows = reject(rows, rows.depth_km > moho_km, f"below the Moho: deeper than {moho_km:g} km")
     rows = _without_doublets(rows)
     used, names = (
-        rows[rows.reason == ""].reset_index(drop=True),
+        rows[_NARROW.intersection(rows.columns)][usable(rows)],
         ("rt", estimator, measured.evidence),
     )
     if why := too_few(used):
@@ -286,18 +287,19 @@ def scattering(
         Model(_green(used, vs_km_s, moho_km), used),
         used.groupby("frequency_hz").indices,
     )
-    fits = {
-        f_hz: EnvelopeFit(used.iloc[at], model, estimator == "by_event")
-        for f_hz, at in places.items()
-    }
+    fits, sound = dict[float, EnvelopeFit](), np.flatnonzero(usable(rows))
 
     def statistic(masks: Array) -> Array:
-        values = []
-        for half in (0, 1, -1) if intervals and estimator == "recommended" else (0,):
-            for f_hz, fit in fits.items():
+        halves: dict[int, list[Array]] = {0: [], 1: [], -1: []}
+        for f_hz, at in places.items():
+            fits[f_hz] = fit = EnvelopeFit(
+                rows.take(sound[at]).set_axis(at), model, estimator == "by_event"
+            )
+            for half in halves if intervals and estimator == "recommended" else (0,):
                 side = half * (np.median(fit.km) - fit.km) >= 0
-                values.append(_values(fit, masks[:, places[f_hz]] & side, estimator))
-        return np.hstack(values)
+                halves[half].append(_values(fit, masks[:, at] & side, estimator))
+            fit.settle()
+        return np.hstack(sum(halves.values(), []))
 
     found = jackknife_at_once(statistic, used, seed, ("event", "site") if intervals else ())
     where = (
@@ -313,8 +315,6 @@ def scattering(
     parts = [_part(measured, rows, fits, found, which) for which in range(3)]
     parts = [replace(part, notes=(*notes, *part.notes)) for part in parts]
     details = {"events": _events(fits, vs_km_s)} if estimator == "by_event" else {}
-    for fit in fits.values():
-        fit.settle()
     return Medium(
         *names,
         _table(whole, parts, vs_km_s),

@@ -8,6 +8,7 @@ from math import nan
 from typing import IO, Any
 
 import numpy as np
+import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.measuring.recipe import Row
@@ -24,7 +25,7 @@ def packed(rows: list[Row]) -> dict[str, Block]:
         groups[row.pop("table", "")].append(row)
     for table, group in groups.items():
         every = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, group)) for name in keys)
-        names = tuple(name for name in every if name not in _TEXT)
+        names = ("pair", *(name for name in every if name not in (*_TEXT, "pair")))
         numbers = np.array([[row.get(name, nan) for row in group] for name in names], float)
         texts = {n: [sys.intern(row.get(n, "")) for row in group] for n in _TEXT if n in every}
         blocks[table] = names, numbers, texts
@@ -46,19 +47,20 @@ class Spool:
         return pickle.load(self._file)
 
 
-def joined(blocks: list[Block]) -> tuple[list[str], Array, dict[str, Any]]:
-    """Blocks end to end, with blanks where one lacks a column. The first is "pair"."""
+def joined(blocks: list[Block]) -> tuple[Array, pd.DataFrame, dict[str, Any]]:
+    """The pairs, numbers and texts of blocks end to end, with blanks where one lacks a column."""
     kinds = dict.fromkeys(names for names, _, _ in blocks)
     every = list(
         dict.fromkeys(["pair", "frequency_hz", *(name for names in kinds for name in names)])
     )
-    places = {names: [every.index(name) for name in names] for names in kinds}
+    places = {names: [every.index(name) for name in names[1:]] for names in kinds}
     ends = np.cumsum([0, *(numbers.shape[1] for _, numbers, _ in blocks)]).tolist()
     whole = np.full((len(every), ends[-1]), nan)
     wanted = [n for n in _TEXT if n in _TEXT[:2] or any(n in own for _, _, own in blocks)]
     texts = {name: np.full(ends[-1], "", object) for name in wanted}
     for (names, numbers, own), first, stop in zip(blocks, ends, ends[1:]):
-        whole[places[names], first:stop] = numbers
+        whole[places[names], first:stop] = numbers[1:]
         for name, values in own.items():
             texts[name][first:stop] = list(map(sys.intern, values))
-    return every, whole, texts
+    pairs = np.concatenate([numbers[0] for _, numbers, _ in blocks]).astype(int)
+    return pairs, pd.DataFrame(whole.T, columns=every, copy=False), texts

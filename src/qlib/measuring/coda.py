@@ -255,7 +255,9 @@ class _Coda(ComponentRecipe):
         series = self._series(record, codes)
         y, snr, counts = self._usable(series)
         time_s, fitted, rows = series.time_s, self._fitted(record, series, counts), []
-        edges = time_s.searchsorted(LAPSE_EDGES_S).tolist() * (self.estimator == "recommended")
+        edges = time_s.searchsorted(LAPSE_EDGES_S).tolist() * (
+            pooled := self.estimator == "recommended"
+        )
         fitted, counts = fitted.tolist(), counts.tolist()
         for i, (band, count, problem) in enumerate(zip(self.bands, fitted, series.problems)):
             f_hz, base = band.centre_hz, {"frequency_hz": band.centre_hz, "component": codes}
@@ -266,7 +268,7 @@ class _Coda(ComponentRecipe):
             rows.append(
                 base
                 | decay_row(time_s[:count], y[:count, i], f_hz)
-                | halves(time_s[:count], y[:count, i], f_hz)
+                | (halves(time_s[:count], y[:count, i], f_hz) if pooled else {})
                 | {"snr": float(snr[count - 1, i])}
             )
             for lapse_s, (first, stop) in zip(LAPSE_EDGES_S, pairwise(edges)):

@@ -80,11 +80,10 @@ def _join(
     blocks: list[Block], offsets: list[int], geometry: Callable[[bytes], pd.DataFrame]
 ) -> pd.DataFrame:
     """One table, with each row's geometry. ``offsets`` number the blocks' pairs through the set."""
-    names, numbers, texts = joined(blocks)
-    index = numbers[0].astype(int) + np.repeat(offsets, [block[1].shape[1] for block in blocks])
-    own = pd.DataFrame(numbers[1:].T, columns=names[1:], copy=False)
+    pairs, own, texts = joined(blocks)
+    index = pairs + np.repeat(offsets, [block[1].shape[1] for block in blocks])
     table = pd.concat([geometry(index.tobytes()), own], axis=1)
-    return table.assign(**{name: pd.array(v, "str") for name, v in texts.items()}, record=index)
+    return table.assign(**{name: pd.array(v, "str") for name, v in texts.items()})
 
 
 def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
@@ -219,7 +218,7 @@ def measure(
 
     @lru_cache(maxsize=4)  # recipes that have the same rows share these columns
     def geometry(index: bytes) -> pd.DataFrame:
-        return columns.take(np.frombuffer(index, int)).reset_index(drop=True)
+        return columns.take(np.frombuffer(index, int)).reset_index(names="record")
 
     with SpooledTemporaryFile(_HELD_BYTES) as file:
         spool = Spool(file)
