@@ -27,7 +27,7 @@ endif
 
 STUDIES := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 RUNS := $(foreach set,twin grsn,$(STUDIES:%=results/%/$(set)/run.json))
-REAL := $(STUDIES:%=%/friuli-2019) compare/ridgecrest-2019 \
+REAL := $(STUDIES:%=%/friuli-2019) compare/ridgecrest-2019 scattering/ridgecrest-2019 \
 	virginia/mtcarmel-2008 virginia/missouri-2021 \
 	ionian/missouri-2021 virginia/nepal-na01 baikal/nepal-na01
 LIBRARY := $(shell find src data/published data/datasets.toml -type f -not -name '*.pyc')
@@ -71,7 +71,7 @@ real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=D
 	for set in baikal-hrm nepal-na01; do \
 		$(BIN)/qlib codanorm "$(QLIB_DATA)/$$set/coda.conf" --out results/codanorm/$$set || status=1; \
 	done; \
-	$(BIN)/qlib index results && exit $$status
+	$(BIN)/python tools/headline.py update results; $(BIN)/qlib index results && exit $$status
 
 test: $(INSTALLED) ## pytest, the notebooks against their saved outputs, and results/headline
 	$(BIN)/python -m pytest -q -n 2

@@ -13,7 +13,7 @@ import pandas as pd
 from PIL import Image
 
 HEADLINE = Path(__file__).parents[1] / "results" / "headline"
-FIGURE = "compare/twin/figures/q.png"
+FIGURE = "compare/friuli-2019/figures/q.png"  # the README shows it; `make real` draws it
 
 
 def gather(results: Path, data: str, name: str) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def main(action: str, results: Path) -> None:
                 evidence=evidence
             )
             tables["claims"] = gather(results, data, "claims").assign(evidence="published")
-    if not tables:
+    if not tables and not (results / FIGURE).exists():
         sys.exit(f"{results} holds no runs.")
     HEADLINE.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
@@ -62,9 +62,7 @@ def main(action: str, results: Path) -> None:
             stale.append(path.name)
             if action == "update":
                 table.to_csv(path, index=False, float_format="%.4g", lineterminator="\n")
-    if (results / "compare" / "twin").exists() and not same_figure(
-        results / FIGURE, HEADLINE / "q.png"
-    ):
+    if (results / FIGURE).exists() and not same_figure(results / FIGURE, HEADLINE / "q.png"):
         stale.append("q.png")
         if action == "update":
             shutil.copyfile(results / FIGURE, HEADLINE / "q.png")

@@ -50,9 +50,7 @@ class Spool:
 def joined(blocks: list[Block]) -> tuple[Array, pd.DataFrame, dict[str, Any]]:
     """The pairs, numbers and texts of blocks end to end, with blanks where one lacks a column."""
     kinds = dict.fromkeys(names for names, _, _ in blocks)
-    every = list(
-        dict.fromkeys(["pair", "frequency_hz", *(name for names in kinds for name in names)])
-    )
+    every = list(dict.fromkeys(["frequency_hz", *(name for own in kinds for name in own[1:])]))
     places = {names: [every.index(name) for name in names[1:]] for names in kinds}
     ends = np.cumsum([0, *(numbers.shape[1] for _, numbers, _ in blocks)]).tolist()
     whole = np.full((len(every), ends[-1]), nan)

@@ -45,8 +45,10 @@ def reduced(image: Image.Image, width: int = 0) -> bytes:
 
 def show(image: Image.Image, caption: str, number: str = "") -> None:
     """Show a figure in the notebook, above its caption and its number in the study."""
-    from IPython import display
+    from IPython import display, get_ipython
 
+    if not get_ipython():  # a script has nowhere to show it
+        return
     label = f"{number} in the study. " * bool(number)
     html = f'<p class="tex2jax_ignore mathjax_ignore"><b>{escape(label)}</b>{escape(caption)}</p>'
     display.display(display.Image(reduced(image), alt=caption))

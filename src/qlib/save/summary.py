@@ -56,6 +56,8 @@ def _answer(result: Result) -> dict[str, Any]:
     row["detail"] = f"At {doubted.frequency_hz:g} Hz. {doubted.caution}" * bool(doubted.caution)
     if not law:
         return row | {"answer": result.law()}
+    if law.q0_high > 100 * law.q0_low:
+        return row | {"answer": "the power law is too uncertain to quote"}
     row["q0"] = with_interval(*(f"{q0:.0f}" for q0 in (law.q0, law.q0_low, law.q0_high)))
     row["n"] = with_interval(*(f"{n:.2f}" for n in (law.n, law.n_low, law.n_high)))
     row = {
