@@ -93,7 +93,9 @@ def methods_paragraph(
         text[0] += f", at {used.distance_km.min():.0f} to {used.distance_km.max():.0f} km"
     text[0] += "." if dataset.evidence == "recorded" else "; all are synthetic."
     if dataset.pairs:
-        text.append("No window was used that held clipping, a gap, a spike or a second event.")
+        text.append(
+            "Windows were left out where clipping, a gap, a spike or a second event was found."
+        )
     rows = ran[0].rows
     if count := rows.record[rows.reason.str.startswith(EXCLUDED)].nunique():
         text.append(f"We excluded {counted(count, 'record')} ourselves, wholly or in some band.")
