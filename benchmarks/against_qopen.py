@@ -1,7 +1,7 @@
 """Time the envelope inversion beside Qopen, on the same records and bands, on one core.
 
 Usage: python benchmarks/against_qopen.py [FOLDER OF ridgecrest-2019]
-Qopen has the settings that its author used for these events, and draws nothing.
+Qopen draws nothing, and has its author's settings (trichter/qopen_ridgecrest) but for the bands.
 """
 
 import logging
@@ -26,17 +26,18 @@ SETTINGS: dict[str, Any] = {
     "filter": {"corners": 2, "zerophase": True},
     "remove_response": "sensitivity",
     "use_picks": True,
-    "request_window": [-15, 90],
+    "request_window": [-50, 100],
+    "request_window_tolerance": 30,
     "remove_noise": True,
-    "noise_windows": [["OT-10s", "OT-5s"], ["OT-5s", "OT+0s"]],
+    "noise_windows": [["OT-25s", "OT-20s"], ["OT-20s", "OT-10s"], ["OT-10s", "OT+0s"]],
     "bulk_window": ["S-1s", "S+3s"],
     "coda_window": ["S+3s", ["S+50s", "2SNR"]],
     "weight": [1, "bulkwindow"],
     "smooth": 1,
-    "smooth_window": "bartlett",
-    "cut_coda": {"smooth": 5, "ratio": 3},
-    "skip": {"coda_window": 5, "num_pairs": 4},
-    "optimize": {"method": "golden", "tol": 1e-3},
+    "smooth_window": "flat",
+    "cut_coda": {"smooth": 1, "ratio": 3},
+    "skip": {"coda_window": 5, "num_pairs": 5},
+    "optimize": {"method": "golden", "tol": 0.1},
     "g0_bounds": [1e-8, 1e-3],
     "b_bounds": [1e-3, 10],
     "mean": "robust",
@@ -45,7 +46,7 @@ SETTINGS: dict[str, Any] = {
         "fc": None,
         "n": None,
         "gamma": 2,
-        "fc_lim": [0.1, 20],
+        "fc_lim": [0.5, 20],
         "num_points": 4,
     },
 }
