@@ -127,3 +127,12 @@ def test_a_steep_spectrum_that_meets_the_noise_does_not_raise_q(tmp_path):
     table = qlib.scattering(envelopes).table
     assert table.records[1] < table.records[0] / 2
     assert table.q_intrinsic[1] == pytest.approx(scenario.medium.intrinsic(24), rel=0.12)
+
+
+def test_regional_codas_are_long_enough_or_get_a_note(dataset):
+    assert qlib.Envelopes().settled(dataset).length_s == 50
+    recipes = [qlib.Envelopes(bands_hz=[3]), qlib.Envelopes(bands_hz=[3], length_s=50)]
+    long, short = qlib.measure(qlib.read_data("grsn"), recipes)
+    assert long.recipe.length_s == 150
+    assert "still be Lg" in " ".join(qlib.scattering(short).intrinsic.notes)
+    assert "still be Lg" not in " ".join(qlib.scattering(long).intrinsic.notes)

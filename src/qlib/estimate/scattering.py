@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.envelope import coda_columns
+from qlib.base.envelope import HOP_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements, usable
 from qlib.estimate.checks import BandFit, Contrast, cautions, losses, lost_rows, q_text
@@ -307,7 +307,13 @@ def scattering(
         if moho_km
         else "a uniform medium, which takes the coda's leak into the mantle for absorption"
     )
-    notes = [f"The model is {where}."]
+    notes = [f"The model is {where}. Codas end at most {measured.recipe.length_s:g} s after S."]
+    ends_s = direct_lag_s(used.distance_km) + HOP_S * (used.windows + 1)
+    if (early := (ends_s < used.distance_km / vs_km_s).mean()) > 0.5:
+        notes.append(
+            f"{early:.0%} of the codas end before twice the S time. They may still be Lg, whose "
+            "quick decay lowers both Q; use longer codas if the records allow."
+        )
     whole = found.map(lambda values: values[:, : 2 * len(fits)])
     if lost := [f"{f_hz:g}" for f_hz, node in zip(fits, whole.full[::2]) if np.isnan(node)]:
         ends = "{:.0f} to {:.0f} km".format(*np.exp(LOG_PATHS[[0, -1]]))

@@ -1,7 +1,7 @@
 """Energy through direct S and its coda, for the inversion by radiative transfer."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from qlib.base.errors import InputError
 from qlib.measuring.coda import Series, above_noise, coda_samples
 from qlib.measuring.recipe import Recipe, Row, Window, require_distance
 from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density, taper
+from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
 _FEWEST_WINDOWS = 3
+_LOCAL_S, _REGIONAL_S = 50.0, 150.0  # the bounds of an automatic length
 _RISE = np.log(3)  # of energy, over the lowest so far
 
 
@@ -44,21 +46,29 @@ class Envelopes(Recipe):
     min_snr : float
         Least amplitude of the coda over that of the noise before P.
     length_s : float
-        Longest time after S that is measured, in s.
+        Longest time after S that is measured, in s. 0 means twice the median S travel time, but
+        from 50 to 150 s, since far away the first minute after S is still Lg.
     """
 
     bands_hz: BandsHz = (1.5, 3, 6, 12, 24)
-    length_s: float = 50.0
+    length_s: float = 0.0
 
     method: ClassVar[str] = "rt"
     estimators: ClassVar[tuple[str, ...]] = ("recommended",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 15 <= self.length_s <= 300:
+        if self.length_s and not 15 <= self.length_s <= 300:
             raise InputError(
                 f"The coda's length must lie between 15 and 300 s, not {self.length_s!r}."
             )
+
+    def settled(self, dataset: Dataset) -> Self:
+        if self.length_s:
+            return self
+        s_s = dataset.offered.query("problem == ''").s_s.dropna()
+        wanted_s = 10 * round(s_s.median() / 5) if len(s_s) else 0
+        return replace(self, length_s=float(np.clip(wanted_s, _LOCAL_S, _REGIONAL_S)))
 
     def windows(self, record: Record) -> dict[str, Window]:
         require_distance(record)
@@ -70,7 +80,7 @@ class Envelopes(Recipe):
         )
         flat_s = lead_s + lag_s
         direct = Window(pair.s_s - lead_s - flat_s / 8, 1.25 * flat_s)
-        return {"S": direct, "coda": Window(pair.s_s + lag_s, self.length_s - 3)}
+        return {"S": direct, "coda": Window(pair.s_s + lag_s, (self.length_s or _LOCAL_S) - 3)}
 
     def rows(self, record: Record) -> list[Row]:
         (direct, coda), codes, rate_hz = (
