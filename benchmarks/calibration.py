@@ -274,7 +274,7 @@ def main() -> None:
     table.to_csv(out / "calibration.csv", index=False, float_format="%.4g")
     of_q = ~table.quantity.isin(["amplification", "moment"])
     print(*(markdown(part) for _, part in table.groupby(of_q)), sep="\n")
-    held = [bool(re.search(CASES[row.case].held, row.method)) for row in table.itertuples()]
+    held = table.apply(lambda row: bool(re.search(CASES[row.case].held, row.method)), axis=1)
     table = table[of_q & (table.estimator == "recommended") & held]
     cautions = table.groupby(["case", "method"]).caution.transform("mean")
     met = (table.bias.abs() < BIAS) & table.coverage.between(*COVERAGE)

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,12 @@ import pytest
 from synthetic import law_at, measured, simulate
 
 import qlib
+from qlib.base.envelope import coda_columns, coda_lags_s
+from qlib.estimate.envelope_fit import FORMULA_ERRORS, LOG_PATHS, EnvelopeFit, Model
 from qlib.simulate.networks import scattering_network
 from qlib.simulate.particles import scattered_per_km3
 from qlib.transfer.crust import reflected
+from qlib.transfer.green import Green
 from qlib.transfer.uniform import log_scattered
 
 BANDS_HZ = np.array([1.5, 3, 6, 12])
@@ -28,6 +32,24 @@ def test_the_particle_walk_and_the_formula_agree():
     path_km = np.array([60.0, 120, 300])
     formula = np.exp(log_scattered(40.0, path_km, 50))
     assert scattered_per_km3(40, path_km, 50) == pytest.approx(formula, rel=0.08)
+
+
+def test_the_error_that_intervals_allow_for_the_formula_is_that_of_noise_free_fits():
+    class Walk(Green):
+        def scattered(self, km, lag_s, free_path_km):
+            return scattered_per_km3(*np.broadcast_arrays(km, km + 3.5 * lag_s, free_path_km))
+
+    errors = []
+    for reach_km, free_path_km in product((50, 100, 200), (30.0, 75.0, 150.0, 400.0)):
+        km = np.linspace(10, reach_km, 40)
+        time_s = km[:, None] / 3.5 + np.column_stack([0 * km, coda_lags_s(km, 22)])
+        logs = Walk(3.5).in_windows(km, np.array([free_path_km]), 22)[0] - 0.06 * time_s
+        band = pd.DataFrame(logs, columns=["direct_log", *coda_columns(22)])
+        band = band.assign(distance_km=km, windows=22, event="a", station=range(40))
+        node, absorption = EnvelopeFit(band, Model(Green(3.5), band), True).plain
+        true_node = np.interp(np.log(free_path_km), LOG_PATHS, range(len(LOG_PATHS)))
+        errors.append([node.item() - true_node, absorption.item() - 0.06])
+    assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx(FORMULA_ERRORS, rel=0.5)
 
 
 def test_the_moho_returns_all_beyond_the_critical_angle_and_little_from_above():

@@ -21,6 +21,9 @@ _DISTANCES = 64
 _TUKEY = 4.685
 _DIRECT_WINDOWS = 2.0  # by its length, S counts as this many windows of coda
 _FEWEST_STATIONS = 5
+# G is approximate. Fits to exact envelopes without noise miss by this much, as a root mean square:
+# in the position on the grid (1.6% of the mean free path), and in absorption, in 1/s.
+FORMULA_ERRORS = np.array([0.016 / _STEP, 5e-4])
 
 
 class Model:

@@ -21,15 +21,21 @@ FEW_UNITS = 8
 
 @dataclass(frozen=True)
 class Replicates:
-    """A vector statistic on all the data, and with each group of each kind of unit left out."""
+    """A vector statistic on all the data, and with each group of each kind of unit left out.
+
+    A row of ``displaced`` is the statistic under one standard deviation of an error that all
+    records share, and that no resampling can see.
+    """
 
     full: Array
     left_out: dict[str, Array]
+    displaced: Array | None = None
 
     def map(self, function: Callable[[Array], Array]) -> "Replicates":
         """Apply a function that takes one row a replicate."""
         mapped = {kind: function(values) for kind, values in self.left_out.items()}
-        return Replicates(function(self.full[None])[0], mapped)
+        displaced = None if self.displaced is None else function(self.displaced)
+        return Replicates(function(self.full[None])[0], mapped, displaced)
 
     def difference(self, first: Array, second: Array) -> "Replicates":
         """Some elements less others."""
@@ -59,6 +65,9 @@ class Replicates:
         if len(parts) == 2:
             variance = max(sum(variances) - (own[0] if own else 0), sum(variances) / 2)
         dof = sum(variances) ** 2 / sum(v**2 / dof for v, dof in parts.values())
+        if self.displaced is not None:
+            shared = np.nansum((self.displaced[:, index] - self.full[index]) ** 2)
+            variance, dof = variance + shared, dof * (1 + shared / variance) ** 2
         return Estimate(float(self.full[index]), float(np.sqrt(variance)), float(dof))
 
 

@@ -15,7 +15,14 @@ from qlib.base.envelope import HOP_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements, usable
 from qlib.estimate.checks import BandFit, Contrast, cautions, losses, lost_rows, q_text
-from qlib.estimate.envelope_fit import LOG_PATHS, EnvelopeFit, Model, free_path_km, robust_mean
+from qlib.estimate.envelope_fit import (
+    FORMULA_ERRORS,
+    LOG_PATHS,
+    EnvelopeFit,
+    Model,
+    free_path_km,
+    robust_mean,
+)
 from qlib.estimate.pooled import require_method, resampled_result, too_few
 from qlib.estimate.resample import Replicates, jackknife_at_once
 from qlib.estimate.result import QResult, Result, reject, skip
@@ -302,6 +309,8 @@ def scattering(
         return np.hstack(sum(halves.values(), []))
 
     found = jackknife_at_once(statistic, used, seed, ("event", "site") if intervals else ())
+    shifts = np.diag(np.tile(FORMULA_ERRORS, len(fits)))
+    found = replace(found, displaced=found.full + np.tile(shifts, len(found.full) // len(shifts)))
     where = (
         f"a crust {moho_km:g} km thick"
         if moho_km
