@@ -8,7 +8,8 @@ import pytest
 from synthetic import exact_decay, measured, simulate, small
 
 import qlib
-from qlib.measuring.coda import Series, above_noise, decay_row
+from qlib.measuring.coda import decay_row
+from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 
 GENERATOR = np.random.default_rng
 KM = GENERATOR(0).uniform(10, 120, (30, 12))
@@ -36,19 +37,30 @@ def test_records_lost_to_noise_do_not_flatten_the_decay():
 
 
 def test_a_coda_that_ends_in_the_noise_keeps_its_slope():
-    generator, time_s = GENERATOR(0), 20 + 2.5 * np.arange(15)
+    generator, time_s = GENERATOR(0), 20 + 2.5 * np.arange(20)
     logs = (
-        generator.uniform(0, 7, 6000)
-        - 0.06 * (time_s[:, None] - 20)
+        generator.uniform(0, 7, 12000)
+        - 0.04 * (time_s[:, None] - 20)
         - 2 * np.log(time_s[:, None] / 20)
     )
     power = (np.exp(logs) + 1) * generator.lognormal(0, 0.5, logs.shape)
-    y, _, counts = above_noise(Series(time_s, power, np.ones(6000), [""] * 6000), 4)
+    series = Series(time_s, power, np.ones(12000), [""] * 12000)
+    y, _, counts = above_noise(series, 4, from_the_end=True)
+    counts = counts.clip(max=15)  # 40 s are fitted
     fits = pd.DataFrame(decay_row(time_s[:n], own[:n], 1) for own, n in zip(y.T, counts) if n)
-    assert (counts < 15).mean() > 0.8
+    assert (counts < 15).mean() > 0.7
     assert np.average(fits.inverse_q, weights=fits.weight_s2) == pytest.approx(
-        0.06 / 2 / np.pi, rel=0.04
+        0.04 / 2 / np.pi, rel=0.015
     )
+
+
+def test_a_small_event_ends_a_coda_and_chance_seldom_does():
+    widths_hz, logs = np.array([1.0, 2, 4, 8]), -0.2 * np.arange(15)[:, None]
+    scatter = GENERATOR(0).normal(size=(500, 15, 4)) * np.sqrt(0.42 / widths_hz)
+    quiet = np.array([before_a_rise(np.exp(logs + one), widths_hz) for one in scatter])
+    assert (quiet < 15).mean(axis=0).max() < 0.03
+    with_event = np.exp(logs + 1.6 * (np.arange(15)[:, None] >= 9)) * np.ones(4)
+    assert list(before_a_rise(with_event, widths_hz)) == [15, 8, 8, 8]
 
 
 def test_the_coda_is_taken_out_of_the_s_window(tmp_path):

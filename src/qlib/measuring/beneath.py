@@ -7,7 +7,8 @@ import numpy as np
 
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
-from qlib.measuring.coda import FEWEST_WINDOWS, clean_coda, decay_row
+from qlib.measuring.coda import clean_coda, decay_row
+from qlib.measuring.coda_end import FEWEST_WINDOWS
 from qlib.measuring.recipe import Row, Window
 from qlib.measuring.spectra import band_density, taper
 from qlib.records.record import Record, shared

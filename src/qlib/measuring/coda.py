@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from math import inf, nan, pi, sqrt
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import scipy
@@ -19,6 +19,7 @@ from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz, with_thirds
 from qlib.base.errors import InputError, Rejected, require_choice, require_positive
 from qlib.base.measurements import EXPLOSIONS
+from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
 from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density
@@ -28,21 +29,9 @@ from qlib.records.record import Record, shared
 WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
-FEWEST_WINDOWS = 5  # half-overlapping, so 15 s
-_LEAST_SNR = 2.0  # below it, what is left after subtracting noise is too uncertain
-_LEAST_THIRD_SNR = 1.4  # signal as strong as noise
 _NOISE_S = 10.0
 _LOCAL_KM = 260.0  # the thesis's farthest coda
 _CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
-
-
-class Series(NamedTuple):
-    """Coda power by window (rows) and band (columns); then perhaps by third of a band."""
-
-    time_s: Array
-    power: Array
-    noise: Array
-    problems: list[str]
 
 
 def coda_samples(
@@ -74,41 +63,6 @@ def spectral_series(
     most = 4 if hop_s < WINDOW_S else round(_NOISE_S / WINDOW_S)
     noise, problems = band_noise(record, codes, WINDOW_S, "hann", split, most, len(bands))
     return Series(time_s, power, noise, problems)
-
-
-@lru_cache(maxsize=256)
-def _means(count: int) -> tuple[Array, Array]:
-    """Matrices for the mean of up to three earlier windows, and of the five around each."""
-    at, around = np.arange(count), np.zeros((count, count))
-    stop = np.minimum(np.where(at < FEWEST_WINDOWS, 2, at - 1), count)[:, None]
-    earlier = (stop - 3 <= at) & (at < stop)
-    np.add.at(around, (at[:, None], (at[:, None] + np.arange(-2, 3)).clip(0, count - 1)), 0.2)
-    return earlier / earlier.sum(axis=1, keepdims=True), around
-
-
-def above_noise(
-    series: Series, min_snr: float, exponent: float = 1.0
-) -> tuple[Array, Array, Array]:
-    """ln(t^2α P) less the noise, the expected ratio to noise, and each band's usable windows.
-
-    Whether a window is used is settled by earlier ones that do not overlap it. To judge it by its
-    own power would keep chance highs near the noise, and so flatten the decay.
-    """
-    logs, count = np.log(series.power / series.noise), len(series.time_s)
-    spreading, (earlier, around) = 2 * np.log(series.time_s)[:, None], _means(count)
-    expected = earlier @ (logs + spreading) - spreading
-    bands, above = len(series.problems), expected >= 2 * np.log(max(min_snr, _LEAST_SNR))
-    clean = series.power * np.maximum(1 - np.exp(-(around @ logs)), 0.1)
-    y = np.log(clean) + exponent * spreading
-    if logs.shape[1] > bands:
-        # A steep spectrum meets the noise at one edge of a band first, which flattens the decay.
-        thirds = expected[:, bands:].reshape(count, 3, bands)
-        weakest = thirds[:, thirds.sum(axis=0).argmin(axis=0), np.arange(bands)]
-        above[:, :bands] &= weakest >= 2 * np.log(_LEAST_THIRD_SNR)
-        y[:, :bands] = y[:, bands:].reshape(count, 3, bands).sum(axis=1) / 3
-    counts = np.logical_and.accumulate(above[:, :bands]).sum(axis=0)
-    counts[counts < min(count, FEWEST_WINDOWS)] = 0
-    return y, np.exp(expected / 2), counts
 
 
 @lru_cache(maxsize=1024)
@@ -214,7 +168,10 @@ class _Coda(ComponentRecipe):
 
     def _usable(self, series: Series) -> tuple[Array, Array, Array]:
         if self.estimator == "recommended":
-            return above_noise(series, self.min_snr, self.spreading_exponent)
+            y, snr, counts = above_noise(series, self.min_snr, self.spreading_exponent, True)
+            widths_hz = np.array([band.high_hz - band.low_hz for band in self.bands])
+            quiet = before_a_rise(series.power[:, : len(counts)], widths_hz)
+            return y, snr, np.minimum(counts, quiet)
         snr = np.sqrt(series.power / series.noise)
         # The thesis stops every band when the first one meets the noise.
         sound = snr[:, [not problem for problem in series.problems]]
@@ -262,7 +219,7 @@ class _Coda(ComponentRecipe):
         for i, (band, count, problem) in enumerate(zip(self.bands, fitted, series.problems)):
             f_hz, base = band.centre_hz, {"frequency_hz": band.centre_hz, "component": codes}
             if problem or count < 3 or time_s[count - 1] - time_s[0] < 1.9 * WINDOW_S:
-                why = "it meets the noise" if count < len(time_s) else "the record is cut"
+                why = "it meets the noise or rises" if count < len(time_s) else "the record is cut"
                 rows.append(base | {"reason": problem or f"coda too short: {why} within 15 s"})
                 continue
             rows.append(
@@ -283,8 +240,8 @@ class CodaSpectral(_Coda):
     """Measure the decay of coda power spectra for `coda_q`, from twice the S travel time.
 
     ``paper`` uses successive 5 s windows until any band meets the noise. ``recommended`` overlaps
-    the windows, subtracts noise, ends each band by itself, and stops after ``length_s`` so that
-    large and small events sample the same lapse times.
+    the windows, subtracts noise, ends each band by itself at the noise or a rise, and stops after
+    ``length_s`` so that large and small events sample the same lapse times.
 
     ``events`` names the events to use. Without it ``paper`` takes the earthquakes within 260 km,
     and ``recommended`` takes all. ``start_s`` fixes the lapse time at which every coda starts, and

@@ -5,11 +5,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from qlib.base.arrays import Array
 from qlib.base.bands import BandsHz, with_thirds
 from qlib.base.envelope import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError
-from qlib.measuring.coda import Series, above_noise, coda_samples
+from qlib.measuring.coda import coda_samples
+from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.measuring.recipe import Recipe, Row, Window, require_distance
 from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density, taper
 from qlib.read.dataset import Dataset
@@ -17,17 +17,6 @@ from qlib.records.record import Record
 
 _FEWEST_WINDOWS = 3
 _LOCAL_S, _REGIONAL_S = 50.0, 150.0  # the bounds of an automatic length
-_RISE = np.log(3)  # of energy, over the lowest so far
-
-
-def _before_a_rise(power: Array) -> Array:
-    """How many windows of each band precede another event; neighbouring bands steady the test."""
-    logs = np.pad(np.log(power), ((0, 0), (1, 1)), "edge")
-    logs = (logs[:, :-2] + logs[:, 1:-1] + logs[:, 2:]) / 3
-    # Reflections from the Moho may follow S, so the first windows set no low.
-    lowest = np.minimum.accumulate(np.vstack([logs[:2].max(axis=0)] * 2 + [logs[2:]]))
-    risen = logs - lowest > _RISE
-    return np.where(risen.any(axis=0), risen.argmax(axis=0) - 1, len(logs))
 
 
 @dataclass(frozen=True)
@@ -95,7 +84,7 @@ class Envelopes(Recipe):
         noise, problems = band_noise(record, codes, WINDOW_S, "hann", bands, judged=count)
         time_s = coda.start_s + WINDOW_S / 2 + HOP_S * np.arange(len(power))
         logs, snr, counts = above_noise(Series(time_s, power, noise, problems), self.min_snr, 0)
-        counts = np.minimum(counts, _before_a_rise(power[:, :count]))
+        counts = np.minimum(counts, before_a_rise(power[:, :count]))
         early = band_log_mean(
             *power_density(record.window(codes, *direct), rate_hz, "cosine10"), self.bands
         )
