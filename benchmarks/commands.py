@@ -3,6 +3,7 @@
 Usage: python benchmarks/commands.py [FOLDER OF ridgecrest-2019]
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from qlib.simulate.networks import local_network
 
 EARLIER, ROOT = "2ad7770", Path(__file__).resolve().parents[1]
 AGAIN = ("-p", "spreading_exponent", "0.9")
+ROUNDS = 3  # the trees take turns, since a shared machine's speed drifts
 
 
 def timed(
@@ -73,6 +75,8 @@ def main() -> None:
             sys.exit(f"This clone lacks commit {EARLIER}: run git fetch --unshallow.")
         subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
         trees = scratch, ROOT
+        for tree in trees:  # as pip does on installing
+            compileall.compile_dir(tree / "src", quiet=1)
         for words, status in (("--help", 0), ("run compare --dat-a x", 2)):
             times_s = [
                 min(timed(tree, scratch, *words.split(), status=status)[0] for _ in range(4))
@@ -81,12 +85,13 @@ def main() -> None:
             _line(f"qlib {words}", *times_s, 8)
         real = example("ridgecrest-2019", sys.argv[1:])
         for data in filter(None, [real, simulated(scratch / "1000-simulated", 50, 20)]):
-            times_s = []
-            for i, tree in enumerate(trees):
-                own = scratch / f"{data.name}-{i}"
-                run = tree, own / "cache", "run", "compare", "--data", data, "--out", own / "out"
-                times_s.append([timed(*run)[0], timed(*run, *AGAIN)[0]])
-            for (label, target), pair in zip((("cold", 1.5), ("again", 2.5)), zip(*times_s)):
+            times_s = np.zeros((ROUNDS, len(trees), 2))
+            for turn, i in np.ndindex(times_s.shape[:2]):
+                own = scratch / f"{data.name}-{turn}-{i}"
+                run = trees[i], own / "cache", "run", "compare", "--data", data, "--out", own / "o"
+                times_s[turn, i] = timed(*run)[0], timed(*run, *AGAIN)[0]
+            medians_s = np.median(times_s, axis=0).T
+            for (label, target), pair in zip((("cold", 1.5), ("again", 2.5)), medians_s):
                 _line(f"{data.name}, {label}", *pair, target)
 
 

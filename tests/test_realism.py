@@ -55,8 +55,8 @@ def test_a_coda_that_ends_in_the_noise_keeps_its_slope():
 
 
 def test_a_small_event_ends_a_coda_and_chance_seldom_does():
-    widths_hz, logs = np.array([1.0, 2, 4, 8]), -0.2 * np.arange(15)[:, None]
-    scatter = GENERATOR(0).normal(size=(500, 15, 4)) * np.sqrt(0.42 / widths_hz)
+    widths_hz, logs = (1, 2, 4, 8), -0.2 * np.arange(15)[:, None]
+    scatter = GENERATOR(0).normal(size=(500, 15, 4)) * np.sqrt(0.42 / np.array(widths_hz))
     quiet = np.array([before_a_rise(np.exp(logs + one), widths_hz) for one in scatter])
     assert (quiet < 15).mean(axis=0).max() < 0.03
     with_event = np.exp(logs + 1.6 * (np.arange(15)[:, None] >= 9)) * np.ones(4)

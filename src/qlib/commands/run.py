@@ -1,5 +1,6 @@
 """`qlib run`: execute a study's notebook through papermill."""
 
+import gc
 import json
 import logging
 import os
@@ -43,6 +44,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     """Run in this very Python, whichever kernels the user has registered."""
     # Where it finds this, jsonschema spends a second on a grammar that no notebook needs.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    gc.set_threshold(100_000)  # the imports below make many objects, and no garbage
     import nbformat
     import papermill
 

@@ -169,7 +169,7 @@ class _Coda(ComponentRecipe):
     def _usable(self, series: Series) -> tuple[Array, Array, Array]:
         if self.estimator == "recommended":
             y, snr, counts = above_noise(series, self.min_snr, self.spreading_exponent, True)
-            widths_hz = np.array([band.high_hz - band.low_hz for band in self.bands])
+            widths_hz = tuple(band.high_hz - band.low_hz for band in self.bands)
             quiet = before_a_rise(series.power[:, : len(counts)], widths_hz)
             return y, snr, np.minimum(counts, quiet)
         snr = np.sqrt(series.power / series.noise)

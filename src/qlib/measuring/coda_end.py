@@ -78,20 +78,27 @@ def above_noise(
     return y, np.exp(expected / 2), counts
 
 
-def before_a_rise(power: Array, widths_hz: Array | None = None) -> Array:
+@lru_cache(maxsize=64)
+def _rise_test(bands: int, widths_hz: tuple[float, ...]) -> tuple[Array, Array | float]:
+    """Weights that average each band with its neighbours, and the least rise of that average."""
+    padded = np.pad(np.eye(bands), ((0, 0), (1, 1)), "edge")
+    weights = (padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]) / 3
+    if not widths_hz:
+        return weights, _RISE
+    return weights, np.maximum(_RISE, 4 * np.sqrt(_VARIANCE_HZ / np.array(widths_hz) @ weights**2))
+
+
+def before_a_rise(power: Array, widths_hz: tuple[float, ...] = ()) -> Array:
     """How many windows of each band precede another event; neighbouring bands steady the test.
 
     One component scatters widely in a narrow band. So, given the bands' widths, the low is a mean
     of three windows, and a rise must also be four times that scatter.
     """
-    bands = np.eye(power.shape[1])
-    padded = np.pad(bands, ((0, 0), (1, 1)), "edge")
-    weights = (padded[:, :-2] + bands + padded[:, 2:]) / 3
+    weights, least = _rise_test(power.shape[1], widths_hz)
     logs = np.log(np.maximum(power, 1e-300)) @ weights
-    lows, least = logs.copy(), _RISE
-    if widths_hz is not None:
+    lows = logs.copy()
+    if widths_hz:
         lows[2:] = (logs[2:] + logs[1:-1] + logs[:-2]) / 3
-        least = np.maximum(least, 4 * np.sqrt((_VARIANCE_HZ / widths_hz) @ weights**2))
     # Reflections from the Moho may follow S, so the first windows set no low.
     lows[:2] = logs[:2].max(axis=0)
     risen = logs - np.minimum.accumulate(lows) > least
