@@ -74,10 +74,9 @@ class MomentResult(Result):
 
     def _answer(self) -> str:
         mw = self.by_event().mw
-        return (
-            f"Mw {mw.min():.2f} to {mw.max():.2f} for {counted(len(mw), 'event')}, from "
-            f"{counted(len(self.table), 'record')}"
-        )
+        span = f"{mw.min():.2f}" + f" to {mw.max():.2f}" * (len(mw) > 1)
+        events, records = counted(len(mw), "event"), counted(len(self.table), "record")
+        return f"Mw {span} for {events}, from {records}"
 
     def _shown(self) -> pd.DataFrame:
         return self.by_event().head(15)

@@ -44,11 +44,9 @@ class SourceResult(Result):
     """
 
     def _answer(self) -> str:
-        resolved = (self.table.status == "ok").sum()
-        return (
-            f"Mw {self.table.mw.min():.2f} to {self.table.mw.max():.2f}; the corner frequency is "
-            f"resolved for {resolved} of {len(self.table)}"
-        )
+        resolved, mw = (self.table.status == "ok").sum(), self.table.mw
+        span = f"{mw.min():.2f}" + f" to {mw.max():.2f}" * (len(mw) > 1)
+        return f"Mw {span}; the corner frequency is resolved for {resolved} of {len(mw)}"
 
     def _shown(self) -> pd.DataFrame:
         return self.table[["event", *_COLUMNS[3:13]]].head(20)
