@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import qlib
+from qlib.base.parameters import parameters_of
 from qlib.base.paths import notebooks
-from qlib.commands.run import parameters_of
 
 ROOT = Path(__file__).parents[1]
 

@@ -193,3 +193,10 @@ def test_an_unforeseen_error_is_one_line(monkeypatch, capsys):
     assert main(["check", "."]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "ZeroDivisionError" in line
+
+
+def test_a_run_finds_its_parameters_without_a_history_of_cells(tmp_path):
+    namespace = {"data": "grsn", "out": str(tmp_path / "out"), "vs_km_s": "3.3", "other": 1}
+    assert qlib.Run("compare", namespace).using(qlib.s_decay).keywords == {"vs_km_s": 3.3}
+    with pytest.raises(qlib.InputError, match="parameters cell"):
+        qlib.Run("compare", {})

@@ -11,7 +11,7 @@ import pandas as pd
 from qlib.base.display import Shown
 from qlib.base.errors import InputError
 from qlib.base.methods import METHODS
-from qlib.base.parameters import check_parameters
+from qlib.base.parameters import study_parameters
 from qlib.base.paths import published_table
 from qlib.base.progress import interactive
 from qlib.datasets import read_data
@@ -43,7 +43,7 @@ class Run(Report):
     """
 
     def __init__(self, study: str, namespace: dict[str, Any]) -> None:
-        self._namespace, self._parameters = namespace, check_parameters(namespace)
+        self._namespace, self._parameters = namespace, study_parameters(study, namespace)
         named = self._parameters.get("exclude", "")
         # In JupyterLab the browser will make the table; elsewhere a missing one is a slip.
         exclusions = read_exclusions(named, interactive()) if named else None

@@ -1,12 +1,15 @@
 """Check a notebook's parameters against the annotations of its parameters cell."""
 
 import ast
+import json
 from dataclasses import dataclass
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from qlib.base.bands import make_bands
 from qlib.base.errors import InputError, nearest, require_velocity
+from qlib.base.paths import notebooks
 
 HEADING = "# Parameters of"  # how a notebook's parameters cell starts
 _INJECTED = "# Parameters\n"  # how papermill's starts
@@ -37,6 +40,13 @@ def declared(source: str) -> dict[str, Parameter]:
                 default = None
             parameters[node.target.id] = Parameter(ast.unparse(node.annotation), default)
     return parameters
+
+
+def parameters_of(notebook: Path) -> dict[str, Parameter]:
+    """What a notebook's parameters cell declares."""
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    cell = next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
+    return declared("".join(cell["source"]))
 
 
 def _only_numbers(value: Any) -> bool:
@@ -107,4 +117,21 @@ def check_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
                 checked(name, namespace[name], parameters)
     values = {name: checked(name, namespace[name], parameters) for name in parameters}
     namespace.update(values)
+    return values
+
+
+def study_parameters(study: str, namespace: dict[str, Any]) -> dict[str, Any]:
+    """The same, also where the parameters cell is not in the kernel's history.
+
+    nbval keeps no history, and a user may reword the cell's heading. The study's own notebook then
+    says which names are parameters.
+    """
+    if not (values := check_parameters(namespace)) and study in notebooks():
+        known = parameters_of(notebooks()[study])
+        values = {
+            name: checked(name, namespace[name], known) for name in known if name in namespace
+        }
+        namespace.update(values)
+    if "data" not in values:
+        raise InputError("The parameter data is not set: run the notebook's parameters cell first.")
     return values

@@ -11,7 +11,7 @@ from typing import Any
 
 from qlib.base.errors import InputError, require_choice
 from qlib.base.examples import find_folder
-from qlib.base.parameters import Parameter, checked, declared
+from qlib.base.parameters import checked, parameters_of
 from qlib.base.paths import notebooks
 from qlib.base.progress import watched
 from qlib.save import folder
@@ -31,13 +31,6 @@ _KERNEL_SETTINGS = {
     "MALLOC_MMAP_THRESHOLD_": "2000000",  # large tables go back to the system when they are freed
     "MALLOC_TRIM_THRESHOLD_": "50000000",
 }
-
-
-def parameters_of(notebook: Path) -> dict[str, Parameter]:
-    """What a notebook's parameters cell declares."""
-    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-    cell = next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
-    return declared("".join(cell["source"]))
 
 
 def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
