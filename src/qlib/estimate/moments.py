@@ -15,7 +15,7 @@ from qlib.base.errors import (
 )
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
-from qlib.base.words import counted
+from qlib.base.words import counted, span
 from qlib.estimate.pooled import require_method
 from qlib.estimate.result import Result, why_unusable
 
@@ -74,9 +74,8 @@ class MomentResult(Result):
 
     def _answer(self) -> str:
         mw = self.by_event().mw
-        span = f"{mw.min():.2f}" + f" to {mw.max():.2f}" * (len(mw) > 1)
         events, records = counted(len(mw), "event"), counted(len(self.table), "record")
-        return f"Mw {span} for {events}, from {records}"
+        return f"Mw {span(mw)} for {events}, from {records}"
 
     def _shown(self) -> pd.DataFrame:
         return self.by_event().head(15)

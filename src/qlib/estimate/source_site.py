@@ -12,6 +12,7 @@ from qlib.base.envelope import THIRDS
 from qlib.base.errors import require_density
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
+from qlib.base.words import span
 from qlib.estimate.envelope_fit import EnvelopeFit
 from qlib.estimate.inversion import linked
 from qlib.estimate.regression import codes_of, solve_terms
@@ -45,8 +46,7 @@ class SourceResult(Result):
 
     def _answer(self) -> str:
         resolved, mw = (self.table.status == "ok").sum(), self.table.mw
-        span = f"{mw.min():.2f}" + f" to {mw.max():.2f}" * (len(mw) > 1)
-        return f"Mw {span}; the corner frequency is resolved for {resolved} of {len(mw)}"
+        return f"Mw {span(mw)}; the corner frequency is resolved for {resolved} of {len(mw)}"
 
     def _shown(self) -> pd.DataFrame:
         return self.table[["event", *_COLUMNS[3:13]]].head(20)

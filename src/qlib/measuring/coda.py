@@ -212,9 +212,8 @@ class _Coda(ComponentRecipe):
         series = self._series(record, codes)
         y, snr, counts = self._usable(series)
         time_s, fitted, rows = series.time_s, self._fitted(record, series, counts), []
-        edges = time_s.searchsorted(LAPSE_EDGES_S).tolist() * (
-            pooled := self.estimator == "recommended"
-        )
+        pooled = self.estimator == "recommended"
+        edges = time_s.searchsorted(LAPSE_EDGES_S).tolist() if pooled else []
         fitted, counts = fitted.tolist(), counts.tolist()
         for i, (band, count, problem) in enumerate(zip(self.bands, fitted, series.problems)):
             f_hz, base = band.centre_hz, {"frequency_hz": band.centre_hz, "component": codes}
