@@ -16,7 +16,7 @@ EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthq
 
 def usable(rows: pd.DataFrame) -> Array:
     """Which rows have no reason against them."""
-    return np.asarray(rows.reason) == ""
+    return ~np.asarray(rows["reason"]).astype(bool)
 
 
 def by_band(rows: pd.DataFrame, mask: Any = True) -> dict[float, Array]:

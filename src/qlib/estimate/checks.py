@@ -10,6 +10,7 @@ from scipy import special
 
 from qlib.base.arrays import Array
 from qlib.base.measurements import reasons_that
+from qlib.estimate.regression import Estimate
 from qlib.estimate.resample import Replicates
 
 _LEAST_CHANGE = 0.15  # of 1/Q between two parts of the data; less is not worth a caution
@@ -45,9 +46,9 @@ def q_text(inverse_q: float) -> str:
     return f"{1 / inverse_q:.0f}" if inverse_q > 0 else "no decay"
 
 
-def _chance(replicates: Replicates) -> tuple[float, float]:
+def _chance(difference: Estimate) -> tuple[float, float]:
     """A difference over its standard error, and how often chance would give one as large."""
-    value, error, dof = replicates.estimate(0)
+    value, error, dof = difference
     if not (error > 0 and dof > 0):
         return 0.0, 1.0
     return value / error, float(2 * special.stdtr(dof, -abs(value / error)))
@@ -67,12 +68,14 @@ def _contrasts(
     for members in alike.values():
         at = np.array([column for _, column, _ in members])
         differences = replicates.difference(at, at + 1)
-        errors = np.array([differences.estimate(i).error for i in range(len(at))])
+        estimates = [differences.estimate(i) for i in range(len(at))]
+        errors = np.array([estimate.error for estimate in estimates])
         # A wrong model shows in all bands alike, so together they may be sure where none is alone.
         sound = errors > 0
-        shared = _chance(differences.combined(np.where(sound, 1 / np.where(sound, errors, 1), 0)))
+        weights = np.where(sound, 1 / np.where(sound, errors, 1), 0)
+        shared = _chance(differences.combined(weights).estimate(0))
         for i, (band, column, contrast) in enumerate(members):
-            ratio, chance = _chance(differences.combined(np.eye(len(at))[i]))
+            ratio, chance = _chance(estimates[i])
             sure = chance < contrast.chance / 2
             sure |= shared[1] < contrast.chance and ratio * np.sign(shared[0]) > 1
             a, b = replicates.full[column : column + 2]
@@ -83,22 +86,26 @@ def _contrasts(
     return found
 
 
-def lost_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """The event and frequency of the rows that noise or a fault took."""
-    return rows[["event", "frequency_hz"]][reasons_that(rows, _LOSSES)]
+def lost_rows(rows: pd.DataFrame) -> tuple[Array, Array]:
+    """The events and frequencies of the rows that noise or a fault took."""
+    lost = reasons_that(rows, _LOSSES)
+    return np.asarray(rows["event"])[lost], rows["frequency_hz"].to_numpy()[lost]
 
 
-def losses(lost: pd.DataFrame, band: pd.DataFrame, frequency_hz: float) -> list[tuple[str, Array]]:
+def losses(
+    lost: tuple[Array, Array], band: pd.DataFrame, frequency_hz: float
+) -> list[tuple[str, Array]]:
     """A doubt if many records of a band are among `lost_rows`, with the events that lost fewest."""
-    here = ~(np.abs(lost.frequency_hz.to_numpy() - frequency_hz) > 0)
-    if not (share := here.sum() / (here.sum() + len(band))) > _MANY_LOST:
+    events = lost[0][~(np.abs(lost[1] - frequency_hz) > 0)]
+    if not (share := len(events) / (len(events) + len(band))) > _MANY_LOST:
         return []
-    kept, counts = band.event.value_counts(), lost.event[here].value_counts()
-    lost_share = band.event.map(1 - kept / (kept + counts.reindex(kept.index, fill_value=0)))
+    codes = pd.factorize(np.concatenate([np.asarray(band["event"]), events]))[0]
+    own = codes[: len(band)]
+    lost_share = 1 - np.bincount(own)[own] / np.bincount(codes)[own]
     text = (
         f"Many records are lost: {share:.0%}, to noise or faults; the events that lost fewest give"
     )
-    return [(text, (lost_share <= lost_share.median()).to_numpy())]
+    return [(text, lost_share <= np.median(lost_share))]
 
 
 def cautions(fits: Sequence[BandFit], replicates: Replicates) -> list[str]:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice
-from qlib.base.measurements import Measurements, usable
+from qlib.base.measurements import Measurements, by_band, usable
 from qlib.estimate.checks import BandFit, Contrast
 from qlib.estimate.pooled import averaged_result, pooled_result, require_method
 from qlib.estimate.result import QResult, reject, skip, tabulate
 
 _CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
+_ENDS = ["lapse_start_s", "lapse_end_s"]
 
 
 def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
@@ -33,8 +34,9 @@ def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
     return BandFit(lambda masks: (masks @ weighted) / (masks @ weight), contrasts)
 
 
-def _lapse_range_s(used: pd.DataFrame) -> dict[str, float]:
-    return {"lapse_start_s": used.lapse_start_s.median(), "lapse_end_s": used.lapse_end_s.median()}
+def _lapse_range_s(rows: pd.DataFrame) -> dict[str, float]:
+    sound = usable(rows)
+    return {end: np.median(rows[end].to_numpy()[sound]) if sound.any() else np.nan for end in _ENDS}
 
 
 def _selection(fits: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -109,13 +111,16 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
         selection, effects = _selection(fits)
         mean = "inverse" if codaq else "geometric"
         result = averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
-    used = result.rows[["frequency_hz", "lapse_start_s", "lapse_end_s"]][usable(result.rows)]
-    if used.empty:
+    if not (sound := usable(result.rows)).any():
         return result
-    spans = used.groupby("frequency_hz").median()
+    used, bands = {end: result.rows[end].to_numpy() for end in _ENDS}, by_band(result.rows, sound)
+    spans = {
+        end: [np.median(s[bands[f]]) if f in bands else np.nan for f in result.table.frequency_hz]
+        for end, s in used.items()
+    }
     note = "Lapse times {lapse_start_s:.0f} to {lapse_end_s:.0f} s (medians of the fitted windows)."
-    notes = (note.format(**_lapse_range_s(used)), *result.notes)
-    return replace(result, table=result.table.join(spans, on="frequency_hz"), notes=notes)
+    notes = (note.format(**_lapse_range_s(result.rows)), *result.notes)
+    return replace(result, table=result.table.assign(**spans), notes=notes)
 
 
 def coda_q_by(
@@ -153,7 +158,5 @@ def coda_q_by(
         for key, group in rows[rows.reason == ""].groupby(column)
     }
     bands, laws = tabulate(results, column)
-    spans = pd.DataFrame(
-        [_lapse_range_s(r.used) for r in results.values()], columns=["lapse_start_s", "lapse_end_s"]
-    )
+    spans = pd.DataFrame([_lapse_range_s(r.rows) for r in results.values()], columns=_ENDS)
     return bands, pd.concat([laws, spans], axis=1)

@@ -5,6 +5,7 @@ parabola through the best three gives its minimum. Each record enters twice: by 
 envelope, in which source and site cancel, and by its mean level.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,17 @@ class Model:
         """By record and window, at a position in the grid of mean free paths."""
         below = int(np.clip(node, 0, len(LOG_PATHS) - 2))
         table = self._table[below] + (node - below) * (self._table[below + 1] - self._table[below])
+        return next(self._between(distance_km, [table]))
+
+    def at_each_node(self, distance_km: Array) -> Iterator[Array]:
+        return self._between(distance_km, self._table)
+
+    def _between(self, distance_km: Array, tables: Iterable[Array]) -> Iterator[Array]:
         place = np.interp(np.log(distance_km), self._log_km, np.arange(_DISTANCES))
         first = place.astype(int).clip(0, _DISTANCES - 2)
-        return table[first] + (place - first)[:, None] * (table[first + 1] - table[first])
+        share = (place - first)[:, None]
+        for table in tables:
+            yield table.take(first, axis=0) + share * (table[1:] - table[:-1]).take(first, axis=0)
 
 
 class Best(NamedTuple):
@@ -97,6 +106,7 @@ class EnvelopeFit:
     def __init__(self, band: pd.DataFrame, model: Model, by_event: bool) -> None:
         self.model, self.km = model, band.distance_km.to_numpy(copy=True)
         logs = band.reindex(columns=["direct_log", *coda_columns(model.count)]).to_numpy()
+        logs = np.ascontiguousarray(logs)
         self.known, self.logs = np.isfinite(logs), np.nan_to_num(logs)
         self.band = band.drop(columns=coda_columns(model.count), errors="ignore").copy()
         self.events, self.stations = codes_of(band.event), codes_of(band.station)
@@ -134,8 +144,8 @@ class EnvelopeFit:
         weighted_s = self.weights * (time_s - self.mean_s[:, None])
         self.tt = np.einsum("rw,rw->r", weighted_s, time_s)
         self.means, self.ty, self.yy = np.zeros((3, len(total), len(LOG_PATHS)))
-        for node in range(len(LOG_PATHS)):
-            y = self.logs - self.model.at(self.km, node)
+        for node, model in enumerate(self.model.at_each_node(self.km)):
+            y = self.logs - model
             self.means[:, node] = np.einsum("rw,rw->r", self.weights, y) / total
             y -= self.means[:, node, None]
             self.ty[:, node] = np.einsum("rw,rw->r", weighted_s, y)

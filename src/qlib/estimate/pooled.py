@@ -11,7 +11,7 @@ from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements, by_band, usable
 from qlib.estimate.checks import BandFit, cautions, losses, lost_rows
 from qlib.estimate.power_law import PowerLaw, fit_power_law, fit_signed, make_power_law
-from qlib.estimate.regression import Estimate, mean_estimate
+from qlib.estimate.regression import Estimate, codes_of, mean_estimate
 from qlib.estimate.resample import Replicates, few_units_note, jackknife_at_once
 from qlib.estimate.result import QResult, make_result, q_row, q_row_between, skip
 
@@ -56,6 +56,13 @@ def _signed_power_law(
     return law, [note] if missed else []
 
 
+def _units(rows: pd.DataFrame) -> pd.DataFrame:
+    """The frequency of each usable row, with its event and site as numbers, which are quicker."""
+    sound = usable(rows)
+    codes = {name: codes_of(np.asarray(rows[name])[sound]) for name in ("event", "site")}
+    return pd.DataFrame(codes | {"frequency_hz": rows["frequency_hz"].to_numpy()[sound]})
+
+
 def resampled_result(
     measured: Measurements,
     rows: pd.DataFrame,
@@ -63,9 +70,10 @@ def resampled_result(
     texts: Sequence[str],
     notes: Sequence[str] = (),
     details: dict[str, pd.DataFrame] | None = None,
+    used: pd.DataFrame | None = None,
 ) -> QResult:
     """The result of replicates of 1/Q by band, with a caution for each band."""
-    used = rows[["event", "site", "frequency_hz"]][usable(rows)]
+    used = _units(rows) if used is None else used
     frequency_hz, counts = np.unique(used.frequency_hz, return_counts=True)
     estimates = [replicates.estimate(i) for i in range(len(counts))]
     law, law_notes = _signed_power_law(frequency_hz, replicates, estimates, counts)
@@ -98,7 +106,7 @@ def pooled_result(
     ``band_fit`` is given one band's rows and its frequency. All bands lose the same units together,
     so the power law's interval knows that they are correlated.
     """
-    used, lost = rows[["event", "site", "frequency_hz"]][usable(rows)], lost_rows(rows)
+    used, lost = _units(rows), lost_rows(rows)
     if why := too_few(used):
         return skip(measured, rows, why * bool(len(used)))
     fits, places = [], by_band(used).values()
@@ -112,7 +120,8 @@ def pooled_result(
     replicates = jackknife_at_once(statistic, used, seed)
     firsts = np.cumsum([0, *(1 + 2 * len(fit.contrasts) for fit in fits[:-1])])
     answers = replicates.map(lambda values: values[:, firsts])
-    return resampled_result(measured, rows, answers, cautions(fits, replicates), notes, details)
+    texts = cautions(fits, replicates)
+    return resampled_result(measured, rows, answers, texts, notes, details, used)
 
 
 def averaged_result(

@@ -31,7 +31,77 @@ class Solution:
 
 
 def _sums(index: Array, columns: Array, size: int) -> Array:
-    return np.stack([np.bincount(index, column, size) for column in columns.T], axis=1)
+    return np.array([np.bincount(index, column, size) for column in columns.T]).T
+
+
+class Regression:
+    """The normal equations of `solve_terms`, formed once for any number of penalties."""
+
+    def __init__(
+        self, y: Array, x: Array, groups: Array, levels: Array | None = None, size: int = 0
+    ) -> None:
+        columns = np.vstack([np.transpose(x), y]).T
+        self._groups, self._levels = groups, levels
+        self._counts = counts = np.maximum(np.bincount(groups), 1)[:, None]
+        self._means = _sums(groups, columns, len(counts)) / counts
+        self._centred = columns - self._means.take(groups, axis=0)
+        self._least = 1e-12 * np.einsum("rc,rc->c", columns, columns)[:-1]
+        if levels is None:
+            return
+        size = size or int(levels.max()) + 1
+        if len(counts) * size <= _DENSE_CELLS:
+            table = np.bincount(groups * size + levels, None, len(counts) * size).reshape(-1, size)
+            shared = table.T @ (table / counts)
+        else:
+            table = sparse.csr_array((np.ones(len(y)), (groups, levels)), (len(counts), size))
+            shared = (table.T @ table.multiply(1 / counts)).toarray()
+        self._table, self._right = table, _sums(levels, self._centred, size)
+        self._normal = np.diag(np.bincount(levels, None, size) + _RIDGE) - shared
+
+    def solve(self, level_penalty: Array | None = None, x_penalty: Array | None = None) -> Solution:
+        centred, means = self._centred, self._means
+        terms: Array = np.zeros((0, centred.shape[1]))
+        if self._levels is not None:
+            normal = self._normal if level_penalty is None else self._normal + level_penalty
+            terms = np.linalg.solve(normal, self._right)
+            shifts = self._table @ terms / self._counts
+            centred = centred - terms.take(self._levels, axis=0) + shifts.take(self._groups, axis=0)
+            means = means - shifts
+        gram = centred.T @ centred
+        if level_penalty is not None:
+            gram += terms.T @ level_penalty @ terms
+        if x_penalty is not None:
+            gram[:-1, :-1] += x_penalty
+        combine = self._combination(gram)
+        parts = means @ combine, terms @ combine, centred @ combine
+        return Solution(-combine[:-1], *parts, gram.diagonal()[:-1])
+
+    def _combination(self, gram: Array) -> Array:
+        """The weights of the columns that leave the residual."""
+        combine = np.ones(len(gram))
+        if not (gram.diagonal()[:-1] > self._least).all():
+            combine[:-1] = np.nan
+        elif len(gram) == 2:
+            combine[0] = -gram[0, 1] / gram[0, 0]
+        else:
+            combine[:-1] = -np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
+        return combine
+
+    def shrinkage(self) -> Array:
+        """The penalty that makes level terms random effects: record variance over level variance.
+
+        Where stations differ much, their terms are as good as free. Where they differ no more than
+        chance allows, free terms would only throw away the distances between stations. The
+        variances come from what the terms take off the sum of squares (Henderson's third method).
+        """
+        size, spare = len(self._normal), len(self._groups) - len(self._counts)
+        without = self._centred @ self._combination(self._centred.T @ self._centred)
+        without, free = (values @ values for values in (without, self.solve().residuals))
+        if size < 3 or spare <= size or not free > 0:
+            return np.zeros((size, size))
+        within = free / (spare - size)
+        between = (without - free - (size - 1) * within) / (spare * (size - 2) / (size - 1))
+        return np.eye(size) * within / max(between, 1e-4 * within)
 
 
 def solve_terms(
@@ -48,36 +118,8 @@ def solve_terms(
     solved for directly, and their terms sum to zero. The penalties are added to the normal matrices
     of the levels and of x. A coefficient that the terms leave undetermined is NaN.
     """
-    columns = np.column_stack([x, y])
-    counts = np.maximum(np.bincount(groups), 1)
-    means = _sums(groups, columns, len(counts)) / counts[:, None]
-    centred = columns - means[groups]
-    terms: Array = np.zeros((0, columns.shape[1]))
-    if levels is not None:
-        size = int(levels.max()) + 1 if level_penalty is None else len(level_penalty)
-        if len(counts) * size <= _DENSE_CELLS:
-            table = np.bincount(groups * size + levels, None, len(counts) * size).reshape(-1, size)
-            shared = table.T @ (table / counts[:, None])
-        else:
-            table = sparse.csr_array((np.ones(len(y)), (groups, levels)), (len(counts), size))
-            shared = (table.T @ table.multiply(1 / counts[:, None])).toarray()
-        normal = np.diag(np.bincount(levels, None, size) + _RIDGE) - shared
-        if level_penalty is not None:
-            normal = normal + level_penalty
-        terms = np.linalg.solve(normal, _sums(levels, centred, size))
-        shifts = table @ terms / counts[:, None]
-        centred, means = centred - terms[levels] + shifts[groups], means - shifts
-    gram = centred.T @ centred
-    if level_penalty is not None:
-        gram += terms.T @ level_penalty @ terms
-    if x_penalty is not None:
-        gram[:-1, :-1] += x_penalty
-    leverage = np.diag(gram)[:-1]
-    coefficients = np.full(len(leverage), np.nan)
-    if (leverage > 1e-12 * (columns[:, :-1] ** 2).sum(axis=0)).all():
-        coefficients = np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
-    combine = np.append(-coefficients, 1)
-    return Solution(coefficients, means @ combine, terms @ combine, centred @ combine, leverage)
+    size = 0 if level_penalty is None else len(level_penalty)
+    return Regression(y, x, groups, levels, size).solve(level_penalty, x_penalty)
 
 
 def products_left(
@@ -127,24 +169,6 @@ def products_left(
     gone = gram.diagonal(axis1=1, axis2=2) <= 1e-8 * (columns**2).sum(axis=0) + 1e-18
     gram[:, np.arange(width), np.arange(width)] *= np.where(gone, np.nan, 1)
     return gram
-
-
-def shrinkage(y: Array, x: Array, groups: Array, levels: Array) -> Array:
-    """The penalty that makes level terms random effects: record variance over level variance.
-
-    Where stations differ much, their terms are as good as free. Where they differ no more than
-    chance allows, free terms would only throw away the distances between stations. The variances
-    come from what the terms take off the sum of squares (Henderson's third method).
-    """
-    size, spare = int(levels.max()) + 1, len(y) - int(groups.max()) - 1
-    without, free = (
-        (solve_terms(y, x, groups, *more).residuals ** 2).sum() for more in ((), (levels,))
-    )
-    if size < 3 or spare <= size or not free > 0:
-        return np.zeros((size, size))
-    within = free / (spare - size)
-    between = (without - free - (size - 1) * within) / (spare * (size - 2) / (size - 1))
-    return np.eye(size) * within / max(between, 1e-4 * within)
 
 
 def fit_lines(table: pd.DataFrame, by: list[str], x: str, y: str) -> pd.DataFrame:

@@ -8,6 +8,7 @@ bootstrap of both at once counts it three times, and can draw networks with no s
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pandas as pd
@@ -33,9 +34,11 @@ class Replicates:
 
     def map(self, function: Callable[[Array], Array]) -> "Replicates":
         """Apply a function that takes one row a replicate."""
-        mapped = {kind: function(values) for kind, values in self.left_out.items()}
-        displaced = None if self.displaced is None else function(self.displaced)
-        return Replicates(function(self.full[None])[0], mapped, displaced)
+        shared = [] if self.displaced is None else [self.displaced]
+        parts = [self.full[None], *self.left_out.values(), *shared]
+        ends, mapped = list(accumulate(map(len, parts), initial=0)), function(np.vstack(parts))
+        full, *rest = (mapped[first:stop] for first, stop in pairwise(ends))
+        return Replicates(full[0], dict(zip(self.left_out, rest)), rest[-1] if shared else None)
 
     def difference(self, first: Array, second: Array) -> "Replicates":
         """Some elements less others."""
@@ -52,7 +55,7 @@ class Replicates:
             shifts = values[:, index] - self.full[index]
             shifts = shifts[np.isfinite(shifts)]
             # Units without a record in this band move nothing, and are no evidence.
-            count = int((np.abs(shifts) > 1e-9 * abs(self.full[index])).sum())
+            count = np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full[index]))
             if count >= 2:
                 parts[kind] = (shifts @ shifts * (count - 1) / count, count - 1)
             elif len(shifts) >= 3:  # data without any scatter
@@ -114,7 +117,8 @@ def jackknife(
 def few_units_note(rows: pd.DataFrame) -> list[str]:
     """Say so when an interval rests on few events or stations."""
     notes = []
-    for name, count in {"event": rows.event.nunique(), "station": rows.site.nunique()}.items():
+    for name, column in (("event", "event"), ("station", "site")):
+        count = len(pd.unique(np.asarray(rows[column])))
         if count == 1:
             notes.append(f"One {name} only: the interval cannot show how {name}s differ.")
         elif count < FEW_UNITS:

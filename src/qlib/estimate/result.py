@@ -188,12 +188,12 @@ def make_result(
     table = pd.DataFrame([labels | row for row in q_rows], columns=Q_COLUMNS)
     notes = list(notes)
     for status, text in _STATUS_NOTES.items():
-        if len(bands_hz := table.frequency_hz[table.status == status]):
+        if bands_hz := [row["frequency_hz"] for row in q_rows if row["status"] == status]:
             notes.append("Q is " + text.format(", ".join(f"{f:g}" for f in bands_hz)))
-    for frequency_hz in sorted(set(measured.frequencies_hz) - set(table.frequency_hz)):
+    for frequency_hz in sorted(set(measured.frequencies_hz) - {row["frequency_hz"] for row in q_rows}):
         reasons = count_reasons(rows[rows.frequency_hz == frequency_hz]).kind
         notes.append(f"No usable record at {frequency_hz:g} Hz ({', '.join(reasons[:2])}).")
-    if (table.status == "ok").sum() < 2:
+    if sum(row["status"] == "ok" for row in q_rows) < 2:
         power_law = None
     names = measured.method, measured.estimator, measured.evidence
     return QResult(*names, table, rows, tuple(notes), details or {}, "", power_law)
@@ -251,7 +251,8 @@ def tabulate(results: dict[Any, QResult], by: str | list[str]) -> tuple[pd.DataF
     bands, laws = [], []
     for key, result in results.items():
         label = dict(zip(names, [key] if isinstance(by, str) else key))
-        bands += [label | row for row in result.table.to_dict("records")]
+        headings = list(result.table)
+        bands += [label | dict(zip(headings, row)) for row in result.table.to_numpy(object)]
         law = asdict(result.power_law) if result.power_law else {}
         laws.append(label | {"method": result.method, "estimator": result.estimator} | law)
     columns = [*names, *Q_COLUMNS, *(name for row in bands for name in row)]

@@ -10,7 +10,7 @@ from qlib.base.arrays import Array
 from qlib.base.measurements import by_band, usable
 from qlib.estimate.checks import BandFit, Contrast
 from qlib.estimate.pooled import inverse_q_from_slope
-from qlib.estimate.regression import Solution, codes_of, products_left, shrinkage, solve_terms
+from qlib.estimate.regression import Regression, Solution, codes_of, products_left
 
 # What has a free term, what has a second one, and whether that is a random effect.
 _TERMS = {
@@ -42,8 +42,8 @@ class Columns(NamedTuple):
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Columns":
         azimuth_deg = np.asarray(rows.get("back_azimuth_deg", np.full(len(rows), np.nan)))
-        codes = codes_of(rows.event), codes_of(rows.station)
-        return cls(rows.y.to_numpy(), rows.x_km.to_numpy(), *codes, azimuth_deg)
+        codes = codes_of(rows["event"]), codes_of(rows["station"])
+        return cls(rows["y"].to_numpy(), rows["x_km"].to_numpy(), *codes, azimuth_deg)
 
     def at(self, places: Array) -> "Columns":
         return Columns(*(values[places] for values in self))
@@ -63,12 +63,11 @@ class Terms:
         self.y, self.x_km = own.y, own.x_km
         self.groups = _renumbered(getattr(own, group)) if group else np.zeros(len(own.y), int)
         self.levels = _renumbered(getattr(own, level)) if level else None
-        self.penalty = None
-        if random and self.levels is not None:
-            self.penalty = shrinkage(self.y, self.x_km, self.groups, self.levels)
+        self._regression = Regression(self.y, self.x_km, self.groups, self.levels)
+        self.penalty = self._regression.shrinkage() if random else None
 
     def solve(self) -> Solution:
-        return solve_terms(self.y, self.x_km, self.groups, self.levels, self.penalty)
+        return self._regression.solve(self.penalty)
 
     def products(self, columns: Array, masks: Array) -> Array:
         return products_left(columns, masks, self.groups, self.levels, self.penalty)
