@@ -17,14 +17,6 @@ from qlib.base.progress import watched
 from qlib.save import folder
 from qlib.save.folder import STAGE_VARIABLE, default_out
 
-# A kernel without the debugger and the completer, which are slow to import and need a person.
-_KERNEL = """
-import gc, sys
-gc.set_threshold(100_000)
-sys.modules.update(debugpy=None, jedi=None)
-from ipykernel import kernelapp
-kernelapp.launch_new_instance()
-"""
 _KERNEL_SETTINGS = {
     "OPENBLAS_NUM_THREADS": "1",  # jobs alone sets the cores that are used
     "OMP_NUM_THREADS": "1",
@@ -44,7 +36,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-P", "-c", _KERNEL, "-f", "{connection_file}"]
+        command = [sys.executable, "-P", "-m", "qlib.commands.kernel", "-f", "{connection_file}"]
         spec = {
             "argv": [*command, "--log-level=CRITICAL", "--HistoryManager.enabled=False"],
             "display_name": "Python 3",

@@ -1,5 +1,7 @@
 """Events and picks from QuakeML and from the other catalogue formats of ObsPy."""
 
+import csv
+import io
 import re
 import zipfile
 from collections import defaultdict
@@ -135,8 +137,7 @@ def add_quakeml(path: Path, source: str, found: Found) -> None:
             event.clear()
 
 
-def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None:
-    name, preferred = _name(str(event.resource_id)), event.preferred_origin()
+def _obspy_picks(event: Any, source: str) -> list[_Listed]:
     picks = []
     for pick in (pick for pick in event.picks if pick.waveform_id and pick.time):
         codes = pick.waveform_id.network_code or "", pick.waveform_id.station_code or ""
@@ -145,6 +146,13 @@ def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None
         weight = str(getattr(pick, "extra", {}).get("nordic_pick_weight", {}).get("value", ""))
         off = pick.evaluation_status == "rejected" or weight.strip() == "4"
         picks.append(_Listed(str(pick.resource_id), own, off))
+    return picks
+
+
+def _add_obspy_event(
+    event: Any, picks: list[_Listed], format: str, source: str, found: Found
+) -> None:
+    name, preferred = _name(str(event.resource_id)), event.preferred_origin()
     origin = min(
         (o for o in event.origins if None not in (o.time, o.latitude, o.longitude)),
         key=lambda o: (o.origin_type == "centroid", o is not preferred),
@@ -171,12 +179,33 @@ def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None
     _add_event(located, str(origin.evaluation_status), picks, arrivals, found)
 
 
+def _csz_picks(text: str, origin_time: Any, source: str) -> list[_Listed]:
+    picks = []
+    for row in (row for row in csv.DictReader(io.StringIO(text)) if row["seedid"]):
+        network, station = codes[:2] if len(codes := row["seedid"].split(".")) == 4 else ("", "")
+        time_s = (origin_time + float(row["time"])).timestamp
+        own = Pick("", network, station, row["phase"], time_s, source)
+        picks.append(_Listed("", own, float(row["weight"]) == 0))
+    return picks
+
+
+def _add_csz(path: Path, source: str, found: Found) -> None:
+    """ObsPy reads the table of events. Its objects for the picks would take most of the time."""
+    with zipfile.ZipFile(path) as archive:
+        sizes = {member.filename: member.file_size for member in archive.infolist()}
+        require_size(sum(sizes.values()), METADATA_BYTES, source, "a catalogue, unpacked")
+        table = io.StringIO(archive.read("events.csv").decode())
+        for event in plugin("event", "CSV", "readFormat")(table):
+            name = f"picks_{str(event.resource_id).split('/')[-1]}.csv"
+            text = archive.read(name).decode() if name in sizes else ""
+            picks = _csz_picks(text, event.origins[0].time, source)
+            _add_obspy_event(event, picks, "CSZ", source, found)
+
+
 def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
     """Read Nordic, hypoDD and the rest through ObsPy."""
     if format == "CSZ":
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        require_size(unpacked, METADATA_BYTES, source, "a catalogue, unpacked")
+        return _add_csz(path, source, found)
     if format == "NLLOC_HYP" and re.search(rb"(?m)^TRANSFORM +NONE", text := path.read_bytes()):
         value = (re.findall(rb" Lat +(\S+)", text) or [b"its Lat"])[0].decode()
         raise InputError(
@@ -184,4 +213,4 @@ def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
             "kilometres. Give the origins in degrees in events.csv, and take this file out."
         )
     for event in plugin("event", format, "readFormat")(str(path)):
-        _add_obspy_event(event, format, source, found)
+        _add_obspy_event(event, _obspy_picks(event, source), format, source, found)

@@ -1,0 +1,34 @@
+"""The kernel of `qlib run`, which spares itself some seconds of imports that it would never use."""
+
+import gc
+import sys
+from importlib import import_module
+from importlib.util import find_spec, module_from_spec
+from types import ModuleType
+from typing import Any
+
+
+class _Deferred(ModuleType):
+    """Stands for a module until something in it is asked for."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name != "__path__":  # tools ask every module for such names
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
+
+
+def spare_imports() -> None:
+    """Keep out the debugger and the completer, and what ObsPy loads to evaluate one response."""
+    sys.modules.update(debugpy=None, jedi=None)  # type: ignore[arg-type]
+    sys.modules.setdefault("scipy.interpolate", _Deferred("scipy.interpolate"))
+    # This package's own file only offers PPSD, which brings in pyplot and much of SciPy.
+    if "obspy.signal" not in sys.modules and (spec := find_spec("obspy.signal")):
+        vars(sys.modules["obspy"])["signal"] = sys.modules[spec.name] = module_from_spec(spec)
+
+
+if __name__ == "__main__":
+    gc.set_threshold(100_000)
+    spare_imports()
+    import_module("ipykernel.kernelapp").launch_new_instance()
