@@ -80,6 +80,11 @@ def test_obspys_zipped_tables(catalogue, home, dataset):
         ]
     assert set((found := read(catalogue, home, "CSZ")).records.s_from) == {"pick"}
     assert_same_records(found, dataset)
+    for event in catalogue:
+        for arrival in event.origins[0].arrivals:
+            arrival.time_weight = float(arrival.phase == "P")
+    found = read(catalogue, home, "CSZ")
+    assert set(found.records.s_from) == {"P pick"} and "25 switched off" in str(found)
 
 
 def test_picks_under_another_network_find_the_only_such_station(catalogue, home, dataset):

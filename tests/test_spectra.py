@@ -3,18 +3,20 @@
 import numpy as np
 import obspy
 import pytest
+from scipy import signal
 
 import qlib
-from qlib.base.bands import make_bands
+from qlib.base.bands import Band, make_bands
+from qlib.measuring.butterworth import band_passed
 from qlib.measuring.s_wave import andrews_corner_hz
-from qlib.measuring.spectra import TAPERS, band_log_mean, fourier_amplitude, power_density
+from qlib.measuring.spectra import TAPERS, band_power, fourier_amplitude, power_density
 
 
 @pytest.mark.parametrize("taper", TAPERS)
 @pytest.mark.parametrize("components", [1, 3])
 def test_white_noise_has_its_known_density(taper, components):
     samples = 3 * np.random.default_rng(0).normal(size=(components, 400, 500))
-    density = band_log_mean(*power_density(samples, 100, taper), make_bands([6, 12]))
+    density = band_power(samples, 100, taper, make_bands([6, 12]))
     assert np.exp(np.log(density).mean(axis=0)) == pytest.approx(2 * 9 / 100, rel=0.05)
 
 
@@ -54,3 +56,18 @@ def test_velocity_equals_obspys_on_obspys_own_example(tmp_path):
 def test_impossible_bands_are_refused(bands_hz):
     with pytest.raises(qlib.InputError, match="bands_hz"):
         qlib.SDecay(bands_hz=bands_hz)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4, 10])
+@pytest.mark.parametrize(
+    "rate_hz, band", [(20, (0.1, 20)), (100, (0.1, 20)), (100, (6, 18)), (1000, (0.5, 1.5))]
+)
+def test_the_band_pass_is_scipys(order, rate_hz, band):
+    design = (band, "bandpass") if band[1] < rate_hz / 2 else (band[0], "highpass")
+    sections = signal.butter(order, *design, fs=rate_hz, output="sos")
+    for shape in [(1,), (64,), (65,), (3, 20001)]:
+        samples = np.random.default_rng(0).normal(5, size=shape)
+        expected = signal.sosfilt(sections, samples)
+        for last in (0, 1, min(shape[-1], 128)):
+            found = band_passed(samples, rate_hz, Band(*band), order, last)
+            np.testing.assert_allclose(found, expected[..., -last:], rtol=0, atol=1e-9)

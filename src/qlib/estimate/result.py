@@ -190,7 +190,9 @@ def make_result(
     for status, text in _STATUS_NOTES.items():
         if bands_hz := [row["frequency_hz"] for row in q_rows if row["status"] == status]:
             notes.append("Q is " + text.format(", ".join(f"{f:g}" for f in bands_hz)))
-    for frequency_hz in sorted(set(measured.frequencies_hz) - {row["frequency_hz"] for row in q_rows}):
+    for frequency_hz in sorted(
+        set(measured.frequencies_hz) - {row["frequency_hz"] for row in q_rows}
+    ):
         reasons = count_reasons(rows[rows.frequency_hz == frequency_hz]).kind
         notes.append(f"No usable record at {frequency_hz:g} Hz ({', '.join(reasons[:2])}).")
     if sum(row["status"] == "ok" for row in q_rows) < 2:

@@ -5,6 +5,7 @@ import pickle
 import sys
 from collections import defaultdict
 from math import nan
+from operator import itemgetter
 from typing import IO, Any
 
 import numpy as np
@@ -18,18 +19,31 @@ _TEXT = ("component", "reason", "peaks")
 Block = tuple[tuple[str, ...], Array, dict[str, list[str]]]
 
 
-def packed(rows: list[Row]) -> dict[str, Block]:
+def _block(pairs: list[int], rows: list[Row]) -> Block:
+    alike = defaultdict(list)
+    for at, row in enumerate(rows):
+        alike[tuple(row)].append(at)
+    every = dict.fromkeys(name for keys in alike for name in keys)
+    names = ("pair", *(name for name in every if name not in (*_TEXT, "pair", "table")))
+    numbers = np.full((len(names), len(rows)), nan)
+    numbers[0] = pairs
+    for keys, places in alike.items():
+        if own := [i for i in range(1, len(names)) if names[i] in keys]:
+            values = map(itemgetter(*(names[i] for i in own)), map(rows.__getitem__, places))
+            numbers[np.array(own)[:, None], places] = np.array(list(values), float).T
+    texts = {n: [sys.intern(row.get(n, "")) for row in rows] for n in _TEXT if n in every}
+    return names, numbers, texts
+
+
+def packed(rows_by_pair: list[list[Row]]) -> dict[str, Block]:
     """One block for each table that the rows name."""
-    groups, blocks = defaultdict(list), {}
-    for row in rows:
-        groups[row.pop("table", "")].append(row)
-    for table, group in groups.items():
-        every = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, group)) for name in keys)
-        names = ("pair", *(name for name in every if name not in (*_TEXT, "pair")))
-        numbers = np.array([[row.get(name, nan) for row in group] for name in names], float)
-        texts = {n: [sys.intern(row.get(n, "")) for row in group] for n in _TEXT if n in every}
-        blocks[table] = names, numbers, texts
-    return blocks
+    groups: dict[str, tuple[list[int], list[Row]]] = defaultdict(lambda: ([], []))
+    for pair, own in enumerate(rows_by_pair):
+        for row in own:
+            pairs, rows = groups[row.get("table", "")]
+            pairs.append(pair)
+            rows.append(row)
+    return {table: _block(*group) for table, group in groups.items()}
 
 
 class Spool:

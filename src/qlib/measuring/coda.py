@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from math import inf, nan, pi, sqrt
-from typing import ClassVar, Self
+from math import ceil, inf, nan, pi, sqrt
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy
@@ -22,7 +22,7 @@ from qlib.base.measurements import EXPLOSIONS
 from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
-from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density
+from qlib.measuring.spectra import band_noise, band_power, frames
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record, shared
 
@@ -30,6 +30,7 @@ WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
 _NOISE_S = 10.0
+_SHARED_S = 80.0  # codas are transformed in such lengths, so that recipes can share them
 _LOCAL_KM = 260.0  # the thesis's farthest coda
 _CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
 
@@ -58,7 +59,7 @@ def spectral_series(
     samples = coda_samples(record, codes, start_s, longest_s, 2 * WINDOW_S)
     windows = frames(samples, round(WINDOW_S * rate_hz), hop)
     split = with_thirds(bands) if hop_s < WINDOW_S else bands
-    power = band_log_mean(*power_density(windows, rate_hz, "hann"), split)
+    power = band_power(windows, rate_hz, "hann", split)
     time_s = start_s + WINDOW_S / 2 + np.arange(len(power)) * hop / rate_hz
     most = 4 if hop_s < WINDOW_S else round(_NOISE_S / WINDOW_S)
     noise, problems = band_noise(record, codes, WINDOW_S, "hann", split, most, len(bands))
@@ -78,14 +79,24 @@ def _centred(time_s: Array) -> tuple[float, Array, float]:
 
 
 @shared
+def _cleaned(
+    record: Record, series_of: tuple[Any, ...], windows: int, min_snr: float
+) -> tuple[Series, Array, list[int]]:
+    time_s, power, noise, problems = spectral_series(record, *series_of)
+    series = Series(time_s[:windows], power[:windows], noise, problems)
+    y, _, counts = above_noise(series, min_snr)
+    return series, y, counts.tolist()
+
+
 def clean_coda(
     record: Record, codes: str, bands: tuple[Band, ...], longest_s: float, min_snr: float
 ) -> tuple[Series, Array, list[int]]:
     """The coda from its usual start: its series, its ln(t² P), and each band's usable windows."""
-    start_s = max(2 * record.pair.s_s, EARLIEST_S)
-    series = spectral_series(record, codes, start_s, WINDOW_S / 2, bands, longest_s)
-    y, _, counts = above_noise(series, min_snr)
-    return series, y, counts.tolist()
+    start_s, hop_s = max(2 * record.pair.s_s, EARLIEST_S), WINDOW_S / 2
+    series_of = codes, start_s, hop_s, bands, _SHARED_S * ceil(longest_s / _SHARED_S)
+    longest, size, hop = (round(s * record.rate_hz) for s in (longest_s, WINDOW_S, hop_s))
+    windows = min((longest - size) // hop + 1, len(spectral_series(record, *series_of).time_s))
+    return _cleaned(record, series_of, windows, min_snr)
 
 
 def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:

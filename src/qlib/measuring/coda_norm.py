@@ -14,8 +14,9 @@ import numpy as np
 from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import InputError, Rejected, require_positive
 from qlib.measuring.beneath import coda_beneath
+from qlib.measuring.butterworth import band_passed
 from qlib.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, decay_row
-from qlib.measuring.filters import band_passed, codanorm_band
+from qlib.measuring.filters import codanorm_band
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.read.dataset import Dataset
 from qlib.read.pairing import FARTHEST_KM
@@ -49,8 +50,8 @@ def _mean_squares(
         sound = {code: not record.band_problem(band, code) for code in record.samples}
         if at := [j for j, (code, _) in enumerate(todo) if sound[code]]:
             part = whole[at, -longest - round(_RUN_IN_CYCLES / band.centre_hz * rate_hz) :]
-            passed = band_passed(part, rate_hz, band)[:, -longest:]
-            found[at, i] = np.einsum("ws,ws,ws->w", passed, passed, weights[at])
+            passed = band_passed(part, rate_hz, band, last=longest)
+            found[at, i] = np.vecdot(passed * weights[at], passed)
     known.update(zip(todo, found.tolist()))
     return [known[key] for key in wanted]
 

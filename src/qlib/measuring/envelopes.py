@@ -11,7 +11,7 @@ from qlib.base.errors import InputError
 from qlib.measuring.coda import coda_samples
 from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.measuring.recipe import Recipe, Row, Window, require_distance
-from qlib.measuring.spectra import band_log_mean, band_noise, frames, power_density, taper
+from qlib.measuring.spectra import band_noise, band_power, frames, taper
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
@@ -80,14 +80,12 @@ class Envelopes(Recipe):
         count, bands = len(self.bands), with_thirds(self.bands)
         samples = coda_samples(record, codes, *coda, WINDOW_S + (_FEWEST_WINDOWS - 1) * HOP_S)
         windows = frames(samples, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
-        power = band_log_mean(*power_density(windows, rate_hz, "hann"), bands)
+        power = band_power(windows, rate_hz, "hann", bands)
         noise, problems = band_noise(record, codes, WINDOW_S, "hann", bands, judged=count)
         time_s = coda.start_s + WINDOW_S / 2 + HOP_S * np.arange(len(power))
         logs, snr, counts = above_noise(Series(time_s, power, noise, problems), self.min_snr, 0)
         counts = np.minimum(counts, before_a_rise(power[:, :count]))
-        early = band_log_mean(
-            *power_density(record.window(codes, *direct), rate_hz, "cosine10"), self.bands
-        )
+        early = band_power(record.window(codes, *direct), rate_hz, "cosine10", self.bands)
         weights = taper("cosine10", round(direct.length_s * rate_hz))
         rows = []
         for i, (band, kept) in enumerate(zip(self.bands, counts.tolist())):

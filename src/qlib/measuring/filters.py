@@ -5,17 +5,15 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-import scipy
 from scipy import fft
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
-from qlib.measuring.spectra import band_log_mean, frames, power_density
+from qlib.measuring.butterworth import ORDER, band_passed
+from qlib.measuring.spectra import band_power, frames
 from qlib.records.deconvolve import detrend
 from qlib.records.quality import runs
 from qlib.records.record import Record
-
-_ORDER = 4  # of the low-pass prototype; a band-pass has twice as many poles
 
 
 def codanorm_band(centre_hz: float) -> Band:
@@ -23,20 +21,8 @@ def codanorm_band(centre_hz: float) -> Band:
     return Band(0.5 * centre_hz, 1.5 * centre_hz)
 
 
-@lru_cache(maxsize=256)
-def _sections(rate_hz: float, band: Band, order: int) -> Array:
-    if band.high_hz >= rate_hz / 2:  # the digitiser has already cut the top
-        return scipy.signal.butter(order, band.low_hz, "highpass", fs=rate_hz, output="sos")
-    return scipy.signal.butter(order, band, "bandpass", fs=rate_hz, output="sos")
-
-
-def band_passed(samples: Array, rate_hz: float, band: Band, order: int = _ORDER) -> Array:
-    """A Butterworth band-pass along the last axis, run forward from rest."""
-    return scipy.signal.sosfilt(_sections(rate_hz, band, order), samples)
-
-
 def filtered(record: Record, band: Band) -> Record:
-    """A record through that filter, which starts anew after each gap."""
+    """A record through the Butterworth band-pass, which starts anew after each gap."""
     passed = {code: samples.copy() for code, samples in record.samples.items()}
     for samples in passed.values():
         for first, stop in runs(np.isfinite(samples)):
@@ -69,7 +55,7 @@ def _log_position(bins: int, step_hz: float, band: Band) -> tuple[Array, Array]:
 def butterworth_power(frequency_hz: Array, band: Band) -> Array:
     """Power gain of one pass of that filter, which is the amplitude gain of two."""
     detuning = (frequency_hz**2 - band.low_hz * band.high_hz) / (band.high_hz - band.low_hz)
-    return 1 / (1 + (detuning / np.maximum(frequency_hz, 1e-9)) ** (2 * _ORDER))
+    return 1 / (1 + (detuning / np.maximum(frequency_hz, 1e-9)) ** (2 * ORDER))
 
 
 def tapered_spectrum(
@@ -109,13 +95,12 @@ def whitened_envelopes(
     spectra = [tapered_spectrum(samples, rate_hz, 0.7, 5) for samples in (coda, noise)]
     # Short windows count alike. One long one would flatten, and so weaken, the early coda most.
     windows = frames(coda[:, fitted], round(5 * rate_hz), round(2.5 * rate_hz))
-    own_hz, density = power_density(windows, rate_hz, "hann")
     if not bands:
         return [np.empty((0, samples.shape[1])) for samples in (coda, noise)]
     halves = tuple(
         half for b in bands for half in (Band(b.low_hz, b.centre_hz), Band(b.centre_hz, b.high_hz))
     )
-    levels = np.log(band_log_mean(own_hz, density, halves)).mean(axis=0)
+    levels = np.log(band_power(windows, rate_hz, "hann", halves)).mean(axis=0)
     centres = np.log([half.centre_hz for half in halves])
     slopes = np.clip(np.diff(levels)[::2] / np.diff(centres)[::2], -12, 12)
     energies = []

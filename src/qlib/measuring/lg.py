@@ -7,7 +7,7 @@ from qlib.base.arrays import Array
 from qlib.base.bands import BandsHz
 from qlib.base.errors import Rejected, require_choice, require_positive, require_velocity
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, require_distance
-from qlib.measuring.spectra import TAPERS, amplitude_spectra, band_log_mean, power_density
+from qlib.measuring.spectra import TAPERS, amplitude_spectra, band_power
 from qlib.records.record import Record
 
 _GROUP_WINDOW = (3.6 / 3.5, 3.0 / 3.5)  # 3.6 to 3.0 km/s, for Lg at 3.5 km/s
@@ -94,10 +94,7 @@ class LgDecay(ComponentRecipe):
         rows = self.transient(record, codes, window, self._taper, most_noise=1)
         if late := self._late_noise(record, codes):
             signal, noise = (
-                band_log_mean(
-                    *power_density(record.window(codes, *w), record.rate_hz, self._taper),
-                    self.bands,
-                )
+                band_power(record.window(codes, *w), record.rate_hz, self._taper, self.bands)
                 for w in (window, late)
             )
             for row, ratio in zip(rows, signal / noise):

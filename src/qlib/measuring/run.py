@@ -60,19 +60,19 @@ def _require_unchanged(pairs: list[Pair]) -> None:
 def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, Block]]:
     _require_unchanged(pairs)
     decoder = Decoder(pairs)
-    rows: list[list[Row]] = [[] for _ in recipes]
-    for index, pair in enumerate(pairs):
+    rows: list[list[list[Row]]] = [[] for _ in recipes]
+    for pair in pairs:
         try:
             record = build_record(pair, decoder).remembering()
         except Rejected as reason:
             for kept in rows:
-                kept.append({"pair": index, "reason": str(reason)})
+                kept.append([{"reason": str(reason)}])
             continue
         for recipe, kept in zip(recipes, rows):
             try:
-                kept += [row | {"pair": index} for row in recipe.rows(record)]
+                kept.append(list(recipe.rows(record)))
             except Rejected as reason:
-                kept.append({"pair": index, "reason": str(reason)})
+                kept.append([{"reason": str(reason)}])
     return list(map(packed, rows))
 
 

@@ -44,17 +44,22 @@ def _frequencies_hz(length: int, rate_hz: float) -> Array:
     return np.arange(length // 2 + 1) * (rate_hz / length)
 
 
-def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Array, Array]:
-    """Frequencies and one-sided power spectral density along the last axis."""
+def _transform(windows: Array, rate_hz: float, taper_name: str) -> tuple[int, Array]:
+    """The padded length, and the windows' spectra as real and imaginary parts by turns."""
     count = windows.shape[-1]
     length = 1 << (max(count, round(4 * rate_hz)) - 1).bit_length()  # bins of 0.25 Hz at most
-    padded = np.zeros((windows.size // count, length))
     flat = detrend(windows.reshape(-1, count))
-    np.multiply(flat, _scaled_taper(taper_name, count, rate_hz), out=padded[:, :count])
-    squares = np.fft.rfft(padded).view(float)
-    squares *= squares
-    density = (squares[:, ::2] + squares[:, 1::2]).reshape(*windows.shape[:-1], -1)
-    return _frequencies_hz(length, rate_hz), density
+    flat *= _scaled_taper(taper_name, count, rate_hz)
+    padded = np.zeros((len(flat), length))
+    padded[:, :count] = flat
+    return length, np.fft.rfft(padded).view(float).reshape(*windows.shape[:-1], -1)
+
+
+def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Array, Array]:
+    """Frequencies and one-sided power spectral density along the last axis."""
+    length, parts = _transform(windows, rate_hz, taper_name)
+    parts *= parts
+    return _frequencies_hz(length, rate_hz), parts[..., ::2] + parts[..., 1::2]
 
 
 def fourier_amplitude(density: Array, length_s: float, rate_hz: float, taper_name: str) -> Array:
@@ -76,16 +81,19 @@ def _band_weights(bins: int, step_hz: float, bands: tuple[Band, ...]) -> Array:
     return cover / np.maximum(cover.sum(axis=0), _TINY)
 
 
-def band_log_mean(frequency_hz: Array, density: Array, bands: tuple[Band, ...]) -> Array:
+def band_power(windows: Array, rate_hz: float, taper_name: str, bands: tuple[Band, ...]) -> Array:
     """Density in each band, averaged over components (axis 0) and then geometrically over bins.
 
     A geometric mean is indifferent to the shape of source, site and instrument within the band,
     so the result belongs to the band's centre. Its known bias for Gaussian signals is removed,
     which puts one component and two on the same scale.
     """
-    weights = _band_weights(len(frequency_hz), float(frequency_hz[1]), bands)
-    logs = np.log(density[..., : len(weights)].sum(axis=0) + _TINY)
-    return np.exp(logs @ weights - _digamma(len(density)))
+    length, parts = _transform(windows, rate_hz, taper_name)
+    weights = _band_weights(length // 2 + 1, rate_hz / length, bands)
+    squares = np.square(parts[..., : 2 * len(weights)])
+    summed = np.add.reduce(squares) if len(squares) > 1 else squares[0]
+    logs = np.log(summed[..., ::2] + summed[..., 1::2] + _TINY)
+    return np.exp(logs.dot(weights) - _digamma(len(windows)))
 
 
 def frames(samples: Array, count: int, hop: int) -> Array:
@@ -117,7 +125,7 @@ def band_density(
 ) -> Array:
     """One window's density by band."""
     samples = record.window(codes, *window)
-    return band_log_mean(*power_density(samples, record.rate_hz, taper_name), bands)
+    return band_power(samples, record.rate_hz, taper_name, bands)
 
 
 @shared
@@ -137,7 +145,7 @@ def band_noise(
 ) -> tuple[Array, list[str]]:
     """Noise density by band, and why each (of the first ``judged``) cannot be used, if so."""
     windows = noise_windows(record, codes, length_s, most)
-    density = band_log_mean(*power_density(windows, record.rate_hz, taper_name), bands)
+    density = band_power(windows, record.rate_hz, taper_name, bands)
     noise_s = windows.shape[-1] / record.rate_hz
     short = noise_s < 0.99 * length_s
     problems = _band_problems(record, codes, bands[:judged])

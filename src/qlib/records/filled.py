@@ -7,6 +7,7 @@ Ground motion does that only by chance, and the roughness on either side says ho
 import numpy as np
 
 from qlib.base.arrays import Array
+from qlib.records.quality import run_edges
 
 _CHANCE = 1e-10  # for each sample; a record has some 50,000
 _SIDE = 24  # samples
@@ -31,6 +32,12 @@ def _roughness(counts: Array, first: int, stop: int, order: int) -> float:
     return float(min(levels, default=0.0))
 
 
+def _sums(values: Array, firsts: Array, stops: Array) -> Array:
+    """Over stretches that may overlap, or run past the end."""
+    edges = np.column_stack([firsts, np.minimum(stops, len(values))]).ravel()
+    return np.add.reduceat(np.append(values[: edges[-1]], 0), edges)[::2]
+
+
 def filled_stretches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     """Start, stop and shape of each made-up stretch in samples that have no NaN."""
     found: list[tuple[int, int, str]] = []
@@ -42,19 +49,20 @@ def filled_stretches(counts: Array, whole_numbers: bool) -> list[tuple[int, int,
         differences = np.diff(differences, order // 2)
         size = np.abs(differences)
         tolerance = 0.0 if order == 1 else 2 ** (order - 1) * (0.99 * step + 2 * rounding)
-        at = np.flatnonzero(size <= tolerance)
-        if len(at) < fewest or not (at[fewest - 1 :] - at[: len(at) - fewest + 1] < fewest).any():
+        vanishing = size <= tolerance
+        begins = vanishing[fewest - 1 :].copy()
+        for back in range(1, fewest):
+            begins &= vanishing[fewest - 1 - back : -back]
+        if not begins.any():
             continue
-        breaks = np.flatnonzero(np.diff(at) > 1)
-        firsts, lasts = at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]
+        firsts, stops = run_edges(begins)
+        lasts = stops + fewest - 2
         # Two equal samples may be chance, but hardly two zeros in a large wave.
         lengths = lasts - firsts + 1 + (order == 1) * (counts[firsts] == 0)
-        width, sums = 2 * tolerance + step, np.cumsum(size)
-        ends = np.minimum(lasts + _SIDE, len(size) - 1), np.maximum(firsts - _SIDE, 0)
-        nearby = (sums[ends[0]] - sums[ends[1]]) / _SIDE  # generous, to spare most of the loop
-        likely = (lengths >= fewest) & (
-            lengths * np.log(width / (nearby + width)) < np.log(_CHANCE)
-        )
+        width = 2 * tolerance + step
+        nearby = _sums(size, np.maximum(firsts - _SIDE, 0) + 1, lasts + _SIDE + 1) / _SIDE
+        # That level is generous, and only spares most of the loop.
+        likely = lengths * np.log(width / (nearby + width)) < np.log(_CHANCE)
         for first, last, length in zip(
             *(values[likely].tolist() for values in (firsts, lasts, lengths))
         ):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlib.base.arrays import Array
+from qlib.base.arrays import Array, median
 
 Span = tuple[int, int]
 
@@ -22,7 +22,7 @@ _SQUARE = 0.68
 _RESOLVED_SAMPLES = 4  # in a half-cycle, for its shape to show
 _SURE = 8.0  # the log-likelihood ratio that one sound simulated record in 500 reaches
 _SHARED = 0.8  # weight of the components' summed evidence, since their envelopes are alike
-_TAPS = np.arange(-8, 8)[:, None] + np.arange(4) / 4
+_TAPS = np.arange(7, -9, -1)[:, None] + np.arange(4) / 4
 _UPSAMPLE = np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 16) ** 2
 
 
@@ -90,14 +90,20 @@ class _Peaks(NamedTuple):
 
 def _peaks(motion: Array, peak: float) -> _Peaks:
     strong = np.flatnonzero(np.abs(motion) > 0.35 * peak)
-    stretch = np.pad(motion[max(0, strong[0] - 60) : strong[-1] + 60], 8)
+    margin = np.zeros(8)
+    stretch = np.concatenate([margin, motion[max(0, strong[0] - 60) : strong[-1] + 60], margin])
     # True crests lie between the samples.
-    fine = (np.lib.stride_tricks.sliding_window_view(stretch, 16) @ _UPSAMPLE[::-1]).ravel()
-    starts = np.flatnonzero(np.diff(fine > 0, prepend=fine[0] <= 0))
+    fine = (
+        np.ndarray((len(stretch) - 15, 16), float, stretch, 0, 2 * stretch.strides)
+        .dot(_UPSAMPLE)
+        .ravel()
+    )
+    positive = fine > 0
+    starts = np.append(0, np.flatnonzero(positive[1:] != positive[:-1]) + 1)
     np.abs(fine, out=fine)
     heights = np.maximum.reduceat(fine, starts)
     high = heights > _LOWEST * heights.max()
-    areas, lengths = np.add.reduceat(fine, starts), np.diff(starts, append=len(fine))
+    areas, lengths = np.add.reduceat(fine, starts), np.append(starts[1:], len(fine)) - starts
     return _Peaks(heights[high], areas[high] / (heights * lengths)[high], lengths[high] / 4)
 
 
@@ -125,7 +131,7 @@ def _evidence(peaks: _Peaks) -> float:
     evidence = float((capped - free + 6 * squarer)[top.any(axis=1)].max(initial=0.0))
     # A ringing site has equal crests too, but where their shape is resolved they are round.
     highest = order[len(order) - 1 - top[-1].sum() :]
-    resolved = np.median(peaks.samples[highest]) > _RESOLVED_SAMPLES
+    resolved = median(peaks.samples[highest]) > _RESOLVED_SAMPLES
     return evidence / 2 if resolved and peaks.fullness[highest].mean() < _SQUARE else evidence
 
 
@@ -147,7 +153,7 @@ def overloads(components: list[Array], whole_numbers: bool, rate_hz: float) -> l
     found: list[list[Span]] = []
     peaks: dict[int, tuple[_Peaks, Array, float]] = {}
     for i, counts in enumerate(components):
-        motion = counts - np.median(counts[:: max(1, len(counts) // 200)])
+        motion = counts - median(counts[:: max(1, len(counts) // 200)])
         peak = max(motion.max(), -motion.min())
         spans = [_piled_up(counts, whole_numbers)]
         large = not whole_numbers or peak >= _SMALLEST_FULL_SCALE_COUNTS

@@ -13,10 +13,17 @@ _SECOND_EVENT_ENERGY_RATIO = 9  # three times in amplitude
 _SECOND_EVENT_BAND_HZ = (2, 12)
 
 
+def run_edges(mask: Array) -> tuple[Array, Array]:
+    """The starts and the stops of the stretches of True."""
+    framed = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(framed[1:] != framed[:-1])
+    return edges[::2], edges[1::2]
+
+
 def runs(mask: Array) -> list[tuple[int, int]]:
     """Start and stop of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist()))
+    firsts, stops = run_edges(mask)
+    return list(zip(firsts.tolist(), stops.tolist()))
 
 
 def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
@@ -26,7 +33,8 @@ def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     blocks = rough[: len(rough) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
     if not len(blocks):
         return []
-    peak, mean = blocks.max(axis=1), blocks.mean(axis=1)
+    peak = np.maximum.reduceat(blocks.ravel(), np.arange(0, blocks.size, _BLOCK))
+    mean = blocks @ np.full(_BLOCK, 1 / _BLOCK)
     found = []
     # A lone spike holds half of its block's roughness, or a third if it straddles two blocks.
     for block in np.flatnonzero((peak > 8 * mean) & (peak > (40 if whole_numbers else 0))):
