@@ -82,7 +82,7 @@ def test_obspys_zipped_tables(catalogue, home, dataset):
     assert_same_records(found, dataset)
     for event in catalogue:
         for arrival in event.origins[0].arrivals:
-            arrival.time_weight = float(arrival.phase == "P")
+            arrival.time_weight = 1 if arrival.phase == "P" else 1e-9  # ObsPy would write 0 as 1
     found = read(catalogue, home, "CSZ")
     assert set(found.records.s_from) == {"P pick"} and "25 switched off" in str(found)
 

@@ -7,7 +7,6 @@ from .compare import (
     estimate_q as estimate_q,
     predicted_q as predicted_q,
     q_recipes as q_recipes,
-    vary_choices as vary_choices,
 )
 from .datasets import read_comparison as read_comparison, read_data as read_data
 from .estimate.coda import coda_q as coda_q, coda_q_by as coda_q_by
@@ -55,3 +54,4 @@ from .read.dataset import Dataset as Dataset
 from .records.build import load_record as load_record
 from .records.record import Record as Record
 from .save.report import Report as Report
+from .variants import vary_choices as vary_choices

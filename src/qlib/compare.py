@@ -1,8 +1,8 @@
-"""Every Q method behind one set of options, and how each answer moves with them."""
+"""Every Q method behind one set of options."""
 
 import inspect
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,16 @@ import pandas as pd
 
 import qlib
 from qlib.base.bands import BandsHz
-from qlib.base.measurements import Measurements, usable
+from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS
-from qlib.estimate.coda import coda_q_by
 from qlib.estimate.pooled import require_method
 from qlib.estimate.predicted import as_predicted
-from qlib.estimate.result import Q_COLUMNS, QResult, reject, tabulate
+from qlib.estimate.result import Q_COLUMNS, QResult
 from qlib.estimate.scattering import Medium
 from qlib.measuring.recipe import Recipe
 
 # The methods of the four studies, each of which has a recipe of its own and gives one Q.
 _STUDIED = {name: m for name, m in METHODS.items() if m.gives == "Q" and not m.part}
-_SPREADING_STEP = 0.25
-_STRONG_SNR = 10
 
 
 def q_recipes(
@@ -112,15 +109,18 @@ def estimate_q(
     'Decay of Lg'
     """
     require_method(measured, *_STUDIED)
-    method = _STUDIED[measured.method]
-    estimator = getattr(qlib, method.estimator)
-    options: dict[str, Any] = {"terms": terms, "seed": seed}
-    options |= {"vs_km_s": vs_km_s, "vp_km_s": vp_km_s, "crossover_km": crossover_km}
-    options["spreading_exponent"] = (
-        lg_spreading_exponent if method.wave == "Lg" else spreading_exponent
-    )
-    taken = inspect.signature(estimator).parameters
-    return estimator(measured, **{name: value for name, value in options.items() if name in taken})
+    options = {"vs_km_s": vs_km_s, "vp_km_s": vp_km_s, "spreading_exponent": spreading_exponent}
+    options |= {"lg_spreading_exponent": lg_spreading_exponent, "crossover_km": crossover_km}
+    own = own_options(measured.method, options | {"terms": terms, "seed": seed})
+    return getattr(qlib, _STUDIED[measured.method].estimator)(measured, **own)
+
+
+def own_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Those of all the options of `estimate_q` that a method's estimator takes, by its names."""
+    if METHODS[method].wave == "Lg":
+        options = options | {"spreading_exponent": options["lg_spreading_exponent"]}
+    taken = inspect.signature(getattr(qlib, METHODS[method].estimator)).parameters
+    return {name: value for name, value in options.items() if name in taken}
 
 
 def predicted_q(
@@ -165,78 +165,3 @@ def predicted_q(
     )
     inverse_q = table.predicted_inverse_q.astype(float)
     return table.assign(predicted_q=1 / inverse_q.where(inverse_q > 0))
-
-
-def _variants(
-    measured: Measurements, options: dict[str, Any], other_lapses: Sequence[Measurements]
-) -> dict[tuple[str, str], QResult]:
-    """One method under other choices, by the kind of choice and its label."""
-    method, found = measured.method, {}
-
-    def add(kind: str, label: str, changed: Measurements = measured, **changes: Any) -> None:
-        result = estimate_q(changed, **options | changes)
-        found[kind, label] = replace(result, rows=pd.DataFrame(), details={})  # they can be large
-
-    if (wave := METHODS[method].wave) != "coda":
-        name, usual = (
-            ("lg_spreading_exponent", 0.5) if wave == "Lg" else ("spreading_exponent", 1.0)
-        )
-        for exponent in options.get(name, usual) + np.array([-1, 1]) * _SPREADING_STEP:
-            add("spreading", f"η = {exponent:g}", measured, **{name: exponent})
-    if method in ("s_decay", "lg_decay"):
-        add("site terms", "none", terms="event")
-        add("site terms", "free", terms="event+station")
-    elif method.startswith("coda_norm"):
-        add("site terms", "free", terms="station")
-    for other in (m for m in other_lapses if m.method == method):
-        add("lapse time", f"{other.recipe.lapse_s:g} s", other)
-    rows = measured.rows
-    middle_km = rows.distance_km[usable(rows)].median()
-    strong = replace(measured, recipe=replace(measured.recipe, min_snr=_STRONG_SNR))
-    if wave == "coda":  # the others choose by expected amplitude
-        strong = replace(measured, rows=reject(rows, rows.snr < _STRONG_SNR, "weak"))
-    add("selection", f"S/N over {_STRONG_SNR}", strong)
-    add("selection", "nearer half", replace(measured, rows=rows[rows.distance_km <= middle_km]))
-    return found
-
-
-def vary_choices(
-    measured: Sequence[Measurements],
-    results: Sequence[QResult],
-    other_lapses: Sequence[Measurements] = (),
-    **options: Any,
-) -> pd.DataFrame:
-    """Q by band of each method as it stands, and under other spreading, terms, lapse and selection.
-
-    ``results`` came from `estimate_q` with these ``options``; ``paper`` ones count as a choice.
-    ``other_lapses`` are coda normalisation measurements at other lapse times.
-
-    Parameters
-    ----------
-    measured : sequence of Measurements
-    results : sequence of QResult
-        One for each.
-    other_lapses : sequence of Measurements
-    **options
-        Those of `estimate_q`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The rows of q.csv, by ``choice`` and ``variant``.
-    """
-    found, lapses = {}, []
-    for one, result in zip(measured, results):
-        if result.skipped:
-            continue
-        if one.estimator != "recommended":
-            found["estimator", one.estimator, one.method] = result
-            continue
-        found["none", "recommended", one.method] = result
-        found |= {(*key, one.method): r for key, r in _variants(one, options, other_lapses).items()}
-        if "lapse" in one.tables:
-            bands = coda_q_by(one, "lapse", seed=options.get("seed", 0))[0]
-            labels = [f"from {lapse_s:g} s" for lapse_s in bands.lapse_from_s]
-            lapses.append(bands.assign(choice="lapse time", variant=labels))
-    table = tabulate(found, ["choice", "variant", "method"])[0]
-    return pd.concat([table, *lapses], ignore_index=True)[table.columns]

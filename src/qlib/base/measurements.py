@@ -1,5 +1,6 @@
 """The table that passes from measuring to estimating. It is also the rejection log."""
 
+import hashlib
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,6 +48,19 @@ def count_reasons(rows: pd.DataFrame) -> pd.DataFrame:
         counts.append((kind, len(pd.unique(own)), len(own), reasons[kinds.index(kind)]))
     counts.sort(key=lambda count: -count[1])
     return pd.DataFrame(counts, columns=["kind", "records", "rows", "example"])
+
+
+def content_digest(measured: "Measurements") -> str:
+    """Fingerprint of everything that a fit can see, also after the user has edited the rows."""
+    about = measured.method, measured.estimator, measured.frequencies_hz, measured.recipe
+    digest = hashlib.sha256(repr(about).encode())
+    for label, table in [("", measured.rows), *measured.tables.items()]:
+        for name, column in table.items():
+            values = np.asarray(column)
+            digest.update(repr((label, name, len(values), values.dtype.str)).encode())
+            text = values.dtype == object
+            digest.update(repr(values.tolist()).encode() if text else values.tobytes())
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True, repr=False)

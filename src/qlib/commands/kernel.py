@@ -4,8 +4,11 @@ import gc
 import sys
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec
+from threading import Thread
 from types import ModuleType
 from typing import Any
+
+_ALWAYS_NEEDED = ("pandas", "scipy.fft", "matplotlib.figure")
 
 
 class _Deferred(ModuleType):
@@ -21,7 +24,7 @@ class _Deferred(ModuleType):
 
 def spare_imports() -> None:
     """Keep out the debugger and the completer, and what ObsPy loads to evaluate one response."""
-    sys.modules.update(debugpy=None, jedi=None)  # type: ignore[arg-type]
+    sys.modules.update(debugpy=None, jedi=None)  # type: ignore[call-overload]
     sys.modules.setdefault("scipy.interpolate", _Deferred("scipy.interpolate"))
     # This package's own file only offers PPSD, which brings in pyplot and much of SciPy.
     if "obspy.signal" not in sys.modules and (spec := find_spec("obspy.signal")):
@@ -31,4 +34,10 @@ def spare_imports() -> None:
 if __name__ == "__main__":
     gc.set_threshold(100_000)
     spare_imports()
-    import_module("ipykernel.kernelapp").launch_new_instance()
+    app = import_module("ipykernel.kernelapp").IPKernelApp.instance()
+    app.initialize()
+    # The handshake with the launcher is mostly waiting. No cell starts until these imports end.
+    ahead = Thread(target=lambda: [import_module(name) for name in _ALWAYS_NEEDED], daemon=True)
+    ahead.start()
+    app.shell.events.register("pre_execute", lambda: ahead.join())
+    app.start()

@@ -27,8 +27,9 @@ _KERNEL_SETTINGS = {
 
 def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     """Run in this very Python, whichever kernels the user has registered."""
-    # Where it finds this, jsonschema spends a second on a grammar that no notebook needs.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # Where it finds these, jsonschema spends a second on formats that no notebook has.
+    for name in ("rfc3987_syntax", "isoduration"):
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     gc.set_threshold(100_000)  # the imports below make many objects, and no garbage
     import nbformat
     import papermill

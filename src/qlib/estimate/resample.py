@@ -55,7 +55,7 @@ class Replicates:
             shifts = values[:, index] - self.full[index]
             shifts = shifts[np.isfinite(shifts)]
             # Units without a record in this band move nothing, and are no evidence.
-            count = np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full[index]))
+            count = int(np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full[index])))
             if count >= 2:
                 parts[kind] = (shifts @ shifts * (count - 1) / count, count - 1)
             elif len(shifts) >= 3:  # data without any scatter

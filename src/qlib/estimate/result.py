@@ -234,6 +234,12 @@ def power_laws(results: Sequence[QResult]) -> pd.DataFrame:
     return pd.DataFrame(laws, columns=LAW_COLUMNS)
 
 
+def labelled_rows(table: pd.DataFrame, label: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rows of a small table, each after the same labels."""
+    headings = list(table)
+    return [label | dict(zip(headings, row)) for row in table.to_numpy(object)]
+
+
 def tabulate(results: dict[Any, QResult], by: str | list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Q by band and power laws of several variants, with their keys in the columns ``by``.
 
@@ -253,8 +259,7 @@ def tabulate(results: dict[Any, QResult], by: str | list[str]) -> tuple[pd.DataF
     bands, laws = [], []
     for key, result in results.items():
         label = dict(zip(names, [key] if isinstance(by, str) else key))
-        headings = list(result.table)
-        bands += [label | dict(zip(headings, row)) for row in result.table.to_numpy(object)]
+        bands += labelled_rows(result.table, label)
         law = asdict(result.power_law) if result.power_law else {}
         laws.append(label | {"method": result.method, "estimator": result.estimator} | law)
     columns = [*names, *Q_COLUMNS, *(name for row in bands for name in row)]

@@ -52,7 +52,7 @@ def _matrices(rate_hz: float, band: Band, order: int) -> _Matrices:
     impulse = np.append(first, (powers @ amounts).real)
     within = np.triu(impulse[at - at[:, None]])
     from_modes = np.conj(powers * amounts).view(float).T.copy()
-    carries, decays = [], roots**_BLOCK
+    carries, decays = list[Array](), roots**_BLOCK
     while np.abs(decays).max() > _DIED_OUT and len(carries) < 32:
         carries.append((np.eye(2 * len(roots)).view(complex) * decays).view(float))
         decays = decays * decays

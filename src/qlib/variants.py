@@ -1,0 +1,122 @@
+"""How each method's Q moves with the analyst's choices."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qlib.base import cache as disk
+from qlib.base.measurements import Measurements, content_digest, usable
+from qlib.base.methods import METHODS
+from qlib.base.paths import code_digest
+from qlib.compare import estimate_q, own_options
+from qlib.estimate.coda import coda_q_by
+from qlib.estimate.result import Q_COLUMNS, QResult, labelled_rows, reject
+
+_SPREADING_STEP = 0.25
+_STRONG_SNR = 10
+
+Rows = list[dict[str, Any]]
+
+
+def _variants(
+    measured: Measurements, options: dict[str, Any], other_lapses: Sequence[Measurements]
+) -> Iterator[tuple[str, str, Measurements, dict[str, Any]]]:
+    """Each other choice: its kind, its label, its measurements and the options that it changes."""
+    method = measured.method
+    if (wave := METHODS[method].wave) != "coda":
+        name = "lg_spreading_exponent" if wave == "Lg" else "spreading_exponent"
+        for exponent in options[name] + np.array([-1, 1]) * _SPREADING_STEP:
+            yield "spreading", f"η = {exponent:g}", measured, {name: exponent}
+    if method in ("s_decay", "lg_decay"):
+        yield "site terms", "none", measured, {"terms": "event"}
+        yield "site terms", "free", measured, {"terms": "event+station"}
+    elif method.startswith("coda_norm"):
+        yield "site terms", "free", measured, {"terms": "station"}
+    for other in {other.recipe.lapse_s: other for other in other_lapses}.values():
+        yield "lapse time", f"{other.recipe.lapse_s:g} s", other, {}
+    rows = measured.rows
+    middle_km = rows.distance_km[usable(rows)].median()
+    strong = replace(measured, recipe=replace(measured.recipe, min_snr=_STRONG_SNR))
+    if wave == "coda":  # the others choose by expected amplitude
+        strong = replace(measured, rows=reject(rows, rows.snr < _STRONG_SNR, "weak"))
+    yield "selection", f"S/N over {_STRONG_SNR}", strong, {}
+    nearer = replace(measured, rows=rows[rows.distance_km <= middle_km])
+    yield "selection", "nearer half", nearer, {}
+
+
+def _refits(
+    measured: Measurements, options: dict[str, Any], other_lapses: Sequence[Measurements]
+) -> tuple[Rows, Rows]:
+    """One method's Q under the other choices, and in each interval of lapse time."""
+    varied: Rows = []
+    for choice, variant, changed, changes in _variants(measured, options, other_lapses):
+        table = estimate_q(changed, **options | changes).table
+        varied += labelled_rows(table, {"choice": choice, "variant": variant})
+    if "lapse" not in measured.tables:
+        return varied, []
+    bands = coda_q_by(measured, "lapse", seed=options["seed"])[0]
+    labels = [f"from {lapse_s:g} s" for lapse_s in bands.lapse_from_s]
+    return varied, labelled_rows(bands.assign(variant=labels), {"choice": "lapse time"})
+
+
+def _cached_refits(
+    measured: Measurements, options: dict[str, Any], other_lapses: Sequence[Measurements]
+) -> tuple[Rows, Rows]:
+    contents = [content_digest(one) for one in (measured, *other_lapses)]
+    about = code_digest("", "estimate"), pd.__version__, own_options(measured.method, options)
+    key = hashlib.sha256(repr((about, options["seed"], contents)).encode()).hexdigest()
+    if not (found := disk.load("choices", key)):
+        disk.store("choices", key, found := _refits(measured, options, other_lapses))
+    return found
+
+
+def vary_choices(
+    measured: Sequence[Measurements],
+    results: Sequence[QResult],
+    other_lapses: Sequence[Measurements] = (),
+    *,
+    cache: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Q by band of each method as it stands, and under other spreading, terms, lapse and selection.
+
+    ``results`` came from `estimate_q` with these ``options``; ``paper`` ones count as a choice.
+    ``other_lapses`` are coda normalisation measurements at other lapse times.
+
+    Parameters
+    ----------
+    measured : sequence of Measurements
+    results : sequence of QResult
+        One for each.
+    other_lapses : sequence of Measurements
+    cache : bool
+        Keep the refits on disk, so that only the methods that a change touches are fitted again.
+    **options
+        Those of `estimate_q`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of q.csv, by ``choice`` and ``variant``.
+    """
+    inspect.signature(estimate_q).bind(None, **options)  # refuses an unknown option
+    options = (estimate_q.__kwdefaults__ or {}) | options
+    refits = _cached_refits if cache else _refits
+    rows: Rows = []
+    by_lapse: Rows = []
+    for one, result in zip(measured, results):
+        if result.skipped:
+            continue
+        advised = one.estimator == "recommended"
+        label = {"choice": "none" if advised else "estimator", "variant": one.estimator}
+        rows += labelled_rows(result.table, label)
+        if advised:
+            varied, late = refits(one, options, [m for m in other_lapses if m.method == one.method])
+            rows, by_lapse = rows + varied, by_lapse + late
+    columns = ["choice", "variant", *Q_COLUMNS, *(name for row in rows for name in row)]
+    return pd.DataFrame(rows + by_lapse, columns=list(dict.fromkeys(columns)))
