@@ -272,13 +272,16 @@ LEAN_KERNEL = """
 import sys
 from qlib.commands.kernel import spare_imports
 spare_imports()
-import qlib
+import qlib.plot
 dataset = qlib.read_data(sys.argv[1])
 (measured,) = qlib.measure(dataset, [qlib.SDecay("paper")], cache=False)
 assert not {"scipy.signal", "scipy.optimize", "matplotlib.pyplot"} & set(sys.modules)
 import scipy.interpolate
 assert scipy.interpolate.CubicSpline([0, 1], [0, 2])(0.5) == 1
 from obspy.signal.invsim import cosine_taper
+import io, matplotlib
+with matplotlib.rc_context({"pdf.fonttype": 42}):  # many users set this, and it needs fontTools
+    qlib.plot.network_map(dataset).savefig(io.BytesIO(), format="pdf")
 print(float(measured.used.amplitude.sum()))
 """
 

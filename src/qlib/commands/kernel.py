@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 _ALWAYS_NEEDED = ("pandas", "scipy.fft", "matplotlib.figure")
+_SELDOM_NEEDED = ("scipy.interpolate", "numpy.f2py", "fontTools.subset")
 
 
 class _Deferred(ModuleType):
@@ -22,22 +23,42 @@ class _Deferred(ModuleType):
         return getattr(import_module(self.__name__), name)
 
 
+def _put(name: str, module: ModuleType) -> None:
+    package, _, own = name.rpartition(".")
+    setattr(import_module(package), own, sys.modules.setdefault(name, module))
+
+
 def spare_imports() -> None:
-    """Keep out the debugger and the completer, and what ObsPy loads to evaluate one response."""
+    """Keep out the debugger and the completer, and what libraries load in passing."""
     sys.modules.update(debugpy=None, jedi=None)  # type: ignore[call-overload]
-    sys.modules.setdefault("scipy.interpolate", _Deferred("scipy.interpolate"))
+    for name in _SELDOM_NEEDED:
+        _put(name, _Deferred(name))
     # This package's own file only offers PPSD, which brings in pyplot and much of SciPy.
-    if "obspy.signal" not in sys.modules and (spec := find_spec("obspy.signal")):
-        vars(sys.modules["obspy"])["signal"] = sys.modules[spec.name] = module_from_spec(spec)
+    if spec := find_spec("obspy.signal"):
+        _put(spec.name, module_from_spec(spec))
 
 
-if __name__ == "__main__":
-    gc.set_threshold(100_000)
+def _import_ahead() -> None:
+    try:
+        for name in _ALWAYS_NEEDED:
+            import_module(name)
+    finally:
+        gc.freeze()  # modules make many objects and no garbage, so they need no looking through
+        gc.set_threshold(100_000)
+        gc.enable()
+
+
+def main() -> None:
+    gc.disable()
     spare_imports()
     app = import_module("ipykernel.kernelapp").IPKernelApp.instance()
     app.initialize()
     # The handshake with the launcher is mostly waiting. No cell starts until these imports end.
-    ahead = Thread(target=lambda: [import_module(name) for name in _ALWAYS_NEEDED], daemon=True)
+    ahead = Thread(target=_import_ahead, daemon=True)
     ahead.start()
     app.shell.events.register("pre_execute", lambda: ahead.join())
     app.start()
+
+
+if __name__ == "__main__":
+    main()

@@ -34,6 +34,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     import nbformat
     import papermill
 
+    gc.freeze()
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:

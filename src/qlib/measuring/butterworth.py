@@ -7,6 +7,7 @@ ring on from earlier blocks times another.
 """
 
 from functools import lru_cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -64,15 +65,15 @@ def band_passed(
 ) -> Array:
     """Filter finite samples along the last axis. ``last`` asks for only so many, at the end."""
     within, to_modes, from_modes, carries = _matrices(rate_hz, band, order)
-    *shape, count = samples.shape
+    count, rows = samples.shape[-1], prod(samples.shape[:-1])
     last, blocks = last or count, -(-count // _BLOCK) + 1
-    padded = np.zeros((*shape, blocks * _BLOCK))
-    padded[..., blocks * _BLOCK - count :] = samples
-    padded = padded.reshape(*shape, blocks, _BLOCK)
-    modes = padded @ to_modes
+    padded = np.zeros((rows, blocks * _BLOCK))
+    padded[:, blocks * _BLOCK - count :] = samples.reshape(rows, count)
+    padded = padded.reshape(rows, blocks, _BLOCK)
+    modes = (padded @ to_modes).swapaxes(0, 1).reshape(blocks * rows, len(from_modes))
     for doublings, carry in enumerate(carries[: (blocks - 1).bit_length()]):
-        modes[..., 2**doublings :, :] += modes[..., : -(2**doublings), :] @ carry
+        modes[rows << doublings :] += modes[: -rows << doublings].dot(carry)
     first = blocks + -last // _BLOCK
-    passed = padded[..., first:, :] @ within
-    passed += modes[..., first - 1 : -1, :] @ from_modes
-    return passed.reshape(*shape, -1)[..., -last:]
+    passed = padded[:, first:] @ within
+    passed += modes.reshape(blocks, rows, -1)[first - 1 : -1].swapaxes(0, 1) @ from_modes
+    return passed.reshape(*samples.shape[:-1], -1)[..., -last:]

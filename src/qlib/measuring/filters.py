@@ -55,7 +55,7 @@ def _log_position(bins: int, step_hz: float, band: Band) -> tuple[Array, Array]:
 def butterworth_power(frequency_hz: Array, band: Band) -> Array:
     """Power gain of one pass of that filter, which is the amplitude gain of two."""
     detuning = (frequency_hz**2 - band.low_hz * band.high_hz) / (band.high_hz - band.low_hz)
-    return 1 / (1 + (detuning / np.maximum(frequency_hz, 1e-9)) ** (2 * ORDER))
+    return 1 / (1 + np.square(detuning / np.maximum(frequency_hz, 1e-9)) ** ORDER)
 
 
 def tapered_spectrum(
@@ -79,8 +79,11 @@ def envelope_energy(spectrum: Array, step_hz: float, gain: Array, time_s: Array)
     passed = np.flatnonzero(gain > 1e-3 * gain.max())
     kept = slice(passed[0], passed[-1] + 1)
     length = fft.next_fast_len(max(3 * (kept.stop - kept.start), 32))
-    analytic = fft.ifft(spectrum[:, kept] * gain[kept], length) * (length / (spectrum.shape[1] - 1))
-    energy = (analytic.real**2 + analytic.imag**2).sum(axis=0) / 2
+    padded = np.zeros((len(spectrum), length), complex)
+    scaled = gain[kept] * (length / (spectrum.shape[1] - 1) / 2**0.5)
+    np.multiply(spectrum[:, kept], scaled, out=padded[:, : len(scaled)])
+    squares = fft.ifft(padded, overwrite_x=True).view(float) ** 2
+    energy = np.add.reduce(squares[:, ::2] + squares[:, 1::2])
     return np.interp(time_s, np.arange(length) / (length * step_hz), energy)
 
 

@@ -67,10 +67,13 @@ def second_event_s(counts: Array, rate_hz: float, first_s: float) -> float | Non
     if seconds < 12 or size < 10:
         return None
     blocks = counts[:, : seconds * size].reshape(len(counts), seconds, size)
-    energy = ((blocks @ _band_transform(size)) ** 2).sum(axis=2)
-    windows = sliding_window_view(energy, 12, axis=1)
-    # A component counts only in the windows that it has whole.
-    windows = np.where(np.isnan(windows).any(axis=2, keepdims=True), 0, windows).sum(axis=0)
+    terms = blocks @ _band_transform(size)
+    energy = np.vecdot(terms, terms)
+    if np.isfinite(energy).all():
+        windows = sliding_window_view(energy.sum(axis=0), 12)
+    else:  # a component counts only in the windows that it has whole
+        windows = sliding_window_view(energy, 12, axis=1)
+        windows = np.where(np.isnan(windows).any(axis=2, keepdims=True), 0, windows).sum(axis=0)
     before = windows[:, :8].mean(axis=1)
     after = np.sort(windows[:, 9:], axis=1)[:, 1]  # two of the next three seconds
     starts_s = (np.arange(len(windows)) + 8) * size / rate_hz
