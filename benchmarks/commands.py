@@ -23,7 +23,7 @@ from qlib.simulate.networks import local_network
 
 EARLIER, ROOT = "2ad7770", Path(__file__).resolve().parents[1]
 AGAIN = ("-p", "spreading_exponent", "0.9")
-ROUNDS = 3  # the trees take turns, since a shared machine's speed drifts
+ROUNDS = 5  # the trees take turns, since a shared machine's speed drifts
 
 
 def timed(
@@ -62,8 +62,8 @@ def simulated(folder: Path, events: int, stations: int, **changes: Any) -> Path:
     return folder
 
 
-def _line(name: str, earlier_s: float, now_s: float, target: float) -> None:
-    ratio = f"{earlier_s / now_s:.2f} times faster (target {target:g})"
+def _line(name: str, earlier_s: float, now_s: float, target: float, more: str = "") -> None:
+    ratio = f"{earlier_s / now_s:.2f} times faster (target {target:g}{more})"
     print(f"{name}: {now_s:.2f} s, and {earlier_s:.2f} s at {EARLIER}; {ratio}", flush=True)
 
 
@@ -90,9 +90,10 @@ def main() -> None:
                 own = scratch / f"{data.name}-{turn}-{i}"
                 run = trees[i], own / "cache", "run", "compare", "--data", data, "--out", own / "o"
                 times_s[turn, i] = timed(*run)[0], timed(*run, *AGAIN)[0]
-            medians_s = np.median(times_s, axis=0).T
-            for (label, target), pair in zip((("cold", 1.5), ("again", 2.5)), medians_s):
-                _line(f"{data.name}, {label}", *pair, target)
+            medians_s, ratios = np.median(times_s, axis=0).T, (times_s[:, 0] / times_s[:, 1]).T
+            for i, (label, target) in enumerate((("cold", 1.5), ("again", 2.5))):
+                turns = f"; single turns gave {ratios[i].min():.2f} to {ratios[i].max():.2f}"
+                _line(f"{data.name}, {label}", *medians_s[i], target, turns)
 
 
 if __name__ == "__main__":

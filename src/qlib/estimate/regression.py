@@ -10,7 +10,7 @@ from scipy import sparse, special
 from qlib.base.arrays import Array
 
 _DENSE_CELLS = 40_000
-_CHUNK_CELLS = 4_000_000
+_CHUNK_CELLS = 1_000_000
 _RIDGE = 1e-9  # fixes the constant that event and station terms could trade
 
 

@@ -70,7 +70,7 @@ def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, B
             continue
         for recipe, kept in zip(recipes, rows):
             try:
-                kept.append(list(recipe.rows(record)))
+                kept.append([dict(row) for row in recipe.rows(record)])
             except Rejected as reason:
                 kept.append([{"reason": str(reason)}])
     return list(map(packed, rows))
