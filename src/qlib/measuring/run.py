@@ -21,8 +21,7 @@ from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
 from qlib.read.dataset import Dataset
 from qlib.read.pairing import Pair
-from qlib.records.build import build_record, load_record
-from qlib.records.merge import Decoder
+from qlib.records.build import build_batches, load_record
 from qlib.records.record import Record
 
 _RECORDS_A_TASK, _HELD_BYTES = 100, 50_000_000
@@ -57,22 +56,22 @@ def _require_unchanged(pairs: list[Pair]) -> None:
             raise InputError(f"{path} has changed since the folder was read; read it again.")
 
 
+def _rows(recipe: Recipe, record: Record | str) -> list[Row]:
+    if isinstance(record, str):
+        return [{"reason": record}]
+    try:
+        return [dict(row) for row in recipe.rows(record)]
+    except Rejected as reason:
+        return [{"reason": str(reason)}]
+
+
 def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, Block]]:
     _require_unchanged(pairs)
-    decoder = Decoder(pairs)
     rows: list[list[list[Row]]] = [[] for _ in recipes]
-    for pair in pairs:
-        try:
-            record = build_record(pair, decoder).remembering()
-        except Rejected as reason:
-            for kept in rows:
-                kept.append([{"reason": str(reason)}])
-            continue
+    for batch in build_batches(pairs):
+        records = [one if isinstance(one, str) else one.remembering() for one in batch]
         for recipe, kept in zip(recipes, rows):
-            try:
-                kept.append([dict(row) for row in recipe.rows(record)])
-            except Rejected as reason:
-                kept.append([{"reason": str(reason)}])
+            kept += [_rows(recipe, record) for record in records]
     return list(map(packed, rows))
 
 
