@@ -12,10 +12,10 @@ import qlib
 from qlib.base.bands import BandsHz
 from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS
-from qlib.estimate.pooled import require_method
-from qlib.estimate.predicted import as_predicted
+from qlib.estimate.medium.predicted import as_predicted
+from qlib.estimate.medium.scattering import Medium
+from qlib.estimate.q.pooled import require_method
 from qlib.estimate.result import Q_COLUMNS, QResult
-from qlib.estimate.scattering import Medium
 from qlib.measuring.recipe import Recipe
 
 # The methods of the four studies, each of which has a recipe of its own and gives one Q.

@@ -10,10 +10,10 @@ import pandas as pd
 from qlib.base.errors import InputError, require_choice
 from qlib.base.examples import examples, find_folder
 from qlib.read.amplitudes import read_amplitudes
+from qlib.read.assemble.pairing import Model
 from qlib.read.dataset import Dataset, read_folder
-from qlib.read.exclusions import Exclusions, read_exclusions
 from qlib.read.index import indexed
-from qlib.read.pairing import Model
+from qlib.read.tables.exclusions import Exclusions, read_exclusions
 
 _GRSN_FILES = ("example_data.mseed", "example_events.xml", "example_inventory.xml")
 

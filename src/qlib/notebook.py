@@ -19,7 +19,7 @@ from qlib.measuring.recipe import Recipe
 from qlib.measuring.run import measure
 from qlib.measuring.sketch import Sketch
 from qlib.published import claims
-from qlib.read.exclusions import default_path, read_exclusions
+from qlib.read.tables.exclusions import default_path, read_exclusions
 from qlib.save.report import Report
 
 T = TypeVar("T")

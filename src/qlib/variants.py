@@ -14,7 +14,7 @@ from qlib.base.measurements import Measurements, content_digest, usable
 from qlib.base.methods import METHODS
 from qlib.base.paths import code_digest
 from qlib.compare import estimate_q, own_options
-from qlib.estimate.coda import coda_q_by
+from qlib.estimate.q.coda import coda_q_by
 from qlib.estimate.result import Q_COLUMNS, QResult, labelled_rows, reject
 
 _SPREADING_STEP = 0.25

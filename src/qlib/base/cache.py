@@ -26,8 +26,8 @@ _PLAIN = {
     "pathlib": "PosixPath WindowsPath",
     "pathlib._local": "PosixPath WindowsPath",
     "qlib.read.model": "Event Segment",
-    "qlib.read.pairing": "Component Pair",
-    "qlib.read.responses": "Response",
+    "qlib.read.assemble.pairing": "Component Pair",
+    "qlib.read.assemble.responses": "Response",
 }
 
 

@@ -41,7 +41,7 @@ def code_digest(*stages: str) -> str:
     """Fingerprint of the source of some stages and of the numerical libraries under them."""
     parts = [version(name) for name in ("numpy", "scipy", "obspy")]
     for stage in ("base", *stages):
-        parts += [file_digest(path) for path in sorted((PACKAGE / stage).glob("*.py"))]
+        parts += [file_digest(path) for path in sorted((PACKAGE / stage).rglob("*.py"))]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 

@@ -11,7 +11,7 @@ from qlib.base.bands import Band
 from qlib.base.errors import Rejected
 from qlib.codanorm.settings import Settings
 from qlib.measuring.butterworth import band_passed
-from qlib.read.codanorm import Entry
+from qlib.read.formats.codanorm import Entry
 from qlib.records.overload import overloads
 
 SUFFIXES = {"N": "NS", "E": "EW", "Z": "Z"}

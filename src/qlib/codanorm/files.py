@@ -6,9 +6,9 @@ from typing import Any
 from obspy import Stream
 
 from qlib.base.errors import InputError, Rejected
+from qlib.read.formats.waveforms import decode
 from qlib.read.model import Found
 from qlib.read.scan import add_file, list_files
-from qlib.read.waveforms import decode
 
 
 class Files:

@@ -13,7 +13,7 @@ from obspy.io.gse2 import libgse2
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.base.paths import write_whole
-from qlib.read.baikal5 import read_baikal5
+from qlib.read.formats.baikal5 import read_baikal5
 from qlib.read.limits import WAVEFORM_BYTES, require_size
 from qlib.read.scan import list_files
 

@@ -12,7 +12,7 @@ from qlib.codanorm.files import Files
 from qlib.codanorm.output import draw_windows, write_workbook
 from qlib.codanorm.settings import Settings, interpret
 from qlib.codanorm.tables import q_sheet, read_event, regress, regression_rows, sheet_row
-from qlib.read.codanorm import Station, read_catalogue, read_settings
+from qlib.read.formats.codanorm import Station, read_catalogue, read_settings
 from qlib.save import folder
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 from qlib.base.display import readable, table_html
 from qlib.base.measurements import Measurements, count_reasons, usable
 from qlib.base.methods import colour_of, title_of
-from qlib.estimate.power_law import PowerLaw
-from qlib.estimate.regression import Estimate
+from qlib.estimate.q.power_law import PowerLaw
+from qlib.estimate.statistics.regression import Estimate
 
 Q_COLUMNS = (
     "method estimator frequency_hz inverse_q q q_low q_high records status "

@@ -17,7 +17,7 @@ from qlib.estimate.result import Result
 from qlib.explore.points import fate, points_of
 from qlib.explore.view import View
 from qlib.read.dataset import Dataset
-from qlib.read.exclusions import EXCLUDED, Exclusion, default_path, read_exclusions, rewrite
+from qlib.read.tables.exclusions import EXCLUDED, Exclusion, default_path, read_exclusions, rewrite
 from qlib.records.build import any_record
 from qlib.save.figures import drawn, show
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
+from qlib.estimate.medium.scattering import Medium
 from qlib.estimate.result import Result
-from qlib.estimate.scattering import Medium
 
 _COLUMNS = ["record", "event", "station", "frequency_hz", "distance_km", "reason"]
 

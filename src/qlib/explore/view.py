@@ -14,8 +14,8 @@ from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, GREY, RED
+from qlib.estimate.medium.scattering import Medium
 from qlib.estimate.result import Result
-from qlib.estimate.scattering import Medium
 from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Window
 from qlib.measuring.spectra import amplitude_spectra

@@ -16,8 +16,8 @@ from qlib.base.progress import progress
 from qlib.base.words import counted, listed
 from qlib.fetch.http import Unavailable
 from qlib.fetch.service import Service
-from qlib.read.bulletin import Bulletin
-from qlib.read.hypo71 import settle_hemispheres
+from qlib.read.assemble.bulletin import Bulletin
+from qlib.read.formats.hypo71 import settle_hemispheres
 from qlib.read.model import Event, Found, Pick, utc_text
 from qlib.read.scan import add_file
 

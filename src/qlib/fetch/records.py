@@ -13,8 +13,8 @@ from obspy.geodetics import kilometers2degrees
 from qlib.base.paths import write_whole
 from qlib.fetch.http import Unavailable
 from qlib.fetch.service import Service
+from qlib.read.assemble.pairing import CODA_S, NOISE_S
 from qlib.read.model import Event, separation_km
-from qlib.read.pairing import CODA_S, NOISE_S
 
 _SLOWEST_KM_S = 3.2
 DONE, NO_DATA, RESTRICTED = "done", "no data", "restricted, so skipped"

@@ -18,8 +18,8 @@ from qlib.measuring.butterworth import band_passed
 from qlib.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, decay_row
 from qlib.measuring.filters import codanorm_band
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
+from qlib.read.assemble.pairing import FARTHEST_KM
 from qlib.read.dataset import Dataset
-from qlib.read.pairing import FARTHEST_KM
 from qlib.records.record import Record
 
 _LEVEL_WINDOWS = 7  # half-overlapping, so 20 s

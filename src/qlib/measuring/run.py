@@ -19,8 +19,8 @@ from qlib.measuring.blocks import Block, Spool, joined, packed
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
+from qlib.read.assemble.pairing import Pair
 from qlib.read.dataset import Dataset
-from qlib.read.pairing import Pair
 from qlib.records.build import build_batches, load_record
 from qlib.records.record import Record
 

@@ -14,7 +14,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from qlib.base.errors import InputError
-from qlib.read.responses import Response
+from qlib.read.assemble.responses import Response
 
 
 @cache

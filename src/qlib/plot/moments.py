@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from qlib.base.palette import BLACK, CYCLE, GREY
-from qlib.estimate.moments import MomentResult
+from qlib.estimate.sources.moments import MomentResult
 from qlib.plot.maps import station_values
 from qlib.plot.panels import station_panels
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled

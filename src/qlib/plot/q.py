@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qlib.base.methods import METHODS, colour_of, title_of
 from qlib.base.palette import BLACK, CYCLE, GREY
-from qlib.estimate.power_law import fit_power_law
+from qlib.estimate.q.power_law import fit_power_law
 from qlib.estimate.result import QResult
 from qlib.plot.style import label_outer, new_figure, nothing, plain, styled
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from qlib.base.methods import colour_of, title_of
 from qlib.base.palette import BLACK, CYCLE, GREY
-from qlib.estimate.envelope_fit import LOG_PATHS, free_path_km
-from qlib.estimate.scattering import Medium
-from qlib.estimate.source_site import SourceResult
+from qlib.estimate.medium.envelope_fit import LOG_PATHS, free_path_km
+from qlib.estimate.medium.scattering import Medium
+from qlib.estimate.sources.source_site import SourceResult
 from qlib.plot.style import label_outer, new_figure, nothing, styled
 
 _UNRESOLVED = "the mean free path is resolved in no band."

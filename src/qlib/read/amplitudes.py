@@ -12,8 +12,8 @@ from qlib.base.errors import InputError, require_choice
 from qlib.base.paths import file_digest
 from qlib.base.words import counted
 from qlib.read.dataset import Dataset
-from qlib.read.headings import NAMES_OF
-from qlib.read.sheets import read_named
+from qlib.read.tables.headings import NAMES_OF
+from qlib.read.tables.sheets import read_named
 from qlib.read.text import MISSING, number
 
 _NUMBERS = {

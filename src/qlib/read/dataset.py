@@ -11,16 +11,16 @@ import pandas as pd
 
 from qlib.base.errors import InputError, nearest, require_choice, require_velocity
 from qlib.base.words import counted
-from qlib.read.accounting import notes_on, require_records
-from qlib.read.arrivals import Arrivals
-from qlib.read.bulletin import Bulletin
-from qlib.read.exclusions import Exclusions
-from qlib.read.metadata import RAW_UNITS, Metadata
+from qlib.read.assemble.accounting import notes_on, require_records
+from qlib.read.assemble.arrivals import Arrivals
+from qlib.read.assemble.bulletin import Bulletin
+from qlib.read.assemble.metadata import RAW_UNITS, Metadata
+from qlib.read.assemble.pairing import Model, Pair, Pairer
+from qlib.read.assemble.places import Places
+from qlib.read.assemble.sanity import check_geometry
 from qlib.read.model import utc_text
-from qlib.read.pairing import Model, Pair, Pairer
-from qlib.read.places import Places
-from qlib.read.sanity import check_geometry
 from qlib.read.scan import scan
+from qlib.read.tables.exclusions import Exclusions
 from qlib.read.times import DATE_ORDERS
 
 _PAIR_COLUMNS = (

@@ -13,13 +13,21 @@ from pathlib import Path
 from qlib.base.errors import InputError
 from qlib.base.paths import file_digest
 from qlib.base.progress import progress
-from qlib.read import archives, calibration, catalogues, codanorm, hypo71, stations, waveforms
-from qlib.read.headings import HEADINGS
+from qlib.read.formats import (
+    archives,
+    calibration,
+    catalogues,
+    codanorm,
+    hypo71,
+    stations,
+    waveforms,
+)
 from qlib.read.limits import METADATA_BYTES, TABLE_BYTES, WAVEFORM_BYTES, require_size
 from qlib.read.model import Found
-from qlib.read.sheets import read_sheets
 from qlib.read.sniff import candidates
-from qlib.read.tables import add_table
+from qlib.read.tables.entries import add_table
+from qlib.read.tables.headings import HEADINGS
+from qlib.read.tables.sheets import read_sheets
 from qlib.read.text import encoding_of
 
 _SDS_NAME = re.compile(r"\w*\.\w+\.[\w-]*\.\w+\.D\.(\d{4})\.(\d{3})")

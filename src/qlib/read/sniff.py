@@ -5,14 +5,14 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from qlib.read.archives import is_archive
-from qlib.read.calibration import is_seisan_response
-from qlib.read.codanorm import is_catalogue
-from qlib.read.hypo71 import is_hypo71
-from qlib.read.plugins import claiming_formats
-from qlib.read.sheets import missing_heading, separator_of
+from qlib.read.formats.archives import is_archive
+from qlib.read.formats.calibration import is_seisan_response
+from qlib.read.formats.codanorm import is_catalogue
+from qlib.read.formats.hypo71 import is_hypo71
+from qlib.read.formats.plugins import claiming_formats
+from qlib.read.formats.waveforms import sac_byte_order
+from qlib.read.tables.sheets import missing_heading, separator_of
 from qlib.read.text import decode
-from qlib.read.waveforms import sac_byte_order
 
 _NOT_DATA = {
     r"(?i)\A\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)": "an HTML page, not data: probably a "

@@ -10,10 +10,10 @@ import numpy as np
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, Rejected, nearest
+from qlib.read.assemble.pairing import Component, Pair
+from qlib.read.assemble.responses import MID_BAND
+from qlib.read.assemble.sensors import OBLIQUE, direction
 from qlib.read.dataset import Dataset
-from qlib.read.pairing import Component, Pair
-from qlib.read.responses import MID_BAND
-from qlib.read.sensors import OBLIQUE, direction
 from qlib.records.deconvolve import EDGE_S, to_velocity
 from qlib.records.filled import filled_stretches
 from qlib.records.merge import Decoder, lay_out

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from qlib.base.arrays import Array
-from qlib.read.responses import Response, grid_hz
+from qlib.read.assemble.responses import Response, grid_hz
 
 EDGE_S = 0.5  # tapered at each end, and so kept out of every window
 _PAD_S = 20.0

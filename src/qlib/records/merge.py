@@ -8,9 +8,9 @@ import numpy as np
 
 from qlib.base.arrays import Array
 from qlib.base.errors import Rejected
-from qlib.read.headers import instrument_of, seed_id_of
-from qlib.read.pairing import Component, Pair
-from qlib.read.waveforms import decode
+from qlib.read.assemble.pairing import Component, Pair
+from qlib.read.formats.headers import instrument_of, seed_id_of
+from qlib.read.formats.waveforms import decode
 from qlib.records.quality import runs
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
-from qlib.read.pairing import Pair
-from qlib.read.responses import NYQUIST_SHARE
+from qlib.read.assemble.pairing import Pair
+from qlib.read.assemble.responses import NYQUIST_SHARE
 
 SHORTEST_NOISE_S = 1.5
 F = TypeVar("F", bound=Callable[..., Any])

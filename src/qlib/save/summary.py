@@ -12,7 +12,7 @@ from qlib.base.methods import METHODS, REFERENCES
 from qlib.base.words import counted
 from qlib.estimate.result import QResult, Result
 from qlib.read.dataset import Dataset
-from qlib.read.exclusions import EXCLUDED
+from qlib.read.tables.exclusions import EXCLUDED
 
 _MIDDLE_HZ = 3.0
 _SETTINGS = {

@@ -9,9 +9,9 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from qlib.estimate.moments import SOURCE_COLUMNS
 from qlib.estimate.result import Q_COLUMNS, QResult, Result, power_laws
-from qlib.estimate.site_result import SITE_COLUMNS
+from qlib.estimate.sites.result import SITE_COLUMNS
+from qlib.estimate.sources.moments import SOURCE_COLUMNS
 
 _KEYS = ["method", "estimator", "event", "station", "frequency_hz"]
 COLUMNS = {

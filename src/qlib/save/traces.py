@@ -15,8 +15,8 @@ from qlib.base.palette import BLACK, GREY, RED
 from qlib.base.paths import code_digest
 from qlib.estimate.result import Result
 from qlib.measuring.sketch import TOP, ZERO, peaks
+from qlib.read.assemble.pairing import Pair
 from qlib.read.dataset import Dataset
-from qlib.read.pairing import Pair
 from qlib.records.build import any_record
 from qlib.records.record import Record
 

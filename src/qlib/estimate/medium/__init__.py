@@ -1,0 +1,1 @@
+"""The scattering medium that explains the envelopes, and what it predicts."""

@@ -1,0 +1,1 @@
+"""Q by band from direct waves, Lg and the coda."""

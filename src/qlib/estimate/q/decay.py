@@ -1,0 +1,164 @@
+"""Amplitude against distance: the regressions that S decay and Lg decay share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.errors import InputError, require_choice, require_velocity
+from qlib.base.measurements import Measurements, by_band, usable
+from qlib.estimate.q.checks import BandFit
+from qlib.estimate.q.pooled import inverse_q_from_slope, pooled_result
+from qlib.estimate.q.selection import choose_records
+from qlib.estimate.q.terms import Columns, Terms, with_reduced
+from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.statistics.regression import fit_lines, solve_terms
+
+# Station terms need distances that vary at each station by well over a location error.
+_SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
+_BODY_WAVES_TO_KM = 150.0
+_SUSPECT_FACTOR = 20
+
+
+def without_spreading(
+    rows: pd.DataFrame, exponent: float, distance: str = "distance_km", crossover_km: float = np.inf
+) -> pd.DataFrame:
+    """Add ``x_km`` and ``y`` = ln(amplitude × R^exponent); beyond the crossover, R^0.5 instead."""
+    if not crossover_km > 0:
+        raise InputError(f"crossover_km must be positive, not {crossover_km!r}.")
+    x_km = rows[distance].to_numpy(float)
+    near_km = np.minimum(x_km, crossover_km)
+    spreading = near_km**exponent * np.sqrt(x_km / near_km)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a rejected row may hold anything
+        y = np.log(np.asarray(rows.get("amplitude", np.nan)) * spreading)
+    return rows.assign(x_km=x_km, y=y)
+
+
+def line_fits(used: pd.DataFrame, by: list[str], velocity_km_s: float) -> pd.DataFrame:
+    """A line of ``y`` against ``x_km`` in each group and band, with its signed 1/Q."""
+    require_velocity(velocity_km_s=velocity_km_s)
+    fits = fit_lines(used, [*by, "frequency_hz"], "x_km", "y")
+    inverse_q = inverse_q_from_slope(fits.slope, fits.frequency_hz, velocity_km_s)
+    error = inverse_q_from_slope(-fits.slope_se, fits.frequency_hz, velocity_km_s)
+    return fits.assign(
+        inverse_q=inverse_q, inverse_q_se=error, q=1 / inverse_q.where(inverse_q > 0)
+    )
+
+
+def keep_fits(
+    rows: pd.DataFrame, fits: pd.DataFrame, by: list[str], min_r: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Mark the fits that a study would keep, and reject the records of the others."""
+    fits = fits.assign(kept=(fits.points >= 3) & (fits.inverse_q > 0) & (fits.r.abs() >= min_r))
+    keys = [*by, "frequency_hz"]
+    fate = rows[keys].merge(fits, how="left", on=keys).set_axis(rows.index)
+    rows = reject(rows, fate.points < 3, "too few stations: under three for this event's fit")
+    rows = reject(rows, ~(fate.inverse_q > 0), "no decay: this event's fit does not fall")
+    return reject(rows, fate.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}"), fits
+
+
+def _records(used: pd.DataFrame) -> Columns:
+    return Columns.of(used.assign(y=0.0)).at(
+        np.unique(used.record.to_numpy(), return_index=True)[1]
+    )
+
+
+def _spread_km(records: Columns, station_terms: bool) -> float:
+    stations = records.station if station_terms else None
+    leverage = solve_terms(records.x_km, records.x_km, records.event, stations).leverage[0]
+    return float(np.sqrt(max(leverage, 0) / len(records.x_km)))
+
+
+def distance_spread_km(used: pd.DataFrame, station_terms: bool) -> float:
+    """RMS of the distances that event terms, and perhaps station terms, leave to fit a slope."""
+    return _spread_km(_records(used), station_terms)
+
+
+def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
+    """Whether station terms can be told apart from distance, and a sentence on it."""
+    records = _records(used)
+    spread_km, left_km = _spread_km(records, False), _spread_km(records, True)
+    spare = len(records.y) - records.event.max() - records.station.max() - 2
+    if left_km >= max(_SEPARABLE_KM, _SEPARABLE_SHARE * spread_km) and spare >= 3:
+        return True, "Event terms are fitted, and station terms as random effects."
+    return False, (
+        "Each station saw all events at nearly one distance, or saw too few, so its amplification "
+        "cannot be told from attenuation. Only event terms are fitted, and site response can pass "
+        "for attenuation."
+    )
+
+
+def _suspect_stations(used: pd.DataFrame) -> list[str]:
+    """A note on stations so far off the others, in some band, that no site could explain it."""
+    found: set[str] = set()
+    columns, names = Columns.of(used), np.asarray(used.station)
+    for at in by_band(used).values():
+        terms = Terms(columns.at(at), "event+station").solve().level_terms
+        far = np.abs(terms - np.median(terms)) > np.log(_SUSPECT_FACTOR)
+        found |= set(np.array(sorted(set(names[at])))[far].tolist())
+    note = f"Over {_SUSPECT_FACTOR} times off the other stations, so check the response: "
+    return [note + ", ".join(sorted(found)) + "."] if found else []
+
+
+def chosen_terms(
+    measured: Measurements, rows: pd.DataFrame, terms: str, min_spread_km: float
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The rows to fit, the terms that their geometry allows, and notes; or no terms, and why."""
+    require_choice("terms", terms, ("auto", "event", "event+station"))
+    needed = ["record", "event", "station", "frequency_hz", "x_km", "y"]
+    used = rows[needed][usable(rows)]
+    if len(used):  # the same records for any terms
+        rows = choose_records(measured, rows, "auto" if stations_separable(used)[0] else "event")
+        used = rows[needed][usable(rows)]
+    if used.empty:
+        return rows, "", [""]
+    if (spread_km := distance_spread_km(used, False)) < min_spread_km:
+        why = (
+            f"No event has records at different enough distances: they spread over {spread_km:.1f} "
+            f"km RMS, and {min_spread_km:g} km is needed."
+        )
+        return rows, "", [why]
+    separable, note = stations_separable(used)
+    if terms == "event+station" and not separable:
+        return rows, "", [note.split(" Only")[0]]
+    asked = {"event": "Only event terms are fitted.", "event+station": "Station terms are free."}
+    notes = [asked.get(terms, note), *(_suspect_stations(used) if separable else [])]
+    return rows, terms if separable else "event", notes
+
+
+def pooled_decay(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    velocity_km_s: float,
+    terms: str,
+    min_spread_km: float,
+    seed: int,
+    more_notes: Sequence[str] = (),
+) -> QResult:
+    """One regression a band: y = event term (+ station term) - π f x / (Q v)."""
+    require_velocity(vs_km_s=velocity_km_s)
+    rows, terms, notes = chosen_terms(measured, rows, terms, min_spread_km)
+    if not terms:
+        return skip(measured, rows, notes[0])
+
+    def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
+        return Terms(band, terms).band_fit(frequency_hz, velocity_km_s)
+
+    return pooled_result(measured, with_reduced(rows, terms), band_fit, seed, [*notes, *more_notes])
+
+
+def warn_of_guided_waves(
+    result: QResult, spreading_exponent: float, crossover_km: float
+) -> QResult:
+    """Add a note if body-wave spreading is assumed far beyond the crossover distance."""
+    if not (spreading_exponent > 0.8 and crossover_km > _BODY_WAVES_TO_KM):
+        return result
+    if not (far := (result.used.distance_km > _BODY_WAVES_TO_KM).mean()) > 0.1:
+        return result
+    note = (
+        f"{far:.0%} of the measurements lie beyond {_BODY_WAVES_TO_KM:g} km, where waves guided by "
+        f"the crust spread more slowly than R^-{spreading_exponent:g}. That raises Q; for S, set "
+        "crossover_km."
+    )
+    return replace(result, notes=(*result.notes, note))

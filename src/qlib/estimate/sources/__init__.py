@@ -1,0 +1,1 @@
+"""Moments, corner frequencies and stress drops."""

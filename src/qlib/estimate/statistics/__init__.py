@@ -1,0 +1,1 @@
+"""Regression, resampling and searches that all estimators share. They know no seismology."""

@@ -1,0 +1,1 @@
+"""From what all the files hold to one list of events, sensors and their pairs."""

@@ -1,0 +1,158 @@
+"""Find each channel's metadata, and one response that all of it agrees on."""
+
+from collections import defaultdict
+from contextlib import suppress
+from functools import cache
+from math import isnan
+
+from qlib.base.errors import InputError, Rejected
+from qlib.read.assemble.responses import (
+    MID_BAND,
+    Response,
+    evaluate,
+    from_sensitivity,
+    parse_units,
+    ratio_to,
+)
+from qlib.read.model import Channel, EpochIndex, Found, PolesZeros, Sensitivity, utc_text
+
+RAW_UNITS = ("auto", "counts")
+_REMARKED, _REFUSED = 1.05, 1.25  # factors between two statements of one gain
+
+
+def _could_be(recorded: str, listed: str) -> bool:
+    """Whether two ids at one station differ only where one of them is silent."""
+    ours, theirs = recorded.upper().split("."), listed.upper().split(".")
+    channel = ours[3] == theirs[3] or (len(ours[3]) == 1 and ours[3] == theirs[3][-1:])
+    return channel and all(ours[i] == theirs[i] or not ours[i] or not theirs[i] for i in (0, 2))
+
+
+def _has_gain(channel: Channel) -> bool:
+    return channel.response is not None or channel.sensitivity is not None
+
+
+def _at_rate(channel: Channel, rate_hz: float) -> bool:
+    return abs(channel.rate_hz / rate_hz - 1) < 0.01
+
+
+class Metadata:
+    """Look up metadata by channel and time, remembering every evaluation."""
+
+    def __init__(self, found: Found, units: str) -> None:
+        self._index: EpochIndex[Channel] = EpochIndex()
+        self._with_gain: dict[str, dict[str, Channel]] = defaultdict(dict)
+        for channel in found.channels:
+            self._index.add(channel.seed_id, channel)
+            if _has_gain(channel):
+                self._with_gain[channel.seed_id.split(".")[1].upper()][channel.seed_id] = channel
+        self._recorded: dict[str, set[str]] = defaultdict(set)
+        for seed_id in {segment.seed_id for segment in found.segments}:
+            self._recorded[seed_id.split(".")[1].upper()].add(seed_id)
+        self._units, self._remarks, self._declared = units, found.remarks, None
+        if units not in RAW_UNITS:
+            parse_units(units)
+            self._declared = Channel("", "units", response=PolesZeros((), (), 1.0, units))
+        self._near_misses, self._evaluate = cache(self._others), cache(self._response)
+        self._ratio = cache(ratio_to)
+
+    def _others(self, seed_id: str) -> list[str]:
+        """Other ids under which this channel, and no other that was recorded, may be listed."""
+        station = seed_id.split(".")[1].upper()
+        return [
+            listed
+            for listed in self._with_gain.get(station, ())
+            if listed != seed_id
+            and _could_be(seed_id, listed)
+            and len({r.split(".", 2)[2] for r in self._recorded[station] if _could_be(r, listed)})
+            == 1
+        ]
+
+    def _at(self, seed_id: str, time_s: float) -> list[Channel]:
+        epochs = self._index.at(seed_id, time_s)
+        latest_s = max((c.start_s for c in epochs if c.until_replaced), default=None)
+        return [c for c in epochs if not c.until_replaced or c.start_s == latest_s]
+
+    def epochs(self, seed_id: str, time_s: float, rate_hz: float) -> list[Channel]:
+        """This channel's metadata at this time, with a near miss if that is the only reading."""
+        own = self._at(seed_id, time_s)
+        if all(channel.response is None for channel in own):
+            others = [
+                [c for c in self._at(other, time_s) if isnan(c.rate_hz) or _at_rate(c, rate_hz)]
+                for other in self._near_misses(seed_id)
+            ]
+            if len(others := [epochs for epochs in others if epochs]) == 1:
+                own = own + others[0]
+        if any(_at_rate(channel, rate_hz) for channel in own):  # two sensors may share an id
+            own = [c for c in own if isnan(c.rate_hz) or _at_rate(c, rate_hz)]
+        return own
+
+    def _response(self, channel: Channel, rate_hz: float) -> Response | str:
+        try:
+            if channel.response is None and channel.sensitivity:
+                return from_sensitivity(channel.sensitivity, channel.seed_id.split(".")[3], rate_hz)
+            return evaluate(channel.response, rate_hz)
+        except Exception as error:  # evalresp raises many kinds
+            return f"in {channel.source} cannot be used: {str(error).rstrip('.')}"
+
+    def _missing(self, seed_id: str, sought: str, said: str) -> Rejected:
+        listed = list(self._with_gain.get(seed_id.split(".")[1].upper(), {}))
+        listed = [other for other in listed if other[-3:] == seed_id[-3:]] or listed
+        nearby = [c for other in listed for c in self._index.all[other][:4] if _has_gain(c)]
+        there = [f"{c.seed_id} {utc_text(c.start_s)} to {utc_text(c.end_s)}" for c in nearby[:4]]
+        hint = f"; SAC's idep says {said}, so set units if that is true" * bool(said)
+        held = ", ".join(there) or "none for it"
+        return Rejected(f"no response: sought {sought}; the metadata hold {held}{hint}")
+
+    def _compare(self, response: Response, stated: Sensitivity, name: str, sought: str) -> None:
+        ratio = 1.0
+        with suppress(InputError):  # a sensitivity in no unit of ground motion states nothing
+            ratio = self._ratio(response, stated)
+        if not 1 / _REFUSED < ratio < _REFUSED:
+            raise Rejected(
+                f"no response: that of {sought} gives {ratio:.3g} times its {stated.called} in "
+                f"{name}; correct one of them"
+            )
+        if not 1 / _REMARKED < ratio < _REMARKED:
+            what = f"Responses that miss their {stated.called} by 5 to 25% are used as they are"
+            self._remarks.append((what, sought.split()[0]))
+
+    def response(self, seed_id: str, time_s: float, rate_hz: float, shared: bool) -> Response:
+        """The response, or a rejection that names what was sought and what is there.
+
+        ``shared`` says that another sensor records under this id at the same time.
+        """
+        epochs, sought = self.epochs(seed_id, time_s, rate_hz), f"{seed_id} at {utc_text(time_s)}"
+        said = next((channel.samples_are for channel in epochs if channel.samples_are), "")
+        stating = [self._declared] if self._declared else list(filter(_has_gain, epochs))
+        if not stating:
+            raise self._missing(seed_id, sought, said)
+        channels = [channel for channel in stating if channel.response is not None] or stating
+        results = {channel: self._evaluate(channel, rate_hz) for channel in channels}
+        good = {channel: r for channel, r in results.items() if isinstance(r, Response)}
+        if not good:
+            raise Rejected(f"no response: that of {sought} {results[channels[0]]}")
+        channel, response = next(iter(good.items()))
+        if self._declared:
+            return response
+        if any(abs((r.log_gain - response.log_gain)[MID_BAND].real) > 0.1 for r in good.values()):
+            files = " and ".join(sorted({channel.source for channel in good}))
+            raise Rejected(f"no response: there are two for {sought}, in {files}; remove one")
+        if shared:
+            raise Rejected(f"no response: two sensors record as {sought}; give each its own code")
+        if said and self._units == "auto":
+            raise Rejected(
+                f"no response: SAC's idep says that the samples of {seed_id} are {said}, but "
+                f"{channel.source} has a response for it; set units to counts, or to their unit, "
+                "such as nm/s"
+            )
+        for other in stating:
+            if other.sensitivity:
+                self._compare(response, other.sensitivity, other.source, sought)
+        remarks = [(response.remark, seed_id)] * bool(response.remark)
+        if said:
+            remarks.append((f"Samples that SAC's idep calls {said} are taken as counts", seed_id))
+        if channel.seed_id != seed_id:
+            what = "Responses under another id are taken where no other reading is possible"
+            remarks.append((what, f"{channel.seed_id} for {seed_id}"))
+        self._remarks += remarks
+        return response

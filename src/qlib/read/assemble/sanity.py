@@ -1,0 +1,82 @@
+"""Notice catalogues that parse but cannot be right: metres for km, swapped coordinates."""
+
+import numpy as np
+from obspy.geodetics import degrees2kilometers, locations2degrees
+
+from qlib.base.arrays import Array
+from qlib.base.errors import InputError
+from qlib.read.assemble.arrivals import Arrivals
+from qlib.read.assemble.places import Places
+from qlib.read.model import Event, Place
+
+_DEEPEST_KM = 800
+_METRES = "Depths in {} look like metres, not km: {}. Divide by 1000, or head the column depth_m."
+_SWAPPED = "Latitude and longitude look swapped in {}: {}. Exchange the two columns."
+
+
+def _distance_km(events: Array, stations: Array, depth_km: Array | float) -> Array:
+    degrees = locations2degrees(events[..., 0], events[..., 1], stations[..., 0], stations[..., 1])
+    return np.hypot(degrees2kilometers(degrees), depth_km)
+
+
+def _where(items: list[Event] | list[Place]) -> Array:
+    return np.array([(item.latitude, item.longitude) for item in items])
+
+
+def _check_against_picks(rows: list[tuple[Event, Place, float]]) -> None:
+    events, stations = _where([row[0] for row in rows]), _where([row[1] for row in rows])
+    depth_km = np.nan_to_num([row[0].depth_km for row in rows], nan=10.0)
+    time_s = np.array([row[2] for row in rows])
+
+    def misfit_s(events: Array, stations: Array, depth_km: Array) -> float:
+        distance_km = _distance_km(events, stations, depth_km)
+        velocity_km_s = np.clip(np.median(distance_km / time_s), 4.5, 8.5)
+        return float(np.median(np.abs(time_s - distance_km / velocity_km_s)))
+
+    given_s = misfit_s(events, stations, depth_km)
+    event_file, station_file = rows[0][0].source, rows[0][1].source
+    for message, file, arguments in (
+        (_METRES, event_file, (events, stations, depth_km / 1000)),
+        (_SWAPPED, f"{event_file} or {station_file}", (events[:, ::-1], stations, depth_km)),
+        (_SWAPPED, f"{station_file} or {event_file}", (events, stations[:, ::-1], depth_km)),
+        (
+            _SWAPPED,
+            f"{event_file} and {station_file}",
+            (events[:, ::-1], stations[:, ::-1], depth_km),
+        ),
+    ):
+        other_s = misfit_s(*arguments)
+        if given_s > 1 and other_s < given_s / 5 and (len(rows) >= 8 or given_s > 10):
+            evidence = f"the picks miss by {given_s:.1f} s as given, and {other_s:.1f} s corrected"
+            raise InputError(message.format(file, evidence))
+
+
+def check_geometry(
+    events: list[Event], codes: set[tuple[str, str]], places: Places, arrivals: Arrivals
+) -> None:
+    """Raise InputError if another reading of the coordinates fits picks or stations far better."""
+    for event in events:
+        if event.depth_km > _DEEPEST_KM:
+            evidence = f"event {event.name} is at {event.depth_km:g}"
+            raise InputError(_METRES.format(event.source, evidence))
+    sample = events[:: max(1, len(events) // 100)]
+    rows = []
+    for event in sample:
+        for network, station in sorted(codes):
+            picked = arrivals.choose(event, network, station).times_s
+            p_time_s = picked.get("P", picked.get("S", 0) / 3**0.5)
+            if p_time_s > 0 and (place := places.find(network, station, event.time_s)):
+                rows.append((event, place, p_time_s))
+    if rows:
+        _check_against_picks(rows)
+    located = [place for code in sorted(codes) if (place := places.find(*code, events[0].time_s))]
+    if rows or not located:
+        return
+    sources, stations = _where(sample)[:, None], _where(located)[None]
+    given_km, swapped_km = (
+        np.median(_distance_km(where, stations, 0).min(axis=1))
+        for where in (sources, sources[..., ::-1])
+    )
+    if given_km > 700 and swapped_km < given_km / 5:
+        evidence = f"events lie {given_km:.0f} km from the stations, or {swapped_km:.0f} km swapped"
+        raise InputError(_SWAPPED.format(f"{sample[0].source} or {located[0].source}", evidence))

@@ -1,0 +1,216 @@
+"""Events and picks from QuakeML and from the other catalogue formats of ObsPy."""
+
+import csv
+import io
+import re
+import zipfile
+from collections import defaultdict
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lxml import etree
+
+from qlib.base.errors import InputError
+from qlib.read.formats.plugins import plugin
+from qlib.read.limits import METADATA_BYTES, require_size
+from qlib.read.model import Event, Found, Pick, or_nan, time_name
+from qlib.read.tables.entries import DELETED, require_place
+
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+
+class _Listed(NamedTuple):
+    """A pick as its catalogue lists it."""
+
+    id: str
+    pick: Pick
+    switched_off: bool
+
+
+# Pick id -> the phase that each of the origin's arrivals gives it, and whether it is weighted.
+_Arrivals = dict[str, list[tuple[str, bool]]]
+
+
+def _name(public_id: str) -> str:
+    """The last part of an id that tells events apart; empty if ObsPy made the id up."""
+    if query := re.search(r"(?:eventid|evid)=([^&;]+)", public_id, re.I):
+        return query[1]
+    name = public_id.rstrip("/").removesuffix("/event").rsplit("/", 1)[-1]
+    return "" if _UUID.fullmatch(name) else name
+
+
+def _add_event(
+    event: Event, status: str, picks: list[_Listed], arrivals: _Arrivals, found: Found
+) -> None:
+    """Add an event with the picks that its origin rests on, or all if it names none."""
+    name = event.name or time_name(event.time_s)
+    if DELETED.fullmatch(event.kind) or status == "rejected":
+        found.remarks.append(("Deleted events are left out", name))
+        found.unused_picks += ["of deleted events"] * len(picks)
+        return
+    try:
+        latitude, longitude = require_place(event.latitude, event.longitude)
+    except ValueError as error:
+        raise InputError(f"{event.source}, event {name}: {error}.") from None
+    if not event.name and found.events and found.events[-1].name.startswith(name):
+        name += f"_{len(found.events)}"  # another event in the same second
+    found.events.append(replace(event, name=name, latitude=latitude, longitude=longitude))
+    associated = any(listed.id in arrivals for listed in picks)
+    for listed in picks:
+        own = arrivals.get(listed.id, [])
+        if listed.switched_off or (own and not any(weighted for _, weighted in own)):
+            found.unused_picks.append("switched off")
+        elif associated and not own:
+            found.unused_picks.append("that the preferred origin does not use")
+        else:
+            phase = next((phase for phase, weighted in own if phase and weighted), "")
+            found.picks.append(replace(listed.pick, event=name, phase=phase or listed.pick.phase))
+
+
+def _add_unlocated(name: str, source: str, picks: int, found: Found) -> None:
+    found.remarks.append(("Events without a located origin are left out", name or source))
+    found.unused_picks += ["of events without an origin"] * picks
+
+
+def _text(element: Any, path: str) -> str:
+    return (element.findtext("/".join("{*}" + tag for tag in path.split("/"))) or "").strip()
+
+
+def _time_s(element: Any) -> float:
+    moment = datetime.fromisoformat(_text(element, "time/value"))
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _preferred(event: Any, tag: str) -> Any:
+    wanted = _text(event, f"preferred{tag.capitalize()}ID")
+
+    def rank(candidate: Any) -> tuple[bool, ...]:
+        rejected = _text(candidate, "evaluationStatus") == "rejected"
+        # A centroid lies seconds after the hypocentre, from which travel times count.
+        return _text(candidate, "type") == "centroid", candidate.get("publicID") != wanted, rejected
+
+    return min(event.findall("{*}" + tag), key=rank, default=None)
+
+
+def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
+    name, origin = _name(event.get("publicID", "")), _preferred(event, "origin")
+    picks = []
+    for pick in event.iterfind("{*}pick"):
+        if (codes := pick.find("{*}waveformID")) is not None and _text(pick, "time/value"):
+            where = codes.get("networkCode", ""), codes.get("stationCode", "")
+            automatic = _text(pick, "evaluationMode") == "automatic"
+            own = Pick(
+                "", *where, _text(pick, "phaseHint"), _time_s(pick), source, False, "", automatic
+            )
+            off = _text(pick, "evaluationStatus") == "rejected"
+            off |= pick.findtext("{*}nordic_pick_weight") == "4"
+            picks.append(_Listed(pick.get("publicID"), own, off))
+    needed = ("time", "latitude", "longitude")
+    if origin is None or not all(_text(origin, f"{tag}/value") for tag in needed):
+        _add_unlocated(name, source, len(picks), found)
+        return
+    arrivals: _Arrivals = defaultdict(list)
+    for arrival in origin.iterfind("{*}arrival"):
+        weighted = or_nan(_text(arrival, "timeWeight")) != 0
+        arrivals[_text(arrival, "pickID")].append((_text(arrival, "phase"), weighted))
+    size = _preferred(event, "magnitude")
+    located = Event(
+        name,
+        _time_s(origin),
+        float(_text(origin, "latitude/value")),
+        float(_text(origin, "longitude/value")),
+        or_nan(_text(origin, "depth/value")) / 1000,
+        or_nan(None if size is None else _text(size, "mag/value")),
+        _text(event, "type") or "earthquake",
+        source=source,
+    )
+    _add_event(located, _text(origin, "evaluationStatus"), picks, arrivals, found)
+
+
+def add_quakeml(path: Path, source: str, found: Found) -> None:
+    """Stream a QuakeML file: ObsPy's objects cost too much time and memory for a large bulletin."""
+    with path.open("rb") as file:
+        for _, event in etree.iterparse(file, tag="{*}event", resolve_entities=False):
+            _add_quakeml_event(event, source, found)
+            event.clear()
+
+
+def _obspy_picks(event: Any, source: str) -> list[_Listed]:
+    picks = []
+    for pick in (pick for pick in event.picks if pick.waveform_id and pick.time):
+        codes = pick.waveform_id.network_code or "", pick.waveform_id.station_code or ""
+        phase, automatic = str(pick.phase_hint or ""), pick.evaluation_mode == "automatic"
+        own = Pick("", *codes, phase, pick.time.timestamp, source, automatic=automatic)
+        weight = str(getattr(pick, "extra", {}).get("nordic_pick_weight", {}).get("value", ""))
+        off = pick.evaluation_status == "rejected" or weight.strip() == "4"
+        picks.append(_Listed(str(pick.resource_id), own, off))
+    return picks
+
+
+def _add_obspy_event(
+    event: Any, picks: list[_Listed], format: str, source: str, found: Found
+) -> None:
+    name, preferred = _name(str(event.resource_id)), event.preferred_origin()
+    origin = min(
+        (o for o in event.origins if None not in (o.time, o.latitude, o.longitude)),
+        key=lambda o: (o.origin_type == "centroid", o is not preferred),
+        default=None,
+    )
+    if origin is None:
+        _add_unlocated(name, source, len(picks), found)
+        return
+    arrivals: _Arrivals = defaultdict(list)
+    # An S-file has one list of picks, and ObsPy makes arrivals only of those with a residual.
+    for arrival in origin.arrivals if format != "NORDIC" else ():
+        arrivals[str(arrival.pick_id)].append((str(arrival.phase or ""), arrival.time_weight != 0))
+    size = event.preferred_magnitude() or (event.magnitudes or [None])[0]
+    located = Event(
+        name,
+        origin.time.timestamp,
+        float(origin.latitude),
+        float(origin.longitude),
+        or_nan(origin.depth) / 1000,
+        or_nan(size.mag if size else None),
+        str(event.event_type or "earthquake"),
+        source=source,
+    )
+    _add_event(located, str(origin.evaluation_status), picks, arrivals, found)
+
+
+def _csz_picks(text: str, origin_time: Any, source: str) -> list[_Listed]:
+    picks = []
+    for row in (row for row in csv.DictReader(io.StringIO(text)) if row["seedid"]):
+        network, station = codes[:2] if len(codes := row["seedid"].split(".")) == 4 else ("", "")
+        time_s = (origin_time + float(row["time"])).timestamp
+        own = Pick("", network, station, row["phase"], time_s, source)
+        picks.append(_Listed("", own, float(row["weight"]) == 0))
+    return picks
+
+
+def _add_csz(path: Path, source: str, found: Found) -> None:
+    """ObsPy reads the table of events. Its objects for the picks would take most of the time."""
+    with zipfile.ZipFile(path) as archive:
+        sizes = {member.filename: member.file_size for member in archive.infolist()}
+        require_size(sum(sizes.values()), METADATA_BYTES, source, "a catalogue, unpacked")
+        table = io.StringIO(archive.read("events.csv").decode())
+        for event in plugin("event", "CSV", "readFormat")(table):
+            name = f"picks_{str(event.resource_id).split('/')[-1]}.csv"
+            text = archive.read(name).decode() if name in sizes else ""
+            picks = _csz_picks(text, event.origins[0].time, source)
+            _add_obspy_event(event, picks, "CSZ", source, found)
+
+
+def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
+    """Read Nordic, hypoDD and the rest through ObsPy."""
+    if format == "CSZ":
+        return _add_csz(path, source, found)
+    if format == "NLLOC_HYP" and re.search(rb"(?m)^TRANSFORM +NONE", text := path.read_bytes()):
+        value = (re.findall(rb" Lat +(\S+)", text) or [b"its Lat"])[0].decode()
+        raise InputError(
+            f"{source}: {value} is no latitude, since under TRANSFORM NONE NonLinLoc gives grid "
+            "kilometres. Give the origins in degrees in events.csv, and take this file out."
+        )
+    for event in plugin("event", format, "readFormat")(str(path)):
+        _add_obspy_event(event, _obspy_picks(event, source), format, source, found)

@@ -1,0 +1,177 @@
+"""Positions, orientations and responses from station metadata files."""
+
+import re
+from dataclasses import replace
+from math import inf, isnan, nan
+from pathlib import Path
+from typing import Any
+
+from obspy import UTCDateTime
+
+from qlib.read.formats.plugins import plugin
+from qlib.read.model import (
+    Channel,
+    Found,
+    Place,
+    PolesZeros,
+    Sensitivity,
+    first_known,
+    or_nan,
+    sensor_of,
+)
+from qlib.read.text import decode
+
+_MOST_ROOTS = 200
+_PZ_KEYS = (
+    "NETWORK|STATION|LOCATION|CHANNEL|COMPONENT|START|END|LATITUDE|LONGITUDE|ELEVATION|DEPTH|"
+    "AZIMUTH|(?:IN|OUT)PUT[ _]UNITS?|SENSITIVITY"
+)
+_PZ_NAMES = (
+    r"SAC_PZs_(?P<NETWORK>[^_]*)_(?P<STATION>[^_]+)_(?P<CHANNEL>[^_]+)(_(?P<LOCATION>\w\w)(_|$))?",
+    r"(SAC_?PZs?\.)?(?P<NETWORK>\w{0,2})\.(?P<STATION>\w+)\.(?P<LOCATION>[\w-]{0,2})\."
+    r"(?P<CHANNEL>\w{3})\b",
+)
+
+
+def _epoch(node: Any) -> tuple[float, float]:
+    start, end = node.start_date, node.end_date
+    return start.timestamp if start else -inf, end.timestamp if end else inf
+
+
+def _sensor_place(channel: Any, station: Place, seed_id: str) -> Place:
+    """A channel's own position. Zeros, and a copy of the station's height, are placeholders."""
+    where = float(channel.latitude), float(channel.longitude)
+    latitude, longitude = where if any(where) else (station.latitude, station.longitude)
+    elevation_m = _metres(channel.elevation)
+    if not elevation_m or not abs(elevation_m - station.elevation_m) >= 1:
+        elevation_m = first_known(station.elevation_m, elevation_m) - _burial_m(channel)
+    start_s, end_s = _epoch(channel)
+    return replace(
+        station, latitude=latitude, longitude=longitude, elevation_m=elevation_m, start_s=start_s,
+        end_s=end_s, sensor=sensor_of(seed_id),
+    )  # fmt: skip
+
+
+def _metres(value: Any) -> float:
+    return or_nan(value) if abs(or_nan(value)) < 11_000 else nan  # 123456 stands for unknown
+
+
+def _burial_m(channel: Any) -> float:
+    return first_known(_metres(channel.depth), 0.0)
+
+
+def _gain(channel: Any) -> tuple[Any, Sensitivity | None]:
+    """A channel's stages and its stated sensitivity, where it has them."""
+    response = channel.response
+    overall, stated = response and response.instrument_sensitivity, None
+    if overall and overall.value:
+        units = overall.input_units or "", "stated sensitivity", overall.output_units or ""
+        stated = Sensitivity(abs(overall.value), or_nan(overall.frequency), *units)
+    return response if response and response.response_stages else None, stated
+
+
+def add_inventory(path: Path, format: str, source: str, found: Found) -> None:
+    """Read StationXML, SEED, RESP and the rest through ObsPy."""
+    inventory = plugin("inventory", format, "readFormat")(str(path))
+    found.synthetic |= "synthetic" in str(inventory.source).lower()
+    located = format != "RESP"  # RESP has no geometry, and ObsPy fills in zeros
+    for network in inventory:
+        for station in network:
+            codes = network.code, station.code
+            where = float(station.latitude), float(station.longitude)
+            place = Place(
+                *codes, *where, source, *_epoch(station), False, _metres(station.elevation)
+            )
+            places = [place]
+            for channel in station:
+                seed_id = ".".join((*codes, channel.location_code.strip("- "), channel.code))
+                angles = (channel.azimuth, channel.dip) if located else (None, None)
+                found.channels.append(
+                    Channel(
+                        seed_id, source, *_epoch(channel), or_nan(angles[0]), or_nan(angles[1]),
+                        _burial_m(channel), *_gain(channel), or_nan(channel.sample_rate or None),
+                    )
+                )  # fmt: skip
+                places.append(_sensor_place(channel, place, seed_id))
+            found.places += dict.fromkeys(places) if located else ()
+
+
+def _header(block: str) -> dict[str, str]:
+    """A pole-zero header's values, which a colon may or may not set off."""
+    pattern = rf"(?im)^[ \t]*[*#]+[ \t]*({_PZ_KEYS})\b[ \t]*(?:\(\w+\))?[ \t]*[:=]?[ \t]*(.*?)\s*$"
+    header = {re.sub("[ _]", "", k.upper()).rstrip("S"): v for k, v in re.findall(pattern, block)}
+    header = {key: "" if value == "None" else value for key, value in header.items()}
+    return {"CHANNEL": header.get("COMPONENT", "")} | header
+
+
+def _leading_number(text: str) -> float:
+    match = re.match(r"[+-]?\d+\.?\d*(e[+-]?\d+)?", text, re.I)
+    return float(match[0]) if match else nan
+
+
+def _add_pole_zero_block(block: str, name: str, source: str, found: Found) -> None:
+    header = _header(block)
+    if not re.fullmatch(r"[\w-]+", header.get("STATION", "")):
+        match = next(filter(None, (re.match(pattern, name, re.I) for pattern in _PZ_NAMES)), None)
+        if not match:
+            raise ValueError("it names no channel; call it SACPZ.NET.STA.LOC.CHA")
+        header |= match.groupdict("")
+    roots: dict[str, list[complex]] = {"ZEROS": [], "POLES": []}
+    counts, section, constant = {"ZEROS": 0, "POLES": 0}, "", nan
+    for words in (line.upper().split() for line in block.split("\n")):
+        if not words or words[0][0] in "*#":
+            continue
+        if words[0] in roots:
+            section = words[0]
+            counts[section] = int(words[1])
+        elif words[0] == "CONSTANT":
+            constant = float(words[1])
+        else:
+            roots[section].append(complex(float(words[0]), float(words[1])))
+    for section, count in counts.items():
+        if not len(roots[section]) <= count <= _MOST_ROOTS:
+            raise ValueError(f"it declares {count} {section} and lists {len(roots[section])}")
+        roots[section] += [0j] * (count - len(roots[section]))  # SAC omits roots at the origin
+    if not 0 < abs(constant) < inf:
+        raise ValueError("its CONSTANT is missing or zero")
+    codes = [header.get(key, "").strip("-_ ") for key in ("NETWORK", "STATION", "LOCATION")]
+    start_s, end_s = (
+        UTCDateTime(header[key]).timestamp if header.get(key, "")[:1].isdigit() else unknown
+        for key, unknown in (("START", -inf), ("END", inf))
+    )
+    units = (header.get("INPUTUNIT") or "M").split()[0], header.get("OUTPUTUNIT", "")
+    response = PolesZeros(tuple(roots["POLES"]), tuple(roots["ZEROS"]), constant, *units)
+    seed_id = ".".join((*codes, header["CHANNEL"]))
+    value = {key: _leading_number(text) for key, text in header.items()}
+    per = re.search(r"\((.+)\)", header.get("SENSITIVITY", ""))
+    stated = Sensitivity(abs(value["SENSITIVITY"]), nan, per[1]) if per else None
+    burial_m = first_known(_metres(value.get("DEPTH")), 0.0)
+    # DIP is skipped: writers differ on whether it counts from the horizontal or the vertical.
+    angles = value.get("AZIMUTH", nan), nan
+    found.channels.append(
+        Channel(seed_id, source, start_s, end_s, *angles, burial_m, response, stated)
+    )
+    where = value.get("LATITUDE", nan), value.get("LONGITUDE", nan)
+    sensor = _metres(value.get("ELEVATION")), sensor_of(seed_id)
+    if not isnan(sum(where)):
+        found.places.append(
+            Place(codes[0], codes[1], *where, source, start_s, end_s, True, *sensor)
+        )
+
+
+def add_pole_zero(path: Path, source: str, found: Found) -> None:
+    """Read a SAC pole-zero file, which may hold several channels or epochs."""
+    text = decode(path.read_bytes())
+    # A block runs from its comments through its numbers, in whatever order those come.
+    blocks = re.findall(r"(?:^[ \t]*(?:[*#].*)?\n)*(?:^[ \t]*[^*#\s].*\n\s*?)+", text + "\n", re.M)
+    merged: list[str] = []
+    for block in blocks:
+        keywords = [
+            set(re.findall("ZEROS|POLES|CONSTANT", b.upper())) for b in (block, *merged[-1:])
+        ]
+        if merged and not keywords[0] & keywords[1]:
+            merged[-1] += block
+        else:
+            merged.append(block)
+    for block in merged:
+        _add_pole_zero_block(block, path.name, source, found)

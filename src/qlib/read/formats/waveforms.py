@@ -1,0 +1,150 @@
+"""Index waveform files by their headers, and decode a stretch of time on demand."""
+
+import hashlib
+import io
+import re
+import struct
+import threading
+import warnings
+from pathlib import Path
+from typing import Any
+
+from obspy import UTCDateTime
+
+from qlib.base.paths import file_stamp
+from qlib.read.formats.headers import add_header, instrument_of, seed_id_of
+from qlib.read.formats.plugins import plugin
+from qlib.read.model import Found, Segment
+
+_KEPT_BYTES = 120_000_000
+_DECODE_WHOLE_BYTES = 200_000  # below this, selecting records costs more than it saves
+_SAC_FOOTER = ("delta", "b", "e", "o", "a", *(f"t{i}" for i in range(10)))
+# ObsPy hands libmseed process-wide callbacks, which a second thread would free while in use.
+_DECODING = threading.Lock()
+
+
+class _Kept:
+    """Samples of small files, kept from indexing until first used, within a fixed budget.
+
+    Opening such a file costs more than decoding it, so it is opened once where there is room.
+    """
+
+    def __init__(self) -> None:
+        self._files: dict[Path, tuple[tuple[int, int], list[Any]]] = {}
+        self.room_bytes = 0
+
+    def reset(self) -> None:
+        self._files, self.room_bytes = {}, _KEPT_BYTES
+
+    def put(self, path: Path, stamp: tuple[int, int], traces: list[Any]) -> None:
+        self._files[path] = stamp, traces
+        self.room_bytes -= sum(trace.data.nbytes + 4000 for trace in traces)
+
+    def take(self, path: Path) -> list[Any]:
+        stamp, traces = self._files.pop(path, (None, []))
+        return traces if traces and stamp == file_stamp(path) else []
+
+
+KEPT = _Kept()
+
+
+def sac_byte_order(head: bytes) -> str:
+    """The struct prefix under which these bytes are a SAC header; empty if they are none."""
+    for order in "<>" if len(head) >= 632 else "":
+        version, kind = (struct.unpack_from(f"{order}i", head, at)[0] for at in (304, 340))
+        if version in (6, 7) and kind in (1, -12345):
+            return order
+    return ""
+
+
+def _require_claim_fits(path: Path, format: str) -> None:
+    """Refuse a header that promises more samples than the file could hold."""
+    size = path.stat().st_size
+    if format == "SAC":
+        with path.open("rb") as file:
+            head = file.read(632)
+        if not (order := sac_byte_order(head)):
+            raise ValueError("its SAC header is cut short or damaged")
+        claims, room = [struct.unpack_from(f"{order}i", head, 316)[0]], (size - 632) // 4
+    elif format == "GSE2":
+        counts = re.findall(rb"(?m)^WID2.{44}(.{8})", path.read_bytes())
+        claims, room = [int(count) for count in counts], size
+    else:
+        return
+    if not all(0 < claim <= room for claim in claims):
+        raise ValueError(
+            f"truncated or damaged: its header claims {max(claims)} samples in {size} bytes"
+        )
+
+
+def _read_sac(path: Path) -> list[Any]:
+    """Version 7 repeats its times in a footer of doubles, which ObsPy does not expect."""
+    content, read = bytearray(path.read_bytes()), plugin("waveform", "SAC", "readFormat")
+    order = sac_byte_order(bytes(content[:632]))
+    version, count = (struct.unpack_from(f"{order}i", content, at)[0] for at in (304, 316))
+    end = 632 + 4 * count
+    struct.pack_into(f"{order}i", content, 304, 6)
+    (trace,) = read(io.BytesIO(content[:end]))
+    if version == 7 and len(content) >= end + 22 * 8:
+        sac = trace.stats.sac
+        exact = dict(zip(_SAC_FOOTER, struct.unpack_from(f"{order}22d", content, end)))
+        # A program that edits only the header leaves the footer out of date.
+        exact = {k: v for k, v in exact.items() if k in sac and abs(v - sac[k]) <= 1e-6 * abs(v)}
+        trace.stats.starttime += exact["b"] - float(sac.b) if "b" in exact else 0
+        sac.update(exact)
+    return [trace]
+
+
+def _read(path: Path, format: str, **options: Any) -> list[Any]:
+    # ObsPy maps a named file into memory, which is slow for a small one.
+    small = format == "MSEED" and path.stat().st_size <= _DECODE_WHOLE_BYTES
+    source = bytearray(path.read_bytes()) if small else str(path)
+    with _DECODING, warnings.catch_warnings(action="ignore"):
+        if format == "SAC":
+            return _read_sac(path)
+        return list(plugin("waveform", format, "readFormat")(source, **options))
+
+
+def decode(path: Path, format: str, span_s: tuple[float, float] | None = None) -> list[Any]:
+    """The traces of a file; of a large miniSEED file, only the records within the span."""
+    if kept := KEPT.take(path):
+        return kept
+    _require_claim_fits(path, format)
+    options = {}
+    if format == "MSEED" and span_s and path.stat().st_size > _DECODE_WHOLE_BYTES:
+        options = {"starttime": UTCDateTime(span_s[0]), "endtime": UTCDateTime(span_s[1])}
+    return _read(path, format, **options)
+
+
+def index_waveforms(path: Path, format: str, digest: str, source: str, found: Found) -> str:
+    """Add a file's segments and header metadata. Returns a remark on damage, if there is any."""
+    stamp, remark = file_stamp(path), ""
+    keep = stamp[0] <= _DECODE_WHOLE_BYTES and KEPT.room_bytes > 0
+    if format == "MSEED":
+        try:
+            traces = _read(path, format, headonly=not keep)
+        except Exception:  # damaged samples are reported later, by the records that need them
+            traces, keep = _read(path, format, headonly=True), False
+        if traces and stamp[0] % min(trace.stats.mseed.record_length for trace in traces):
+            remark = "truncated: it ends inside a data record; the whole records are used"
+    else:
+        traces = decode(path, format)
+        if format != "SAC":  # some formats keep their samples in a second file
+            samples = b"".join(trace.data.tobytes() for trace in traces)
+            digest = hashlib.sha256(digest.encode() + samples).hexdigest()
+    traces = [trace for trace in traces if trace.stats.npts and trace.stats.sampling_rate > 0]
+    if not traces:
+        raise ValueError("truncated or empty: it holds no samples")
+    if keep:
+        KEPT.put(path, stamp, traces)
+    for trace in traces:
+        stats = trace.stats
+        span_s = stats.starttime.timestamp, stats.endtime.timestamp
+        seed_id, rate_hz = seed_id_of(trace), round(stats.sampling_rate, 5)
+        file = path, path.name, stamp, format, digest
+        found.segments.append(
+            Segment(*file, seed_id, *span_s, rate_hz, instrument_of(trace), source)
+        )
+        if format != "MSEED":
+            add_header(trace, source, found)
+    return remark

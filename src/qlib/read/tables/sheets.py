@@ -1,0 +1,190 @@
+"""Find the heading and the rows of a table in a text file or a workbook."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any
+
+from qlib.base.errors import InputError
+from qlib.read.limits import TABLE_BYTES, require_size
+from qlib.read.tables.headings import HEADINGS, Heading, plain_heading, read_heading
+from qlib.read.text import decode
+
+_HEADING_WITHIN_ROWS = 40
+_SEPARATORS = "\t;|, "
+Grid = list[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table's rows, each with its line number and under standard names."""
+
+    heading: Heading
+    source: str
+    rows: list[tuple[int, dict[str, str]]]
+    unused: list[str]
+    ragged: list[tuple[int, str]]  # lines whose cells do not match the heading, and how
+
+
+def _ours(cells: list[str]) -> Heading | None:
+    heading = read_heading(cells)
+    return heading if heading.kinds() else None
+
+
+def _sheet(
+    grid: Grid, source: str, every_cell: bool, read: Callable[[list[str]], Heading | None]
+) -> Sheet | None:
+    for at, (line, names) in enumerate(grid[:_HEADING_WITHIN_ROWS]):
+        if not (heading := read(names)):
+            continue
+        if heading.twice:
+            raise ValueError(f"line {line}: two columns are {heading.twice[0]!r}")
+        rows, ragged = [], []
+        for line, cells in grid[at + 1 :]:
+            if not any(cells) or cells[0].startswith("#") or cells == names:
+                continue
+            if any(cells[len(names) :]) or (every_cell and len(cells) < len(names)):
+                cure = "Separate the cells with semicolons or tabs, or quote those with a comma"
+                ragged.append((line, f"{len(cells)} cells under {len(names)} headings. {cure}"))
+                continue
+            cells = cells + [""] * len(names)
+            rows.append((line, {name: cells[index] for name, index in heading.columns.items()}))
+        unused = [
+            cell for i, cell in enumerate(names) if cell and i not in heading.columns.values()
+        ]
+        return Sheet(heading, source, rows, unused, ragged)
+    return None
+
+
+def _nearest_miss(grids: list[Grid], source: str) -> str:
+    """Which heading the likeliest table lacks; empty if nothing looks like a heading."""
+    headings = [read_heading(cells) for grid in grids for _, cells in grid[:_HEADING_WITHIN_ROWS]]
+    best = max(headings, key=lambda heading: len(heading.columns), default=None)
+    if not best or len(best.columns) < 2:
+        return ""
+    named = [kind for kind in HEADINGS if kind[:-1] in source.rsplit("/", 1)[-1].lower()]
+    kind = min(named or HEADINGS, key=lambda kind: len(best.lacks(kind)))
+    return f"as a table of {kind} it lacks the heading {' and '.join(best.lacks(kind))}"
+
+
+def _split(text: str, separator: str) -> Grid:
+    if separator == " ":
+        text = re.sub(r"(\d{4}-\d\d-\d\d) +(\d\d?:)", r"\1T\2", text)
+        text = re.sub(r"(?m)^ *#? *(?=\w.*\blat)|^ +| +$", "", text, flags=re.I)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    return [(reader.line_num, [_unwrap(cell) for cell in cells]) for cells in reader]
+
+
+def _unwrap(cell: str) -> str:
+    """Strip the ="007" and '007 with which spreadsheets protect text."""
+    return re.sub(r'^="(.*)"$|^\'(.*?)\'?$', lambda m: m[1] or m[2] or "", cell.strip())
+
+
+def _heads(text: str) -> dict[str, Grid]:
+    head, grids = "\n".join(text[:65536].split("\n")[:_HEADING_WITHIN_ROWS]), {}
+    for separator in _SEPARATORS:
+        with suppress(csv.Error):
+            grids[separator] = _split(head, separator)
+    return grids
+
+
+def separator_of(text: str, read: Callable[[list[str]], Heading | None] = _ours) -> str:
+    """The separator under which the text has a known heading; empty if none does."""
+    for separator, grid in _heads(text).items():
+        if any(read(cells) for _, cells in grid):
+            return separator
+    return ""
+
+
+def missing_heading(text: str, source: str) -> str:
+    """Why a text that has some of our headings is no table; empty if it has none."""
+    return _nearest_miss(list(_heads(text).values()), source)
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime | time):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else _unwrap(str(value))
+
+
+def read_sheets(
+    path: Path, source: str, read: Callable[[list[str]], Heading | None] = _ours
+) -> list[Sheet]:
+    """Each table of a text file or workbook whose heading ``read`` accepts; else ValueError."""
+    require_size(path.stat().st_size, TABLE_BYTES, source, "a table")
+    if zipfile.is_zipfile(path):
+        grids, separator = _pages(path, source), ""
+    else:
+        text = decode(path.read_bytes())
+        separator = separator_of(text, read) or ","
+        try:
+            grids = {source: _split(text, separator)}
+        except csv.Error as error:
+            raise ValueError(f"{error}; look for a quote that is not closed") from None
+    sheets = [
+        sheet
+        for name, grid in grids.items()
+        if (sheet := _sheet(grid, name, separator == " ", read))
+    ]
+    if not sheets:
+        why = _nearest_miss(list(grids.values()), source)
+        raise ValueError(why or "no sheet has the headings of an events, stations or picks table")
+    return sheets
+
+
+def _pages(path: Path, source: str) -> dict[str, Grid]:
+    import openpyxl  # slow to import, and rarely needed
+
+    with zipfile.ZipFile(path) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    require_size(unpacked, TABLE_BYTES, source, "a workbook, unpacked")
+    grids = {}
+    with path.open("rb") as file:
+        for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            page.reset_dimensions()
+            cells = ([_cell_text(value) for value in row] for row in page.values)
+            grids[f"{source} [{page.title}]"] = list(enumerate(cells, 1))
+    return grids
+
+
+def read_named(
+    path: Path, aliases: Mapping[str, str], needed: Collection[str], chosen: Mapping[str, str]
+) -> Sheet:
+    """The one table of a file that a user has named, such as a table of amplitudes.
+
+    ``aliases`` are the usual headings of each column, and ``chosen`` those that the user gave.
+    """
+    wanted = {name: usual.split() for name, usual in aliases.items()}
+    wanted |= {name: [plain_heading(heading)] for name, heading in chosen.items()}
+    lacking = [list(needed)]
+
+    def read(cells: list[str]) -> Heading | None:
+        names = list(map(plain_heading, cells))
+        found = {
+            name: [names.index(h) for h in usual if h in names] for name, usual in wanted.items()
+        }
+        columns = {name: at[0] for name, at in found.items() if at}
+        lacking.append([name for name in dict.fromkeys([*needed, *chosen]) if name not in columns])
+        twice = [cells[i] for i in columns.values() if names.count(names[i]) > 1]
+        return None if lacking[-1] else Heading(columns, {}, twice)
+
+    try:
+        sheet = read_sheets(path, path.name, read)[0]
+    except (OSError, ValueError, KeyError) as error:
+        if isinstance(error, InputError):
+            raise
+        missing = min(lacking, key=len)
+        headings = " and ".join(chosen.get(name, name) for name in missing)
+        cause = f"it lacks the heading {headings}" if missing and len(lacking) > 1 else error
+        raise InputError(f"{path} cannot be read: {getattr(cause, 'strerror', cause)}.") from None
+    if sheet.ragged:
+        raise InputError("{}, line {}: {}.".format(sheet.source, *sheet.ragged[0]))
+    return sheet

@@ -1,0 +1,187 @@
+"""The project's own rules."""
+
+import ast
+import inspect
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import qlib
+from qlib.base.parameters import parameters_of
+
+ROOT = Path(__file__).parents[2]
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+REQUIRED = sum(
+    PYPROJECT["project"]["optional-dependencies"].values(), PYPROJECT["project"]["dependencies"]
+)
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+MAY_IMPORT = {
+    "base": "",
+    "read": "",
+    "records": "read",
+    "measuring": "read records",
+    "transfer": "",
+    "estimate": "transfer",
+    "simulate": "",
+    "published": "estimate",
+    "plot": "read records measuring transfer estimate",
+    "save": "read records measuring estimate",
+    "explore": "read records measuring estimate plot save",
+    "fetch": "read",
+    "codanorm": "read records measuring estimate plot",
+}
+
+
+def imports(stage):
+    for path in (ROOT / "src" / "qlib" / stage).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("stage", MAY_IMPORT)
+def test_imports_point_backwards(stage):
+    used = {name.split(".")[1] for name in imports(stage) if name.startswith("qlib.")}
+    assert used <= {"base", stage, *MAY_IMPORT[stage].split()}
+
+
+def test_estimators_do_without_obspy():
+    assert not [name for name in imports("estimate") if name.startswith("obspy")]
+
+
+def test_environment_yml_lists_what_pyproject_does():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert sorted(environment["dependencies"][-1]["pip"]) == sorted(REQUIRED)
+
+
+def test_every_requirement_is_pinned_to_a_version_that_it_allows():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = {
+        canonicalize_name(name): version
+        for name, version in (line.split("==") for line in lines if not line.startswith("#"))
+    }
+    for requirement in map(Requirement, REQUIRED):
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_are_small_bundled_and_free_of_local_paths(path):
+    text = path.read_text(encoding="utf-8")
+    assert len(text.encode()) < 2_000_000
+    assert not re.search(r'[ "\'(]/(home|tmp|Users|root|usr)/|site-packages|"stderr"', text)
+    assert str(ROOT) + "/" not in text
+    assert (
+        f"notebooks/{path.name}"
+        in PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    )
+
+
+def make(*arguments, cwd=ROOT):
+    return subprocess.run(
+        ["make", "--no-print-directory", *arguments],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        env={"PATH": os.environ["PATH"]},
+    )
+
+
+def test_make_reruns_only_what_is_out_of_date(tmp_path):
+    for name in (
+        "Makefile",
+        "pyproject.toml",
+        "constraints.txt",
+        "notebooks",
+        "src",
+        "data/published",
+        "data/datasets.toml",
+        "tools",
+    ):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("results"))
+        else:
+            shutil.copy(ROOT / name, tmp_path / name)
+    runs = re.findall(r"qlib run .* --out (.*)", make("-n", cwd=tmp_path).stdout)
+    assert len(runs) == 2 * len(NOTEBOOKS)
+    for folder in [".venv", *runs]:
+        (tmp_path / folder).mkdir(parents=True)
+    make("-t", cwd=tmp_path)
+    assert make("-q", cwd=tmp_path).returncode == 0
+    os.utime(tmp_path / "notebooks" / "baikal.ipynb", (time.time() + 5,) * 2)
+    assert re.findall(r"qlib run (\w+)", make("-n", cwd=tmp_path).stdout) == ["baikal"] * 2
+
+
+@pytest.mark.parametrize(
+    ("study", "owners"),
+    [
+        ("slovenia", [qlib.s_decay, qlib.s_decay_by_event, qlib.SDecay]),
+        (
+            "virginia",
+            [qlib.lg_decay, qlib.lg_two_station, qlib.coda_q, qlib.LgDecay, qlib.CodaSpectral],
+        ),
+        ("baikal", [qlib.coda_norm, qlib.CodaNormS]),
+        ("ionian", [qlib.moments, qlib.generalised_inversion, qlib.CodaFactorisation]),
+        ("scattering", [qlib.scattering, qlib.Envelopes, qlib.sources_and_sites]),
+        ("compare", [qlib.estimate_q, qlib.q_recipes]),
+    ],
+)
+def test_a_notebooks_defaults_are_the_librarys(study, owners):
+    declared, compared = parameters_of(ROOT / "notebooks" / f"{study}.ipynb"), 0
+    for owner in owners:
+        for name, parameter in inspect.signature(owner).parameters.items():
+            name = (
+                f"coda_{name}"
+                if owner is qlib.CodaSpectral and f"coda_{name}" in declared
+                else name
+            )
+            if name in declared and parameter.default not in (math.inf, None, ()):
+                assert json.loads(json.dumps(parameter.default)) == declared[name].default, name
+                compared += 1
+    assert compared >= 5
+
+
+def test_make_refuses_another_python_and_rebuilds_a_broken_environment(tmp_path):
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / ".venv" / "bin").mkdir(parents=True)
+    (tmp_path / ".venv" / "bin" / "python").symlink_to(tmp_path / "gone")
+    (tmp_path / ".venv" / ".qlib-installed").touch()
+    pretend = "import sys; sys.version_info = (3, 15, 0); exec(sys.argv[2])"
+    (tmp_path / "future.py").write_text(pretend)
+    done = make("install", f"PYTHON={sys.executable} future.py", cwd=tmp_path)
+    assert done.returncode and "needs Python 3.11 to 3.14, and this is 3.15" in done.stderr
+    assert "venv --clear" in make("-n", "install", cwd=tmp_path).stdout
+
+
+def test_parallel_make_gives_each_run_one_core():
+    target = "results/compare/twin/run.json"
+    assert "--jobs 1" in make("-nB", "-j2", target).stdout
+    assert "--jobs" not in make("-nB", target).stdout
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import qlib",
+        "from qlib.commands.main import main; main(['run', 'compare', '-p', 'x', '1'])",
+    ],
+)
+def test_nothing_heavy_is_imported_before_it_is_used(code):
+    heavy = "{'numpy', 'pandas', 'matplotlib', 'obspy', 'papermill'} & set(sys.modules)"
+    command = [sys.executable, "-c", f"import sys; {code}; print({heavy})"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout.strip() == "set()"
