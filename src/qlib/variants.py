@@ -1,6 +1,5 @@
 """How each method's Q moves with the analyst's choices."""
 
-import hashlib
 import inspect
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qlib.base import cache as disk
-from qlib.base.measurements import Measurements, content_digest, usable
+from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS
-from qlib.base.paths import code_digest
-from qlib.compare import estimate_q, own_options
+from qlib.base.rejections import reject, usable
+from qlib.compare import estimate_q
 from qlib.estimate.q.coda import coda_q_by
-from qlib.estimate.result import Q_COLUMNS, QResult, labelled_rows, reject
+from qlib.estimate.result import Q_COLUMNS, QResult, labelled_rows
 
 _SPREADING_STEP = 0.25
 _STRONG_SNR = 10
@@ -64,17 +62,6 @@ def _refits(
     return varied, labelled_rows(bands.assign(variant=labels), {"choice": "lapse time"})
 
 
-def _cached_refits(
-    measured: Measurements, options: dict[str, Any], other_lapses: Sequence[Measurements]
-) -> tuple[Rows, Rows]:
-    contents = [content_digest(one) for one in (measured, *other_lapses)]
-    about = code_digest("", "estimate"), pd.__version__, own_options(measured.method, options)
-    key = hashlib.sha256(repr((about, options["seed"], contents)).encode()).hexdigest()
-    if not (found := disk.load("choices", key)):
-        disk.store("choices", key, found := _refits(measured, options, other_lapses))
-    return found
-
-
 def vary_choices(
     measured: Sequence[Measurements],
     results: Sequence[QResult],
@@ -95,7 +82,7 @@ def vary_choices(
         One for each.
     other_lapses : sequence of Measurements
     cache : bool
-        Keep the refits on disk, so that only the methods that a change touches are fitted again.
+        Has no effect: the refits are never stored.
     **options
         Those of `estimate_q`.
 
@@ -106,7 +93,6 @@ def vary_choices(
     """
     inspect.signature(estimate_q).bind(None, **options)  # refuses an unknown option
     options = (estimate_q.__kwdefaults__ or {}) | options
-    refits = _cached_refits if cache else _refits
     rows: Rows = []
     by_lapse: Rows = []
     for one, result in zip(measured, results):
@@ -116,7 +102,8 @@ def vary_choices(
         label = {"choice": "none" if advised else "estimator", "variant": one.estimator}
         rows += labelled_rows(result.table, label)
         if advised:
-            varied, late = refits(one, options, [m for m in other_lapses if m.method == one.method])
+            own_lapses = [other for other in other_lapses if other.method == one.method]
+            varied, late = _refits(one, options, own_lapses)
             rows, by_lapse = rows + varied, by_lapse + late
     columns = ["choice", "variant", *Q_COLUMNS, *(name for row in rows for name in row)]
     return pd.DataFrame(rows + by_lapse, columns=list(dict.fromkeys(columns)))

@@ -1,7 +1,5 @@
-"""The table that passes from measuring to estimating. It is also the rejection log."""
+"""The table that passes from measuring to estimating."""
 
-import hashlib
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,57 +8,16 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.methods import title_of
+from qlib.base.rejections import usable
 from qlib.base.words import counted
 
 EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthquake
-
-
-def usable(rows: pd.DataFrame) -> Array:
-    """Which rows have no reason against them."""
-    return ~np.asarray(rows["reason"]).astype(bool)
 
 
 def by_band(rows: pd.DataFrame, mask: Any = True) -> dict[float, Array]:
     """The positions of the rows of a mask, by rising frequency."""
     f_hz = np.where(mask, rows.frequency_hz.to_numpy(float), np.nan)
     return {f: np.flatnonzero(f_hz == f) for f in np.sort(pd.unique(f_hz)).tolist() if f == f}
-
-
-def reasons_that(rows: pd.DataFrame, pattern: str) -> Array:
-    """Which rows have a reason that starts with a match of a regular expression."""
-    codes, reasons = pd.factorize(np.asarray(rows.reason))
-    return np.array([bool(re.match(pattern, reason)) for reason in reasons], bool)[codes]
-
-
-def count_reasons(rows: pd.DataFrame) -> pd.DataFrame:
-    """Rejections by kind: records touched, rows, and one example in full."""
-    at = np.flatnonzero(~usable(rows))
-    (codes, reasons), (events, _), (stations, names) = (
-        pd.factorize(np.asarray(rows[name])[at]) for name in ("reason", "event", "station")
-    )
-    kinds, records, counts = (
-        [text.split(":")[0] for text in reasons],
-        events * len(names) + stations,
-        [],
-    )
-    for kind in sorted(set(kinds)):
-        own = records[np.array([other == kind for other in kinds])[codes]]
-        counts.append((kind, len(pd.unique(own)), len(own), reasons[kinds.index(kind)]))
-    counts.sort(key=lambda count: -count[1])
-    return pd.DataFrame(counts, columns=["kind", "records", "rows", "example"])
-
-
-def content_digest(measured: "Measurements") -> str:
-    """Fingerprint of everything that a fit can see, also after the user has edited the rows."""
-    about = measured.method, measured.estimator, measured.frequencies_hz, measured.recipe
-    digest = hashlib.sha256(repr(about).encode())
-    for label, table in [("", measured.rows), *measured.tables.items()]:
-        for name, column in table.items():
-            values = np.asarray(column)
-            digest.update(repr((label, name, len(values), values.dtype.str)).encode())
-            text = values.dtype == object
-            digest.update(repr(values.tolist()).encode() if text else values.tobytes())
-    return digest.hexdigest()
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +56,7 @@ class Measurements:
         if record is None:
             return self.rows[:0]
         rows = self.rows[self.rows.event == record.pair.event.name]
-        return rows[(rows.station == record.pair.station) & (rows.reason == "")]
+        return rows[(rows.station == record.pair.station) & usable(rows)]
 
     def __repr__(self) -> str:
         offered, used = (

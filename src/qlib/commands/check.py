@@ -5,8 +5,9 @@ from functools import cache
 from typing import Any
 
 import qlib
-from qlib.base.measurements import Measurements, count_reasons
+from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS, Method
+from qlib.base.rejections import count_reasons
 from qlib.base.words import counted
 from qlib.datasets import read_data
 from qlib.estimate.result import Result

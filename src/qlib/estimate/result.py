@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.display import readable, table_html
-from qlib.base.measurements import Measurements, count_reasons, usable
+from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of, title_of
+from qlib.base.rejections import count_reasons, reject, usable, why_unusable
 from qlib.estimate.q.power_law import PowerLaw
 from qlib.estimate.statistics.regression import Estimate
 
@@ -199,20 +200,6 @@ def make_result(
         power_law = None
     names = measured.method, measured.estimator, measured.evidence
     return QResult(*names, table, rows, tuple(notes), details or {}, "", power_law)
-
-
-def why_unusable(rows: pd.DataFrame) -> str:
-    """The commonest reasons for which no record is left."""
-    reasons = count_reasons(rows).head(3)
-    causes = "; ".join(f"{row.records} with {row.example}" for row in reasons.itertuples())
-    return f"No usable record: {causes}."
-
-
-def reject(rows: pd.DataFrame, which: Any, reason: str) -> pd.DataFrame:
-    """The rows, with a reason given to those of the mask that have none yet."""
-    if which is not True and not which.any():
-        return rows.copy(deep=False)
-    return rows.assign(reason=rows.reason.mask(which & (rows.reason == ""), reason))
 
 
 def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:

@@ -14,7 +14,7 @@ from scipy import fft
 
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, BLUE, CYCLE, GREY, RED
-from qlib.estimate.result import why_unusable
+from qlib.base.rejections import why_unusable
 from qlib.measuring.factorisation import Steps
 from qlib.measuring.log_grid import GRID_HZ
 from qlib.measuring.recipe import Window

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLUE, GREEN, GREY, ORANGE, RED
-from qlib.estimate.result import QResult, why_unusable
+from qlib.base.rejections import why_unusable
+from qlib.estimate.result import QResult
 from qlib.measuring.spectra import TAPERS
 from qlib.plot.records import NO_RECORD, draw_spectra
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled

@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 
 from qlib.base.display import Shown, brief
 from qlib.base.errors import InputError, described
-from qlib.base.measurements import Measurements, count_reasons
+from qlib.base.measurements import Measurements
 from qlib.base.methods import title_of
+from qlib.base.rejections import count_reasons
 from qlib.base.words import counted
 from qlib.estimate.result import Result
 from qlib.measuring.run import measure

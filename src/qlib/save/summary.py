@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from qlib.base.display import brief, with_interval
-from qlib.base.measurements import usable
 from qlib.base.methods import METHODS, REFERENCES
+from qlib.base.rejections import usable
 from qlib.base.words import counted
 from qlib.estimate.result import QResult, Result
 from qlib.read.dataset import Dataset

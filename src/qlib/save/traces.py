@@ -10,9 +10,10 @@ import pandas as pd
 from markupsafe import Markup
 
 from qlib.base import cache
-from qlib.base.measurements import Measurements, usable
+from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, GREY, RED
 from qlib.base.paths import code_digest
+from qlib.base.rejections import usable
 from qlib.estimate.result import Result
 from qlib.measuring.sketch import TOP, ZERO, peaks
 from qlib.read.assemble.pairing import Pair

@@ -13,7 +13,8 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.envelope import HOP_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements, usable
+from qlib.base.measurements import Measurements
+from qlib.base.rejections import reject, usable
 from qlib.estimate.medium.envelope_fit import (
     FORMULA_ERRORS,
     LOG_PATHS,
@@ -24,7 +25,7 @@ from qlib.estimate.medium.envelope_fit import (
 )
 from qlib.estimate.q.checks import BandFit, Contrast, cautions, losses, lost_rows, q_text
 from qlib.estimate.q.pooled import require_method, resampled_result, too_few
-from qlib.estimate.result import QResult, Result, reject, skip
+from qlib.estimate.result import QResult, Result, skip
 from qlib.estimate.statistics.resample import Replicates, jackknife_at_once
 from qlib.transfer.crust import MANTLE_VS_KM_S
 from qlib.transfer.green import Green

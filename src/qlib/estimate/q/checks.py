@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import special
 
 from qlib.base.arrays import Array
-from qlib.base.measurements import reasons_that
+from qlib.base.rejections import Kind, rejected_for
 from qlib.estimate.statistics.regression import Estimate
 from qlib.estimate.statistics.resample import Replicates
 
 _LEAST_CHANGE = 0.15  # of 1/Q between two parts of the data; less is not worth a caution
 _MANY_LOST = 0.4
-_LOSSES = "low signal|coda too short|clipped|gap|second event|too little noise|record ends|spike"
+_LOSSES = tuple(Kind)
 
 
 class Contrast(NamedTuple):
@@ -88,7 +88,7 @@ def _contrasts(
 
 def lost_rows(rows: pd.DataFrame) -> tuple[Array, Array]:
     """The events and frequencies of the rows that noise or a fault took."""
-    lost = reasons_that(rows, _LOSSES)
+    lost = rejected_for(rows, *_LOSSES)
     return np.asarray(rows["event"])[lost], rows["frequency_hz"].to_numpy()[lost]
 
 

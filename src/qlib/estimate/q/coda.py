@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice
-from qlib.base.measurements import Measurements, by_band, usable
+from qlib.base.measurements import Measurements, by_band
+from qlib.base.rejections import reject, usable
 from qlib.estimate.q.checks import BandFit, Contrast
 from qlib.estimate.q.pooled import averaged_result, pooled_result, require_method
-from qlib.estimate.result import QResult, reject, skip, tabulate
+from qlib.estimate.result import QResult, skip, tabulate
 
 _CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
 _ENDS = ["lapse_start_s", "lapse_end_s"]

@@ -8,7 +8,8 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements, by_band, usable
+from qlib.base.measurements import Measurements, by_band
+from qlib.base.rejections import usable
 from qlib.estimate.q.checks import BandFit
 from qlib.estimate.q.coda_share import without_coda
 from qlib.estimate.q.decay import line_fits, warn_of_guided_waves, without_spreading

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.measurements import by_band, usable
+from qlib.base.measurements import by_band
+from qlib.base.rejections import usable
 
 _FEWEST = 8
 _NEEDED = (

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements, by_band, usable
+from qlib.base.measurements import Measurements, by_band
+from qlib.base.rejections import reject, usable
 from qlib.estimate.q.checks import BandFit
 from qlib.estimate.q.pooled import inverse_q_from_slope, pooled_result
 from qlib.estimate.q.selection import choose_records
 from qlib.estimate.q.terms import Columns, Terms, with_reduced
-from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import fit_lines, solve_terms
 
 # Station terms need distances that vary at each station by well over a location error.

@@ -9,6 +9,7 @@ import pandas as pd
 from qlib.base.bands import make_bands
 from qlib.base.errors import require_choice
 from qlib.base.measurements import EXPLOSIONS, Measurements
+from qlib.base.rejections import reject
 from qlib.estimate.q.decay import (
     distance_spread_km,
     keep_fits,
@@ -19,7 +20,7 @@ from qlib.estimate.q.decay import (
 )
 from qlib.estimate.q.pooled import averaged_result, require_method
 from qlib.estimate.q.selection import with_weak
-from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.result import QResult, skip
 from qlib.estimate.sites.result import SiteResult, mean_ratios, no_sites, site_result
 from qlib.estimate.statistics.regression import codes_of, fit_lines, solve_terms
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
-from qlib.base.measurements import Measurements, by_band, usable
+from qlib.base.measurements import Measurements, by_band
+from qlib.base.rejections import usable
 from qlib.estimate.q.checks import BandFit, cautions, losses, lost_rows
 from qlib.estimate.q.power_law import PowerLaw, fit_power_law, fit_signed, make_power_law
 from qlib.estimate.result import QResult, make_result, q_row, q_row_between, skip

@@ -8,6 +8,7 @@ import pandas as pd
 
 from qlib.base.errors import InputError
 from qlib.base.measurements import Measurements
+from qlib.base.rejections import reject
 from qlib.estimate.q.coda_share import without_coda
 from qlib.estimate.q.decay import (
     distance_spread_km,
@@ -20,7 +21,7 @@ from qlib.estimate.q.decay import (
 from qlib.estimate.q.pooled import averaged_result, require_method
 from qlib.estimate.q.power_law import fit_power_law
 from qlib.estimate.q.selection import with_weak
-from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.result import QResult, skip
 
 REFERENCE_ML = 2.8
 MIN_SPREAD_KM = 3.0

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.measurements import Measurements, by_band, reasons_that, usable
+from qlib.base.measurements import Measurements, by_band
+from qlib.base.rejections import rejected_for, usable
 from qlib.estimate.q.terms import Columns, Terms
 
 _WEAK = "low signal-to-noise"
@@ -20,7 +21,7 @@ def with_weak(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows, with those restored that failed only the threshold but can still be measured."""
     if "snr" not in rows:
         return rows
-    weak = reasons_that(rows, _WEAK) & (rows.snr.to_numpy() > _MEASURABLE_SNR)
+    weak = rejected_for(rows, _WEAK) & (rows.snr.to_numpy() > _MEASURABLE_SNR)
     if not len(at := np.flatnonzero(weak & rows.y.notna().to_numpy())):
         return rows
     both = np.append(np.flatnonzero(usable(rows)), at)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.measurements import by_band, usable
+from qlib.base.measurements import by_band
+from qlib.base.rejections import usable
 from qlib.estimate.q.checks import BandFit, Contrast
 from qlib.estimate.q.pooled import inverse_q_from_slope
 from qlib.estimate.statistics.regression import Regression, Solution, codes_of, products_left

@@ -10,6 +10,7 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.errors import require_velocity
 from qlib.base.measurements import Measurements
+from qlib.base.rejections import reject
 from qlib.estimate.q.checks import BandFit
 from qlib.estimate.q.decay import without_spreading
 from qlib.estimate.q.pooled import (
@@ -19,7 +20,7 @@ from qlib.estimate.q.pooled import (
     require_method,
 )
 from qlib.estimate.q.selection import choose_records, with_weak
-from qlib.estimate.result import QResult, reject, skip
+from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
 _MOST_GROUPINGS = 20_000  # listed singly; their number grows as events squared

@@ -9,9 +9,9 @@ from scipy import sparse
 from qlib.base.arrays import Array
 from qlib.base.errors import require_velocity
 from qlib.base.measurements import Measurements
+from qlib.base.rejections import reject, why_unusable
 from qlib.estimate.q.decay import stations_separable
 from qlib.estimate.q.pooled import inverse_q_from_slope, require_method
-from qlib.estimate.result import reject, why_unusable
 from qlib.estimate.sites.result import SiteResult, no_sites, site_result, with_horizontals
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 from qlib.estimate.statistics.resample import jackknife

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
+from qlib.base.rejections import reject, why_unusable
 from qlib.base.words import counted
 from qlib.estimate.q.pooled import require_method
-from qlib.estimate.result import reject, why_unusable
 from qlib.estimate.sites.inversion import station_terms
 from qlib.estimate.sites.result import (
     SiteResult,

@@ -11,8 +11,9 @@ from scipy import special
 
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
+from qlib.base.rejections import reject
 from qlib.base.words import counted
-from qlib.estimate.result import Result, reject
+from qlib.estimate.result import Result
 
 SITE_COLUMNS = (
     "method station reference frequency_hz amplification low high events estimator".split()

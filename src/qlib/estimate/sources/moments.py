@@ -15,9 +15,10 @@ from qlib.base.errors import (
 )
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
+from qlib.base.rejections import why_unusable
 from qlib.base.words import counted, span
 from qlib.estimate.q.pooled import require_method
-from qlib.estimate.result import Result, why_unusable
+from qlib.estimate.result import Result
 
 SOURCE_COLUMNS = "event station moment_nm mw mw_low mw_high".split()
 _FREE_SURFACE_POWER = 4
