@@ -9,8 +9,10 @@ import pytest
 from obspy.io.sac import SACTrace
 
 import qlib
+from qlib.base.envelope import coda_columns, coda_lags_s
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network
+from qlib.transfer.green import Green
 
 
 def small(events=5, stations=5, **changes):
@@ -126,3 +128,27 @@ def assert_same_motion(found, expected, station="S02", codes="ZNE", within=0.01)
     for code in codes:
         true = theirs.samples[code]
         assert np.abs(ours.samples[code] - true).max() < within * np.abs(true).max()
+
+
+def exact_envelopes(distances_km, free_path_km, absorption, generator, scatter=1e-3, count=20):
+    """Envelopes at 3 Hz written down from the model, by event and station, with normal errors."""
+    events, stations = np.indices(distances_km.shape).reshape(2, -1)
+    km = distances_km.ravel()
+    time_s = km[:, None] / 3.5 + np.column_stack([0 * km, coda_lags_s(km, count)])
+    logs = (
+        Green(3.5).in_windows(km, np.array([float(free_path_km)]), count)[0] - absorption * time_s
+    )
+    logs += (events + 0.3 * stations)[:, None] + generator.normal(0, scatter, logs.shape)
+    rows = pd.DataFrame(logs, columns=["direct_log", *coda_columns(count)]).assign(
+        event=[f"E{i:02d}" for i in events],
+        station=[f"S{j:02d}" for j in stations],
+        site=stations,
+        record=range(len(km)),
+        distance_km=km,
+        epicentral_km=km,
+        frequency_hz=3.0,
+        windows=count,
+        reason="",
+    )
+    recipe = qlib.Envelopes(bands_hz=[3], length_s=50)
+    return qlib.Measurements("rt", "recommended", "synthetic", (3.0,), rows, recipe=recipe)

@@ -9,21 +9,22 @@ from .compare import (
     q_recipes as q_recipes,
 )
 from .datasets import read_comparison as read_comparison, read_data as read_data
-from .estimate.medium.scattering import Medium as Medium, scattering as scattering
+from .estimate.medium.result import Medium as Medium
+from .estimate.medium.scattering import scattering as scattering
 from .estimate.q.coda import coda_q as coda_q, coda_q_by as coda_q_by
-from .estimate.q.coda_norm import (
-    by_sector as by_sector,
-    coda_norm as coda_norm,
-    decrements as decrements,
-    qs_over_qp as qs_over_qp,
-)
-from .estimate.q.lg import lg_decay as lg_decay, residual_sites as residual_sites
+from .estimate.q.coda_norm import coda_norm as coda_norm
+from .estimate.q.lg import lg_decay as lg_decay
 from .estimate.q.nonparametric import (
     attenuation_function as attenuation_function,
     attenuation_terms as attenuation_terms,
 )
 from .estimate.q.power_law import PowerLaw as PowerLaw
 from .estimate.q.s_decay import s_decay as s_decay, s_decay_by_event as s_decay_by_event
+from .estimate.q.sectors import (
+    by_sector as by_sector,
+    decrements as decrements,
+    qs_over_qp as qs_over_qp,
+)
 from .estimate.q.spreading import fit_spreading as fit_spreading
 from .estimate.q.two_station import lg_two_station as lg_two_station
 from .estimate.result import QResult as QResult, Result as Result, tabulate as tabulate
@@ -34,12 +35,11 @@ from .estimate.sites.ratios import (
     referred_to as referred_to,
     site_ratio as site_ratio,
 )
+from .estimate.sites.residual import residual_sites as residual_sites
 from .estimate.sites.result import SiteResult as SiteResult
 from .estimate.sources.moments import MomentResult as MomentResult, moments as moments
-from .estimate.sources.source_site import (
-    SourceResult as SourceResult,
-    sources_and_sites as sources_and_sites,
-)
+from .estimate.sources.result import SourceResult as SourceResult
+from .estimate.sources.source_site import sources_and_sites as sources_and_sites
 from .explore.browser import browse as browse
 from .measuring.coda import CodaEnvelope as CodaEnvelope, CodaSpectral as CodaSpectral
 from .measuring.coda_norm import CodaNormP as CodaNormP, CodaNormS as CodaNormS

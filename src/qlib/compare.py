@@ -10,11 +10,10 @@ import pandas as pd
 
 import qlib
 from qlib.base.bands import BandsHz
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, require_method
 from qlib.base.methods import METHODS
 from qlib.estimate.medium.predicted import as_predicted
-from qlib.estimate.medium.scattering import Medium
-from qlib.estimate.q.pooled import require_method
+from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Q_COLUMNS, QResult
 from qlib.measuring.recipe import Recipe
 

@@ -11,7 +11,9 @@ from synthetic import law_at, measured, simulate
 
 import qlib
 from qlib.base.envelope import coda_columns, coda_lags_s
-from qlib.estimate.medium.envelope_fit import FORMULA_ERRORS, LOG_PATHS, EnvelopeFit, Model
+from qlib.estimate.medium.envelope_fit import FORMULA_ERRORS, EnvelopeFit
+from qlib.estimate.medium.envelopes import BandEnvelopes
+from qlib.estimate.medium.model import LOG_PATHS, Model
 from qlib.simulate.networks import scattering_network
 from qlib.simulate.particles import scattered_per_km3
 from qlib.transfer.crust import reflected
@@ -46,10 +48,14 @@ def test_the_error_that_intervals_allow_for_the_formula_is_that_of_noise_free_fi
         logs = Walk(3.5).in_windows(km, np.array([free_path_km]), 22)[0] - 0.06 * time_s
         band = pd.DataFrame(logs, columns=["direct_log", *coda_columns(22)])
         band = band.assign(distance_km=km, windows=22, event="a", station=range(40))
-        node, absorption = EnvelopeFit(band, Model(Green(3.5), band), True).plain
+        node, absorption = EnvelopeFit.of(
+            BandEnvelopes.of(band, 22, 3.5), Model(Green(3.5), band), False
+        ).plain
         true_node = np.interp(np.log(free_path_km), LOG_PATHS, range(len(LOG_PATHS)))
         errors.append([node.item() - true_node, absorption.item() - 0.06])
-    assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx(FORMULA_ERRORS, rel=0.5)
+    assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx(
+        list(FORMULA_ERRORS), rel=0.5
+    )
 
 
 def test_the_moho_returns_all_beyond_the_critical_angle_and_little_from_above():

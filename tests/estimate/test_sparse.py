@@ -8,7 +8,8 @@ from hypothesis import given, settings, strategies as st
 from synthetic import simulate, small
 
 import qlib
-from qlib.estimate.q.power_law import fit_signed
+from qlib.estimate.q.power_law import resampled_power_law
+from qlib.estimate.statistics.resample import Replicates
 
 
 def q_estimators(measured):
@@ -77,6 +78,11 @@ def test_any_sparse_subset_gives_a_result_or_a_reason(everything, seed):
 
 
 def test_a_replicate_that_loses_a_band_has_no_law():
-    rows = np.array([[1 / 100, 1 / 200], [1 / 100, np.nan]])
-    fitted = fit_signed(np.array([1.0, 2.0]), rows, np.array([1e-5, 1e-5]), np.array([4.0, 0.5]))
-    assert fitted[0] == pytest.approx([np.log(100), 1]) and np.isnan(fitted[1]).all()
+    def law(*more):
+        rows = [[100, 200], [101, 199], [99, 203], [102, 201], *more]
+        kinds = np.array(["all", *["event"] * (len(rows) - 1)])
+        inverse_q = Replicates(1 / np.array(rows), kinds)
+        return resampled_power_law(np.array([1.0, 2.0]), inverse_q, np.array([9, 9]))[0]
+
+    assert (law().q0, law().n) == pytest.approx((100, 1))
+    assert law([104, np.nan]).sigma_n == pytest.approx(law().sigma_n)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
+from qlib.base.errors import InputError
 from qlib.base.methods import title_of
 from qlib.base.rejections import usable
 from qlib.base.words import counted
@@ -16,8 +17,8 @@ EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthq
 
 def by_band(rows: pd.DataFrame, mask: Any = True) -> dict[float, Array]:
     """The positions of the rows of a mask, by rising frequency."""
-    f_hz = np.where(mask, rows.frequency_hz.to_numpy(float), np.nan)
-    return {f: np.flatnonzero(f_hz == f) for f in np.sort(pd.unique(f_hz)).tolist() if f == f}
+    f_hz = pd.Series(np.where(mask, rows.frequency_hz.to_numpy(float), np.nan))
+    return dict(sorted(f_hz.groupby(f_hz).indices.items()))
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,3 +67,9 @@ class Measurements:
             f"{title_of(self.method, self.estimator)}: {used} of {counted(offered, 'record')} "
             "usable in some band"
         )
+
+
+def require_method(measured: Measurements, *methods: str) -> None:
+    """Refuse measurements that were made for another method."""
+    if measured.method not in methods:
+        raise InputError(f"These measurements are for {measured.method}, not {methods[0]}.")

@@ -14,7 +14,7 @@ from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of, title_of
 from qlib.base.rejections import count_reasons, reject, usable, why_unusable
 from qlib.estimate.q.power_law import PowerLaw
-from qlib.estimate.statistics.regression import Estimate
+from qlib.estimate.statistics.interval import Estimate
 
 Q_COLUMNS = (
     "method estimator frequency_hz inverse_q q q_low q_high records status "
@@ -27,6 +27,11 @@ _STATUS_NOTES = {
     "negative": "negative at {} Hz: amplitudes fall more slowly than the model allows for any Q. "
     "The assumed spreading, or another part of the model, is wrong for these data.",
 }
+
+
+def labels_of(source: "Measurements | Result") -> tuple[str, str, str]:
+    """The method, estimator and evidence that a result takes over from its source."""
+    return source.method, source.estimator, source.evidence
 
 
 def _uncapitalised(text: str) -> str:
@@ -113,7 +118,7 @@ class QResult(Result):
     power_law: PowerLaw | None = None
 
     def _answer(self) -> str:
-        return self.law() + f". Caution: {self.findings()}" * bool(self.findings())
+        return f"{self.law()}. Caution: {self.findings()}" if self.findings() else self.law()
 
     def findings(self) -> str:
         """What the cautions of all bands say, without their numbers."""
@@ -169,11 +174,18 @@ def q_row_between(
     frequency_hz: float, inverse_q: float, low: float, high: float, records: int
 ) -> dict[str, Any]:
     """As `q_row`, from the ends of the interval of 1/Q."""
-    status = "ok" if low > 0 else "negative" if high < 0 else "unresolved"
-    row = {"frequency_hz": frequency_hz, "inverse_q": inverse_q, "records": records}
-    row |= {"q": 1 / inverse_q if low > 0 else np.nan, "q_high": 1 / low if low > 0 else np.nan}
-    row |= {"q_low": 1 / high if high > 0 else np.nan, "inverse_q_low": low, "inverse_q_high": high}
-    return {**row, "status": status, "caution": ""}
+    return {
+        "frequency_hz": frequency_hz,
+        "inverse_q": inverse_q,
+        "inverse_q_low": low,
+        "inverse_q_high": high,
+        "q": 1 / inverse_q if low > 0 else np.nan,
+        "q_low": 1 / high if high > 0 else np.nan,
+        "q_high": 1 / low if low > 0 else np.nan,
+        "records": records,
+        "status": "ok" if low > 0 else "negative" if high < 0 else "unresolved",
+        "caution": "",
+    }
 
 
 def make_result(
@@ -191,15 +203,14 @@ def make_result(
     for status, text in _STATUS_NOTES.items():
         if bands_hz := [row["frequency_hz"] for row in q_rows if row["status"] == status]:
             notes.append("Q is " + text.format(", ".join(f"{f:g}" for f in bands_hz)))
-    for frequency_hz in sorted(
-        set(measured.frequencies_hz) - {row["frequency_hz"] for row in q_rows}
-    ):
+    for frequency_hz in sorted(set(measured.frequencies_hz) - set(table.frequency_hz)):
         reasons = count_reasons(rows[rows.frequency_hz == frequency_hz]).kind
         notes.append(f"No usable record at {frequency_hz:g} Hz ({', '.join(reasons[:2])}).")
     if sum(row["status"] == "ok" for row in q_rows) < 2:
         power_law = None
-    names = measured.method, measured.estimator, measured.evidence
-    return QResult(*names, table, rows, tuple(notes), details or {}, "", power_law)
+    return QResult(
+        *labels_of(measured), table, rows, tuple(notes), details or {}, power_law=power_law
+    )
 
 
 def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:
@@ -208,7 +219,7 @@ def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:
     rows = reject(rows, True, f"method skipped: {why}")
     table = pd.DataFrame(columns=Q_COLUMNS, dtype=float)
     table = table.astype(dict.fromkeys(("method", "estimator", "status", "caution"), "str"))
-    return QResult(measured.method, measured.estimator, measured.evidence, table, rows, skipped=why)
+    return QResult(*labels_of(measured), table, rows, skipped=why)
 
 
 def power_laws(results: Sequence[QResult]) -> pd.DataFrame:

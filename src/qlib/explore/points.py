@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
-from qlib.estimate.medium.scattering import Medium
+from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result
 
 _COLUMNS = ["record", "event", "station", "frequency_hz", "distance_km", "reason"]
@@ -27,7 +27,7 @@ def points_of(measured: Measurements, result: Result | None) -> tuple[pd.DataFra
         for _, fit, node, absorption in result.bands():
             off = np.subtract(*fit.envelopes(node, absorption)) / np.log(10)
             misfits.append(
-                fit.band[["record", "frequency_hz"]].assign(value=np.nanstd(off, axis=1))
+                fit.band.rows[["record", "frequency_hz"]].assign(value=np.nanstd(off, axis=1))
             )
         if misfits:
             points = points.drop(columns="value").merge(pd.concat(misfits), "left")

@@ -14,7 +14,7 @@ from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, GREY, RED
-from qlib.estimate.medium.scattering import Medium
+from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result
 from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Window
@@ -134,10 +134,10 @@ class View:
         colour = colour_of(measured.method)
         if isinstance(result, Medium):
             for band_hz, fit, node, absorption in result.bands():
-                for i in np.flatnonzero(fit.band.record == at) if band_hz == f_hz else ():
+                for i in np.flatnonzero(fit.band.rows.record == at) if band_hz == f_hz else ():
                     seen, fitted = (y[i] / np.log(10) for y in fit.envelopes(node, absorption))
-                    ax.plot(fit.time_s[i], seen, "o", c=colour, ms=2.5)
-                    ax.plot(fit.time_s[i], fitted, c=BLACK, lw=1)
+                    ax.plot(fit.band.time_s[i], seen, "o", c=colour, ms=2.5)
+                    ax.plot(fit.band.time_s[i], fitted, c=BLACK, lw=1)
         elif record and hasattr(measured.recipe, "curves"):
             with suppress(Rejected):
                 for _, time_s, y, count in (

@@ -9,6 +9,7 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
+from qlib.base.signed_fit import SignedFit, fit_signed
 from qlib.measuring.coda import decay_row
 from qlib.measuring.filters import butterworth_power, envelope_energy, tapered_spectrum
 from qlib.measuring.log_grid import from_grid, log_on_grid
@@ -150,26 +151,19 @@ def band_decays(record: Record, codes: str, coda: Window, bands: list[Band]) -> 
     return decays
 
 
-def _fit_logs(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, float]:
+def _fit_logs(design: Array, inverse_q: Array, error: Array) -> SignedFit:
     """Weighted least squares on ln Q."""
     weight = inverse_q / error
     weighted, observed = design * weight[:, None], -np.log(inverse_q) * weight
     coefficients = np.linalg.lstsq(weighted, observed)[0]
     misfit = observed - weighted @ coefficients
-    return coefficients, np.linalg.pinv(weighted.T @ weighted), float(misfit @ misfit)
+    return SignedFit(coefficients, np.linalg.pinv(weighted.T @ weighted), misfit @ misfit)
 
 
-def _fit_signed(design: Array, inverse_q: Array, error: Array) -> tuple[Array, Array, float]:
-    """Gauss-Newton on signed 1/Q, so that a band without decay still counts."""
-    coefficients = _fit_logs(design, np.maximum(inverse_q, error), error)[0]
-    for _ in range(25):
-        model = np.exp(-np.clip(design @ coefficients, -5, 15))
-        jacobian, misfit = design * (model / error)[:, None], (model - inverse_q) / error
-        step = np.linalg.lstsq(jacobian, misfit)[0]
-        coefficients = coefficients + step / max(1, 2 * np.abs(design @ step).max())
-        if np.abs(step).max() < 1e-5:
-            break
-    return coefficients, np.linalg.pinv(jacobian.T @ jacobian), float(misfit @ misfit)
+def _fit_signed(design: Array, inverse_q: Array, error: Array) -> SignedFit:
+    """On signed 1/Q, so that a band without decay still counts."""
+    start = _fit_logs(design, np.maximum(inverse_q, error), error).coefficients
+    return fit_signed(design, inverse_q, error, start)
 
 
 def fit_qc_model(decays: list[BandDecay], signed: bool = True) -> QcModel:
@@ -184,9 +178,13 @@ def fit_qc_model(decays: list[BandDecay], signed: bool = True) -> QcModel:
     f_hz, inverse_q, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in decays]).T
     degrees = range(1, min(3, len(decays) - 3) + 1)
     fits = [fit(np.vander(np.log(f_hz), degree + 1), inverse_q, error) for degree in degrees]
-    scale = max(1, fits[-1][2] / (len(f_hz) - len(fits[-1][0])))
+    scale = max(1, float(fits[-1].misfit) / (len(f_hz) - len(fits[-1].coefficients)))
     # Neighbouring bands share most of their frequencies.
     overlap = max(1, np.log(2) / np.diff(np.log(f_hz)).mean())
-    best = min(fits, key=lambda one: one[2] / scale / overlap + 2 * len(one[0]))[0]
+    best = min(
+        fits, key=lambda one: float(one.misfit) / scale / overlap + 2 * len(one.coefficients)
+    )
     # The deviation is that of the highest degree, since the choice of degree is uncertain too.
-    return QcModel(best, fits[-1][1] * scale * overlap, (f_hz[0], f_hz[-1] * _REACH))
+    return QcModel(
+        best.coefficients, fits[-1].covariance * scale * overlap, (f_hz[0], f_hz[-1] * _REACH)
+    )

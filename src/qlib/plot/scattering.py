@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from qlib.base.methods import colour_of, title_of
 from qlib.base.palette import BLACK, CYCLE, GREY
-from qlib.estimate.medium.envelope_fit import LOG_PATHS, free_path_km
-from qlib.estimate.medium.scattering import Medium
-from qlib.estimate.sources.source_site import SourceResult
+from qlib.estimate.medium.model import LOG_PATHS, free_path_km
+from qlib.estimate.medium.result import Medium
+from qlib.estimate.sources.result import SourceResult
 from qlib.plot.style import label_outer, new_figure, nothing, styled
 
 _UNRESOLVED = "the mean free path is resolved in no band."
@@ -39,8 +39,8 @@ def envelopes(medium: Medium, frequency_hz: float = 3.0) -> Figure:
         return nothing(medium.skipped or _UNRESOLVED)
     band_hz, fit, node, absorption = min(bands, key=lambda b: abs(np.log(b[0] / frequency_hz)))
     seen, fitted = (logs / np.log(10) for logs in fit.envelopes(node, absorption))
-    lag_s = fit.time_s - fit.time_s[:, :1]
-    groups = np.array_split(np.argsort(fit.km, kind="stable"), min(6, len(fit.km)))
+    lag_s = fit.band.time_s - fit.band.time_s[:, :1]
+    groups = np.array_split(np.argsort(fit.band.km, kind="stable"), min(6, len(fit.band.km)))
     figure, axes = new_figure(medium.evidence, len(groups), sharex=True, sharey=True)
     for ax, at in zip(axes, groups):
         # Each record is moved onto the model of the group's middle one, so that shapes compare.
@@ -50,7 +50,7 @@ def envelopes(medium: Medium, frequency_hz: float = 3.0) -> Figure:
         (single, *_) = ax.plot(lag_s[middle], some, c=GREY, lw=0.3)
         (model,) = ax.plot(lag_s[middle], fitted[middle], c=colour_of("rt"), lw=1.4)
         (median,) = ax.plot(lag_s[middle], moved.median(), "o", c=BLACK, ms=2.5)
-        ax.set_title(f"{fit.km[at].min():.0f}–{fit.km[at].max():.0f} km, {band_hz:g} Hz")
+        ax.set_title(f"{fit.band.km[at].min():.0f}–{fit.band.km[at].max():.0f} km, {band_hz:g} Hz")
     label_outer(axes, "Time after S (s)", "log₁₀ energy of a unit source")
     names = ["single records", "their median; the first point is direct S", "fitted medium"]
     figure.legend([single, median, model], names, loc="outside upper center", ncols=3)
@@ -76,11 +76,9 @@ def misfit(medium: Medium) -> Figure:
     figure, axes = new_figure(medium.evidence, len(bands), columns)
     paths, intrinsic = (t.set_index("frequency_hz") for t in (medium.table, medium.intrinsic.table))
     for ax, (f_hz, fit, node, absorption) in zip(axes, bands):
-        tt, ty, yy = fit.totals
         near = np.abs(np.arange(len(LOG_PATHS)) - node) < 9
         q = 2 * np.pi * f_hz / max(absorption, 1e-3) * np.geomspace(1 / 3, 3, 60)
-        b = (2 * np.pi * f_hz / q)[:, None]
-        squares = (yy + 2 * b * ty + b**2 * tt)[:, near]
+        squares = fit.misfit.at(2 * np.pi * f_hz / q[:, None])[:, near]
         shades = ax.contourf(
             np.exp(LOG_PATHS[near]), q, squares / squares.min(), [1, 1.1, 1.25, 1.5, 2, 3, 5],
             colors=colormaps["Blues_r"](np.linspace(0.25, 1, 7)), extend="max",

@@ -7,8 +7,8 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.measurements import Measurements
-from qlib.estimate.medium.envelope_fit import free_path_km
-from qlib.estimate.medium.scattering import Medium
+from qlib.estimate.medium.model import free_path_km
+from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import QResult
 
 _MOST_RECORDS = 3000
@@ -18,13 +18,10 @@ class _Envelopes:
     """The medium's envelope of each row, by time after the origin as its S time counts it."""
 
     def __init__(self, medium: Medium, rows: pd.DataFrame) -> None:
-        self.green = next(iter(medium.fits.values())).model.green
+        self.green = medium.green
         node, self.absorption = medium.at(rows.frequency_hz.to_numpy())
-        self.path_km, self.km, self.s_s = (
-            free_path_km(node),
-            rows.distance_km.to_numpy(),
-            rows.s_s.to_numpy(),
-        )
+        self.path_km = free_path_km(node)
+        self.km, self.s_s = rows.distance_km.to_numpy(), rows.s_s.to_numpy()
 
     def energy(self, start_s: Array, end_s: Array, points: int = 24) -> Array:
         span_s = np.asarray(start_s) - self.s_s, np.asarray(end_s) - self.s_s
@@ -52,8 +49,9 @@ class _Envelopes:
 
 def _direct(rows: pd.DataFrame, envelopes: _Envelopes, taper: float) -> pd.DataFrame:
     def column(name: str) -> Array:
-        return np.array(rows[name].fillna(100.0))
+        return np.array(rows[name].fillna(100.0))  # any time will do where none was measured
 
+    # A cosine taper passes as much energy as a box that is 5/8 of each ramp shorter.
     lost_s, f_hz = 5 / 8 * taper * column("length_s"), column("frequency_hz")
     energy = envelopes.energy(
         column("start_s") + lost_s, column("start_s") + column("length_s") - lost_s
@@ -62,13 +60,14 @@ def _direct(rows: pd.DataFrame, envelopes: _Envelopes, taper: float) -> pd.DataF
     own = 2 * np.array(rows.y - rows.fitted if "fitted" in rows else np.zeros(len(rows)))
     rows = rows.assign(amplitude=np.sqrt(energy / 2 * np.exp(own)))
     if "late_log" in rows:
-        known = rows.late_log * 0
+        known = rows.late_log.notna()
         for name in ("early", "late"):
             time_s = column(f"{name}_s")
-            rows[f"{name}_log"] = envelopes.level(time_s) + 2 * np.log(time_s) + own + known
-        rows["late_inverse_q"] = (
-            envelopes.inverse_q(column("late_s") - 5, column("late_s") + 30, f_hz, 1) + known
-        )
+            rows[f"{name}_log"] = np.where(
+                known, envelopes.level(time_s) + 2 * np.log(time_s) + own, np.nan
+            )
+        late = envelopes.inverse_q(column("late_s") - 5, column("late_s") + 30, f_hz, 1)
+        rows["late_inverse_q"] = np.where(known, late, np.nan)
     if "coda_amplitude" in rows:
         rows["coda_amplitude"] = np.exp(envelopes.level(column("lapse_s")) / 2)
         rows["coda_inverse_q"] = envelopes.inverse_q(
@@ -86,10 +85,7 @@ def as_predicted(medium: Medium, measured: Measurements, result: QResult) -> Mea
     rows = rows[rows.event.isin(events)].drop(columns=["snr", "first_s"], errors="ignore")
     envelopes = _Envelopes(medium, rows)
     if "lapse_start_s" in rows:
-        columns = (
-            rows[name].to_numpy() for name in ("lapse_start_s", "lapse_end_s", "frequency_hz")
-        )
-        first_s, last_s, f_hz = columns
+        first_s, last_s, f_hz = rows[["lapse_start_s", "lapse_end_s", "frequency_hz"]].to_numpy().T
         rows["inverse_q"] = envelopes.inverse_q(
             first_s, last_s, f_hz, measured.recipe.spreading_exponent
         )

@@ -1,42 +1,70 @@
 """Cautions: where the data contradict a method's model, and how far that moves Q."""
 
-import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from qlib.base.arrays import Array
 from qlib.base.rejections import Kind, rejected_for
-from qlib.estimate.statistics.regression import Estimate
+from qlib.estimate.statistics.interval import Estimate
 from qlib.estimate.statistics.resample import Replicates
 
 _LEAST_CHANGE = 0.15  # of 1/Q between two parts of the data; less is not worth a caution
 _MANY_LOST = 0.4
-_LOSSES = tuple(Kind)
 
 
 class Contrast(NamedTuple):
-    """Two parts of the data that have one Q if the model holds."""
+    """Two parts of the data that have one Q if the model holds.
 
-    finding: str
-    first: str
-    second: str
-    chance: float  # of a false alarm; those of a method add up to well under one in ten
-
-
-class BandFit(NamedTuple):
-    """One band's fit, as a function of a mask of the rows to keep for each replicate.
-
-    It gives a row a mask: 1/Q, and then that of the two parts of each contrast. ``doubts`` are
-    cautions that hold in any case, each with the mask of the rows that are free of it.
+    ``split`` names the way of parting them, which is the same in every band. ``chance`` is that of
+    a false alarm; those of a method add up to well under one in ten.
     """
 
-    inverse_q: Callable[[Array], Array]
-    contrasts: Sequence[Contrast] = ()
-    doubts: Sequence[tuple[str, Array]] = ()
+    finding: str
+    split: str
+    first: str
+    second: str
+    chance: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """1/Q in the two parts of a contrast, in one band."""
+
+    contrast: Contrast
+    first: Replicates
+    second: Replicates
+
+    @property
+    def difference(self) -> Replicates:
+        return self.first.holding(self.first.values - self.second.values)
+
+    @property
+    def is_large(self) -> bool:
+        first, second = self.first.full, self.second.full
+        return bool(abs(first - second) > _LEAST_CHANGE * max(abs(first), abs(second)))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.contrast.finding}: {q_text(self.first.full)} {self.contrast.first}, and "
+            f"{q_text(self.second.full)} {self.contrast.second}."
+        )
+
+
+class Doubt(NamedTuple):
+    """A caution that needs no test. ``free`` marks the rows that are free of its cause."""
+
+    text: str
+    free: Array
+
+    def worded(self, inverse_q: Callable[[Array], float]) -> str:
+        """The text, ending in the Q of those rows."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return f"{self.text} {q_text(inverse_q(self.free))}."
 
 
 def q_text(inverse_q: float) -> str:
@@ -46,75 +74,61 @@ def q_text(inverse_q: float) -> str:
     return f"{1 / inverse_q:.0f}" if inverse_q > 0 else "no decay"
 
 
-def _chance(difference: Estimate) -> tuple[float, float]:
-    """A difference over its standard error, and how often chance would give one as large."""
-    value, error, dof = difference
-    if not (error > 0 and dof > 0):
-        return 0.0, 1.0
-    return value / error, float(2 * special.stdtr(dof, -abs(value / error)))
+def _over_all_bands(alike: Sequence[Comparison]) -> Estimate:
+    """The sum of one contrast's differences in all bands, each over its own standard error."""
+    total = np.zeros(len(alike[0].first.values))
+    for comparison in alike:
+        if (error := comparison.difference.estimate().error) > 0:
+            total += comparison.difference.values / error
+    return alike[0].first.holding(total).estimate()
 
 
-def _contrasts(
-    fits: Sequence[BandFit], replicates: Replicates
-) -> list[dict[str, tuple[float, str]]]:
-    """For each band, the strongest contrast of each finding that is both sure and large."""
-    starts = np.cumsum([0, *(1 + 2 * len(fit.contrasts) for fit in fits)])
-    alike: dict[tuple[str, str], list[tuple[int, int, Contrast]]] = {}
-    for band, fit in enumerate(fits):
-        for i, contrast in enumerate(fit.contrasts):
-            key = contrast.finding, re.sub(r"[\d.]", "", contrast.first)
-            alike.setdefault(key, []).append((band, starts[band] + 1 + 2 * i, contrast))
-    found: list[dict[str, tuple[float, str]]] = [{} for _ in fits]
-    for members in alike.values():
-        at = np.array([column for _, column, _ in members])
-        differences = replicates.difference(at, at + 1)
-        estimates = [differences.estimate(i) for i in range(len(at))]
-        errors = np.array([estimate.error for estimate in estimates])
-        # A wrong model shows in all bands alike, so together they may be sure where none is alone.
-        sound = errors > 0
-        weights = np.where(sound, 1 / np.where(sound, errors, 1), 0)
-        shared = _chance(differences.combined(weights).estimate(0))
-        for i, (band, column, contrast) in enumerate(members):
-            ratio, chance = _chance(estimates[i])
-            sure = chance < contrast.chance / 2
-            sure |= shared[1] < contrast.chance and ratio * np.sign(shared[0]) > 1
-            a, b = replicates.full[column : column + 2]
-            large = abs(a - b) > _LEAST_CHANGE * max(abs(a), abs(b))
-            if sure and large and abs(ratio) > found[band].get(contrast.finding, (0, ""))[0]:
-                parts = f"{q_text(a)} {contrast.first}, and {q_text(b)} {contrast.second}"
-                found[band][contrast.finding] = abs(ratio), f"{contrast.finding}: {parts}."
-    return found
+def _standard_errors(comparison: Comparison, overall: Estimate) -> float:
+    """How many standard errors the two parts lie apart; zero if chance may have done it.
+
+    A wrong model shows in all bands alike, so together they may be sure where none is alone.
+    """
+    own, chance = comparison.difference.estimate(), comparison.contrast.chance
+    apart = own.value / own.error if own.error > 0 else 0.0
+    sure_alone = own.chance < chance / 2
+    sure_together = overall.chance < chance and apart * np.sign(overall.value) > 1
+    return abs(apart) if sure_alone or sure_together else 0.0
 
 
-def lost_rows(rows: pd.DataFrame) -> tuple[Array, Array]:
-    """The events and frequencies of the rows that noise or a fault took."""
-    lost = rejected_for(rows, *_LOSSES)
-    return np.asarray(rows["event"])[lost], rows["frequency_hz"].to_numpy()[lost]
+def contradictions(bands: Sequence[Sequence[Comparison]]) -> list[list[str]]:
+    """For each band, the strongest comparison of each finding that is both sure and large."""
+    by_split = defaultdict(list)
+    for band in bands:
+        for comparison in band:
+            by_split[comparison.contrast.split].append(comparison)
+    overall = {split: _over_all_bands(alike) for split, alike in by_split.items()}
+    texts = []
+    for band in bands:
+        by_finding = defaultdict(list)
+        for comparison in band:
+            apart = _standard_errors(comparison, overall[comparison.contrast.split])
+            if apart and comparison.is_large:
+                by_finding[comparison.contrast.finding].append((apart, str(comparison)))
+        texts.append([max(found)[1] for found in by_finding.values()])
+    return texts
 
 
-def losses(
-    lost: tuple[Array, Array], band: pd.DataFrame, frequency_hz: float
-) -> list[tuple[str, Array]]:
+def lost_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """The event and frequency of each row that noise or a fault took."""
+    return rows.loc[rejected_for(rows, *Kind), ["event", "frequency_hz"]]
+
+
+def losses(lost: pd.DataFrame, band: pd.DataFrame, frequency_hz: float) -> list[Doubt]:
     """A doubt if many records of a band are among `lost_rows`, with the events that lost fewest."""
-    events = lost[0][~(np.abs(lost[1] - frequency_hz) > 0)]
-    if not (share := len(events) / (len(events) + len(band))) > _MANY_LOST:
+    # A record that was lost as a whole has no frequency.
+    lost = lost[(lost.frequency_hz == frequency_hz) | lost.frequency_hz.isna()]
+    share = len(lost) / (len(lost) + len(band))
+    if share <= _MANY_LOST:
         return []
-    codes = pd.factorize(np.concatenate([np.asarray(band["event"]), events]))[0]
-    own = codes[: len(band)]
-    lost_share = 1 - np.bincount(own)[own] / np.bincount(codes)[own]
+    event_lost = band.event.map(lost.event.value_counts()).fillna(0).to_numpy(float)
+    event_kept = band.event.map(band.event.value_counts()).to_numpy(float)
+    event_share = event_lost / (event_lost + event_kept)
     text = (
         f"Many records are lost: {share:.0%}, to noise or faults; the events that lost fewest give"
     )
-    return [(text, lost_share <= np.median(lost_share))]
-
-
-def cautions(fits: Sequence[BandFit], replicates: Replicates) -> list[str]:
-    """The text of each band's caution; empty where nothing speaks against the model."""
-    texts = []
-    for fit, found in zip(fits, _contrasts(fits, replicates)):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            doubts = [
-                f"{text} {q_text(fit.inverse_q(mask[None])[0, 0])}." for text, mask in fit.doubts
-            ]
-        texts.append(" ".join([text for _, text in found.values()] + doubts))
-    return texts
+    return [Doubt(text, event_share <= np.median(event_share))]

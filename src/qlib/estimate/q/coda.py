@@ -5,39 +5,50 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_choice
-from qlib.base.measurements import Measurements, by_band
+from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import reject, usable
-from qlib.estimate.q.checks import BandFit, Contrast
-from qlib.estimate.q.pooled import averaged_result, pooled_result, require_method
+from qlib.estimate.q.averaged import averaged_result
+from qlib.estimate.q.checks import Contrast
+from qlib.estimate.q.pooled import BandFit, InverseQ, pooled_result
 from qlib.estimate.result import QResult, skip, tabulate
 
 _CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
 _ENDS = ["lapse_start_s", "lapse_end_s"]
 
 
+def _mean(values: Array, weights: Array, keep: Array) -> float:
+    return np.sum(keep @ (weights * values)) / np.sum(keep @ weights)
+
+
 def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
-    """One slope through all records, each with a level of its own; and one each side of a time."""
-    weights, values = [band.weight_s2.to_numpy()], [band.inverse_q.to_numpy()]
-    contrasts = []
-    if "first_s" in band:
-        time_s, weight, value = (
-            np.column_stack([band[f"{half}_{name}"].to_numpy() for half in ("first", "second")])
-            for name in ("s", "weight_s2", "inverse_q")
-        )
-        middle_s = np.average(time_s, weights=weight)
-        for side in (time_s < middle_s, time_s >= middle_s):
-            weights.append((weight * side).sum(axis=1))
-            values.append((weight * side * value).sum(axis=1) / np.maximum(weights[-1], 1e-9))
-        sides = f"before {middle_s:.0f} s", "after"
-        contrasts = [Contrast("Coda Q changes with lapse time", *sides, 0.04)]
-    weight, weighted = np.transpose(weights), np.transpose(np.multiply(weights, values))
-    return BandFit(lambda masks: (masks @ weighted) / (masks @ weight), contrasts)
+    """One slope through all records, each with a level of its own; and one each side of a time.
+
+    That slope is the mean of the records' own, weighted by Σ (t - mean t)² of their windows.
+    """
+    weight, value = band.weight_s2.to_numpy(), band.inverse_q.to_numpy()
+    if "first_s" not in band:
+        return BandFit(lambda keep: InverseQ(_mean(value, weight, keep)))
+    # By record, and by half of its coda.
+    half_s = band[["first_s", "second_s"]].to_numpy()
+    half_weight = band[["first_weight_s2", "second_weight_s2"]].to_numpy()
+    half_value = band[["first_inverse_q", "second_inverse_q"]].to_numpy()
+    middle_s = np.average(half_s, weights=half_weight)
+
+    def inverse_q(keep: Array) -> InverseQ:
+        early = _mean(half_value, half_weight * (half_s < middle_s), keep)
+        late = _mean(half_value, half_weight * (half_s >= middle_s), keep)
+        return InverseQ(_mean(value, weight, keep), [early], [late])
+
+    before = f"before {middle_s:.0f} s"
+    contrast = Contrast("Coda Q changes with lapse time", "lapse time", before, "after", 0.04)
+    return BandFit(inverse_q, [contrast])
 
 
-def _lapse_range_s(rows: pd.DataFrame) -> dict[str, float]:
-    sound = usable(rows)
-    return {end: np.median(rows[end].to_numpy()[sound]) if sound.any() else np.nan for end in _ENDS}
+def _lapse_range_s(rows: pd.DataFrame) -> pd.Series:
+    """The median start and end of the fitted windows."""
+    return rows.reindex(columns=_ENDS)[usable(rows)].median()
 
 
 def _selection(fits: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -58,13 +69,26 @@ def _selection(fits: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         for row in table.itertuples()
         if row.inverse_q_kept > 1.1 * row.inverse_q_all > 0
     ]
-    note = (
-        f"Keeping only well-correlated fits keeps the steep ones: it lowers Q {', '.join(lowered)}."
-    )
-    return table, [
-        f"{fits.kept.sum()} of {len(fits)} single fits are kept.",
-        *[note] * bool(lowered),
-    ]
+    notes = [f"{fits.kept.sum()} of {len(fits)} single fits are kept."]
+    if lowered:
+        notes.append(
+            "Keeping only well-correlated fits keeps the steep ones: it lowers Q "
+            f"{', '.join(lowered)}."
+        )
+    return table, notes
+
+
+def _averaged(measured: Measurements, min_r2: float) -> QResult:
+    rows, codaq = measured.rows, measured.estimator == "codaq"
+    min_r = _CODAQ_MIN_R if codaq else min_r2**0.5
+    rows = reject(rows, ~(rows.inverse_q > 0), "no decay: the fit does not fall")
+    rows = reject(rows, rows.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}")
+    if codaq:
+        rows = reject(rows, ~(1 / rows.inverse_q).between(*_CODAQ_RANGE), "Q out of range")
+    fits = measured.rows.assign(kept=usable(rows))[usable(measured.rows)]
+    selection, effects = _selection(fits)
+    mean = "inverse" if codaq else "geometric"
+    return averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
 
 
 def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QResult:
@@ -95,33 +119,20 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
     [[1.5, 'ok'], [3.0, 'ok']]
     """
     require_method(measured, "coda_spectral", "coda_envelope")
-    rows = measured.rows
-    if not usable(rows).any():
-        return skip(measured, rows)
+    if not usable(measured.rows).any():
+        return skip(measured, measured.rows)
     if measured.estimator == "recommended":
-        result = pooled_result(measured, rows, _band_fit, seed)
+        result = pooled_result(measured, measured.rows, _band_fit, seed)
     else:
-        codaq = measured.estimator == "codaq"
-        min_r = _CODAQ_MIN_R if codaq else min_r2**0.5
-        rows = reject(rows, ~(rows.inverse_q > 0), "no decay: the fit does not fall")
-        rows = reject(rows, rows.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}")
-        if codaq:
-            rows = reject(rows, ~(1 / rows.inverse_q).between(*_CODAQ_RANGE), "Q out of range")
-        fits = measured.rows.assign(kept=usable(rows))
-        fits = fits[usable(fits)]
-        selection, effects = _selection(fits)
-        mean = "inverse" if codaq else "geometric"
-        result = averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
-    if not (sound := usable(result.rows)).any():
+        result = _averaged(measured, min_r2)
+    if not usable(result.rows).any():
         return result
-    used, bands = {end: result.rows[end].to_numpy() for end in _ENDS}, by_band(result.rows, sound)
-    spans = {
-        end: [np.median(s[bands[f]]) if f in bands else np.nan for f in result.table.frequency_hz]
-        for end, s in used.items()
-    }
-    note = "Lapse times {lapse_start_s:.0f} to {lapse_end_s:.0f} s (medians of the fitted windows)."
-    notes = (note.format(**_lapse_range_s(result.rows)), *result.notes)
-    return replace(result, table=result.table.assign(**spans), notes=notes)
+    spans = result.used.groupby("frequency_hz")[_ENDS].median()
+    start_s, end_s = _lapse_range_s(result.rows)
+    note = f"Lapse times {start_s:.0f} to {end_s:.0f} s (medians of the fitted windows)."
+    return replace(
+        result, table=result.table.join(spans, "frequency_hz"), notes=(note, *result.notes)
+    )
 
 
 def coda_q_by(
@@ -156,7 +167,7 @@ def coda_q_by(
         rows = measured.tables.get("lapse", rows.iloc[:0].assign(lapse_from_s=np.nan))
     results = {
         key: coda_q(replace(measured, rows=group), min_r2=min_r2, seed=seed)
-        for key, group in rows[rows.reason == ""].groupby(column)
+        for key, group in rows[usable(rows)].groupby(column)
     }
     bands, laws = tabulate(results, column)
     spans = pd.DataFrame([_lapse_range_s(r.rows) for r in results.values()], columns=_ENDS)

@@ -2,24 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice, require_velocity
-from qlib.base.measurements import Measurements, by_band
-from qlib.base.rejections import reject, usable
-from qlib.estimate.q.checks import BandFit
-from qlib.estimate.q.pooled import inverse_q_from_slope, pooled_result
+from qlib.base.measurements import Measurements
+from qlib.base.rejections import reject, usable, why_unusable
+from qlib.estimate.q.pooled import BandFit, pooled_result
 from qlib.estimate.q.selection import choose_records
-from qlib.estimate.q.terms import Columns, Terms, with_reduced
+from qlib.estimate.q.terms import Terms, decay_fit, inverse_q_from_slope, with_reduced
 from qlib.estimate.result import QResult, skip
-from qlib.estimate.statistics.regression import fit_lines, solve_terms
+from qlib.estimate.statistics.regression import codes_of, fit_lines, solve_terms
 
 # Station terms need distances that vary at each station by well over a location error.
 _SEPARABLE_KM, _SEPARABLE_SHARE = 5.0, 0.1
 _BODY_WAVES_TO_KM = 150.0
 _SUSPECT_FACTOR = 20
+_TERMS_NOTES = {
+    "auto": "Event terms are fitted, and station terms as random effects.",
+    "event": "Only event terms are fitted.",
+    "event+station": "Station terms are free.",
+}
+_INSEPARABLE = (
+    "Each station saw all events at nearly one distance, or saw too few, so its amplification "
+    "cannot be told from attenuation."
+)
 
 
 def without_spreading(
@@ -59,73 +68,68 @@ def keep_fits(
     return reject(rows, fate.r.abs() < min_r, f"low correlation: |r| under {min_r:.2f}"), fits
 
 
-def _records(used: pd.DataFrame) -> Columns:
-    return Columns.of(used.assign(y=0.0)).at(
-        np.unique(used.record.to_numpy(), return_index=True)[1]
-    )
-
-
-def _spread_km(records: Columns, station_terms: bool) -> float:
-    stations = records.station if station_terms else None
-    leverage = solve_terms(records.x_km, records.x_km, records.event, stations).leverage[0]
-    return float(np.sqrt(max(leverage, 0) / len(records.x_km)))
-
-
 def distance_spread_km(used: pd.DataFrame, station_terms: bool) -> float:
     """RMS of the distances that event terms, and perhaps station terms, leave to fit a slope."""
-    return _spread_km(_records(used), station_terms)
+    records = used[["record", "event", "station", "x_km"]].drop_duplicates("record")
+    stations = codes_of(records.station) if station_terms else None
+    left = solve_terms(records.x_km.to_numpy(), None, codes_of(records.event), stations).residuals
+    return float(np.sqrt(np.mean(left**2)))
 
 
-def stations_separable(used: pd.DataFrame) -> tuple[bool, str]:
-    """Whether station terms can be told apart from distance, and a sentence on it."""
-    records = _records(used)
-    spread_km, left_km = _spread_km(records, False), _spread_km(records, True)
-    spare = len(records.y) - records.event.max() - records.station.max() - 2
-    if left_km >= max(_SEPARABLE_KM, _SEPARABLE_SHARE * spread_km) and spare >= 3:
-        return True, "Event terms are fitted, and station terms as random effects."
-    return False, (
-        "Each station saw all events at nearly one distance, or saw too few, so its amplification "
-        "cannot be told from attenuation. Only event terms are fitted, and site response can pass "
-        "for attenuation."
-    )
+def stations_separable(used: pd.DataFrame) -> bool:
+    """Whether station terms can be told apart from distance."""
+    spare = used.record.nunique() - used.event.nunique() - used.station.nunique()
+    needed_km = max(_SEPARABLE_KM, _SEPARABLE_SHARE * distance_spread_km(used, False))
+    return spare >= 3 and distance_spread_km(used, True) >= needed_km
 
 
 def _suspect_stations(used: pd.DataFrame) -> list[str]:
     """A note on stations so far off the others, in some band, that no site could explain it."""
     found: set[str] = set()
-    columns, names = Columns.of(used), np.asarray(used.station)
-    for at in by_band(used).values():
-        terms = Terms(columns.at(at), "event+station").solve().level_terms
+    for _, band in used.groupby("frequency_hz"):
+        terms = Terms.of(band, "event+station").solve().level_terms
         far = np.abs(terms - np.median(terms)) > np.log(_SUSPECT_FACTOR)
-        found |= set(np.array(sorted(set(names[at])))[far].tolist())
-    note = f"Over {_SUSPECT_FACTOR} times off the other stations, so check the response: "
-    return [note + ", ".join(sorted(found)) + "."] if found else []
+        found.update(np.unique(band.station)[far])
+    note = f"Over {_SUSPECT_FACTOR} times off the other stations, so check the response"
+    return [f"{note}: {', '.join(sorted(found))}."] if found else []
 
 
-def chosen_terms(
+class Choice(NamedTuple):
+    """The rows to fit, the terms that their geometry allows, and notes; or why none will do."""
+
+    rows: pd.DataFrame
+    terms: str = ""
+    notes: Sequence[str] = ()
+    skipped: str = ""
+
+
+def choose_terms(
     measured: Measurements, rows: pd.DataFrame, terms: str, min_spread_km: float
-) -> tuple[pd.DataFrame, str, list[str]]:
-    """The rows to fit, the terms that their geometry allows, and notes; or no terms, and why."""
-    require_choice("terms", terms, ("auto", "event", "event+station"))
-    needed = ["record", "event", "station", "frequency_hz", "x_km", "y"]
-    used = rows[needed][usable(rows)]
-    if len(used):  # the same records for any terms
-        rows = choose_records(measured, rows, "auto" if stations_separable(used)[0] else "event")
-        used = rows[needed][usable(rows)]
-    if used.empty:
-        return rows, "", [""]
+) -> Choice:
+    """Choose the records, which are the same for any ``terms``, and then the terms."""
+    require_choice("terms", terms, _TERMS_NOTES)
+    if usable(rows).any():
+        separable = stations_separable(rows[usable(rows)])
+        rows = choose_records(measured, rows, "auto" if separable else "event")
+    if (used := rows[usable(rows)]).empty:
+        return Choice(rows, skipped=why_unusable(rows))
     if (spread_km := distance_spread_km(used, False)) < min_spread_km:
         why = (
             f"No event has records at different enough distances: they spread over {spread_km:.1f} "
             f"km RMS, and {min_spread_km:g} km is needed."
         )
-        return rows, "", [why]
-    separable, note = stations_separable(used)
-    if terms == "event+station" and not separable:
-        return rows, "", [note.split(" Only")[0]]
-    asked = {"event": "Only event terms are fitted.", "event+station": "Station terms are free."}
-    notes = [asked.get(terms, note), *(_suspect_stations(used) if separable else [])]
-    return rows, terms if separable else "event", notes
+        return Choice(rows, skipped=why)
+    if stations_separable(used):
+        return Choice(rows, terms, [_TERMS_NOTES[terms], *_suspect_stations(used)])
+    if terms == "event+station":
+        return Choice(rows, skipped=_INSEPARABLE)
+    note = _TERMS_NOTES["event"]
+    if terms == "auto":
+        note = (
+            f"{_INSEPARABLE} Only event terms are fitted, and site response can pass for "
+            "attenuation."
+        )
+    return Choice(rows, "event", [note])
 
 
 def pooled_decay(
@@ -139,14 +143,15 @@ def pooled_decay(
 ) -> QResult:
     """One regression a band: y = event term (+ station term) - π f x / (Q v)."""
     require_velocity(vs_km_s=velocity_km_s)
-    rows, terms, notes = chosen_terms(measured, rows, terms, min_spread_km)
-    if not terms:
-        return skip(measured, rows, notes[0])
+    choice = choose_terms(measured, rows, terms, min_spread_km)
+    if choice.skipped:
+        return skip(measured, choice.rows, choice.skipped)
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
-        return Terms(band, terms).band_fit(frequency_hz, velocity_km_s)
+        return decay_fit(band, choice.terms, frequency_hz, velocity_km_s)
 
-    return pooled_result(measured, with_reduced(rows, terms), band_fit, seed, [*notes, *more_notes])
+    rows = with_reduced(choice.rows, choice.terms)
+    return pooled_result(measured, rows, band_fit, seed, [*choice.notes, *more_notes])
 
 
 def warn_of_guided_waves(

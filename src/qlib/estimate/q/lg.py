@@ -1,52 +1,47 @@
-"""Lg Q from decay with distance, and site factors from its residuals (the Virginia thesis)."""
+"""Lg Q from decay with distance (the Virginia thesis)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.bands import make_bands
 from qlib.base.errors import require_choice
-from qlib.base.measurements import EXPLOSIONS, Measurements
-from qlib.base.rejections import reject
+from qlib.base.measurements import EXPLOSIONS, Measurements, require_method
+from qlib.base.rejections import Kind, reject, rejected_for, usable
+from qlib.estimate.q.averaged import averaged_result
 from qlib.estimate.q.decay import (
     distance_spread_km,
     keep_fits,
     line_fits,
     pooled_decay,
-    stations_separable,
     without_spreading,
 )
-from qlib.estimate.q.pooled import averaged_result, require_method
 from qlib.estimate.q.selection import with_weak
 from qlib.estimate.result import QResult, skip
-from qlib.estimate.sites.result import SiteResult, mean_ratios, no_sites, site_result
-from qlib.estimate.statistics.regression import codes_of, fit_lines, solve_terms
+from qlib.estimate.statistics.regression import fit_lines
 
-_MIN_SPREAD_KM = 15.0
+MIN_SPREAD_KM = 15.0
 _APART_FACTOR = 3.0
 _NEEDED_TO_HZ = 6.0  # the thesis's narrowest usable band is about 1-6 Hz
 
 
-def _residuals(used: pd.DataFrame) -> pd.Series:
+def event_residuals(used: pd.DataFrame) -> pd.Series:
     """ln amplitude about each event's own line; NaN where two points would make that line."""
     keys = ["event", "frequency_hz"]
-    lines = (
-        used[keys].merge(line_fits(used, ["event"], 1.0), on=keys, how="left").set_axis(used.index)
-    )
+    lines = used[keys].join(fit_lines(used, keys, "x_km", "y").set_index(keys), on=keys)
     return (used.y - lines.intercept - lines.slope * used.x_km).where(lines.points >= 3)
 
 
-def _reject_events(rows: pd.DataFrame) -> pd.DataFrame:
+def reject_events(rows: pd.DataFrame) -> pd.DataFrame:
     """Drop weak stations, events with mostly weak stations, and events that do not fall off."""
-    low = rows.reason.str.startswith("low signal") & (rows.frequency_hz <= _NEEDED_TO_HZ)
+    low = (rows.frequency_hz <= _NEEDED_TO_HZ) & rejected_for(rows, Kind.LOW_SIGNAL)
     weak = low.groupby(rows.record).transform("any")
-    judged = rows[weak | (rows.reason == "")].assign(weak=weak).drop_duplicates("record")
+    judged = rows[weak | usable(rows)].assign(weak=weak).drop_duplicates("record")
     rows = reject(rows, weak, f"weak station: low signal-to-noise by {_NEEDED_TO_HZ:g} Hz")
     mostly = rows.event.map(judged.groupby("event").weak.mean()) >= 0.5
     rows = reject(rows, mostly, "weak event: no majority of its stations stands above the noise")
-    used = rows[rows.reason == ""]
+    used = rows[usable(rows)]
     lines = fit_lines(used.assign(y=np.log(used.amplitude)), ["event", "frequency_hz"], "x_km", "y")
     flat = rows.event.map(lines.groupby("event").slope.mean()) >= 0
     return reject(rows, flat, "no decay: this event's amplitudes do not fall across the network")
@@ -60,8 +55,8 @@ def _single_events(
     law_min_r2: float,
     law_band_hz: Sequence[float],
 ) -> QResult:
-    rows = _reject_apart(_reject_events(rows))
-    if (used := rows[rows.reason == ""]).empty:
+    rows = _reject_apart(reject_events(rows))
+    if (used := rows[usable(rows)]).empty:
         return skip(measured, rows)
     rows, fits = keep_fits(rows, line_fits(used, ["event"], velocity_km_s), ["event"], min_r2**0.5)
     inside, where = fits.frequency_hz.between(*law_band_hz), "{:g}-{:g} Hz".format(*law_band_hz)
@@ -78,8 +73,8 @@ def _single_events(
 
 def _reject_apart(rows: pd.DataFrame) -> pd.DataFrame:
     """The thesis's choice by eye, as a rule: over the bands, a factor of three off the others."""
-    used = rows[rows.reason == ""]
-    offset = _residuals(used).groupby(used.record).transform("mean")
+    used = rows[usable(rows)]
+    offset = event_residuals(used).groupby(used.record).transform("mean")
     offset -= offset.groupby(used.event).transform("median")
     apart = rows.index.isin(used.index[offset.abs() > np.log(_APART_FACTOR)])
     return reject(rows, apart, "stands apart: three times off this event's other stations")
@@ -143,77 +138,20 @@ def lg_decay(
     if events != "all":
         blast = rows.type.str.contains(EXPLOSIONS)
         rows = reject(rows, blast != (events == "explosions"), f"other kind of event: not {events}")
-    used = rows[rows.reason == ""]
+    used = rows[usable(rows)]
     if used.empty:
         return skip(measured, rows)
-    if (spread_km := distance_spread_km(used, False)) < _MIN_SPREAD_KM:
+    if (spread_km := distance_spread_km(used, False)) < MIN_SPREAD_KM:
         why = (
             f"Lg needs stations at different regional distances: the {used.record.nunique()} "
-            "usable "
-            f"records lie at {used.x_km.min():.0f}-{used.x_km.max():.0f} km, and spread over "
-            f"{spread_km:.1f} km RMS for one event, where {_MIN_SPREAD_KM:g} km is needed."
+            f"usable records lie at {used.x_km.min():.0f}-{used.x_km.max():.0f} km, and spread "
+            f"over {spread_km:.1f} km RMS for one event, where {MIN_SPREAD_KM:g} km is needed."
         )
         return skip(measured, rows, why)
     if measured.estimator == "recommended":
-        return pooled_decay(measured, rows, vs_km_s, terms, _MIN_SPREAD_KM, seed)
+        return pooled_decay(measured, rows, vs_km_s, terms, MIN_SPREAD_KM, seed)
     if law_min_r2 is None:
         usual = 0.7 if events == "earthquakes" else 0.8
         law_min_r2 = usual if min_r2 is None else min_r2
     min_r2 = 0.5 if min_r2 is None else min_r2
     return _single_events(measured, rows, vs_km_s, min_r2, law_min_r2, make_bands([law_band_hz])[0])
-
-
-def residual_sites(
-    measured: Measurements, *, spreading_exponent: float = 0.5, min_events: int = 10
-) -> SiteResult:
-    """Site factors: each station's mean residual from the Lg decay, as an amplification.
-
-    ``paper`` averages residuals from each event's own line, which absorbs part of the anomaly of
-    a station at either end. ``recommended`` takes them about one line a band whose slope is
-    fitted with station terms, and refers them to the median station. The factors are not applied
-    back to these data. A wrong gain looks just like a site.
-
-    Parameters
-    ----------
-    measured : Measurements
-        Of the recipe `LgDecay`.
-    spreading_exponent : float
-        η in R^-η.
-    min_events : int
-        A station needs this many events.
-
-    Returns
-    -------
-    SiteResult
-    """
-    require_method(measured, "lg_decay")
-    rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
-    used, named = rows[rows.reason == ""], replace(measured, method="residual")
-    if used.empty or distance_spread_km(used, False) < _MIN_SPREAD_KM:
-        return no_sites(named, rows, "There are no Lg decay fits.")
-    if measured.estimator == "paper":
-        rows = _reject_events(rows)
-        used = rows[rows.reason == ""]
-    residual, reference = _residuals(used), "mean"
-    if measured.estimator == "recommended":
-        reference, separable = "median", stations_separable(used)[0]
-        for _, band in used.groupby("frequency_hz"):
-            y, x_km = band.y.to_numpy(), band.x_km.to_numpy()
-            events, stations = codes_of(band.event), codes_of(band.station)
-            solution = solve_terms(y, x_km, events, stations if separable else None)
-            if not separable:  # the slope is then fixed, and the terms follow
-                solution = solve_terms(
-                    y - solution.coefficients[0] * x_km, x_km[:, None][:, :0], events, stations
-                )
-            terms = solution.level_terms - np.median(solution.level_terms)
-            residual[band.index] = solution.residuals + terms[stations]
-    rows = rows.assign(log_ratio=residual)
-    count = (
-        rows[rows.log_ratio.notna()].groupby(["station", "frequency_hz"]).event.transform("size")
-    )
-    enough = count.reindex(rows.index) >= min_events
-    rows = reject(rows, ~enough, f"too few events: under {min_events} at this station")
-    table = mean_ratios(rows[rows.reason == ""]).assign(reference=reference)
-    if table.empty:
-        return no_sites(named, rows, f"No station has {min_events} events.")
-    return site_result(named, rows, table)

@@ -1,16 +1,14 @@
 """Decay with distance as a free, smooth curve: ln U = source + site + ln A(f, R)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, require_method
 from qlib.estimate.q.decay import distance_spread_km
-from qlib.estimate.q.pooled import require_method
 from qlib.estimate.q.s_decay import MIN_SPREAD_KM
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
@@ -25,6 +23,10 @@ def _penalty(count: int, records: int, smoothing: float, damping: float) -> Arra
     else:
         roughness = np.sqrt(smoothing * records / count) * np.diff(first, axis=0)
     return roughness.T @ roughness + 1e-9 * np.eye(count)
+
+
+def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
 def attenuation_terms(
@@ -85,20 +87,17 @@ def attenuation_terms(
         stations = codes_of(band.station) if station_terms else None
         penalty = _penalty(len(grid_km), len(band), smoothing, damping)[1:, 1:]
         y = np.log(band.amplitude.to_numpy())
-        solution = solve_terms(y, shares[:, 1:], codes_of(band.event), stations, None, penalty)
+        solution = solve_terms(y, shares[:, 1:], codes_of(band.event), stations, x_penalty=penalty)
         nearest = shares.argmax(axis=1)
         logs = np.append(0, solution.coefficients).clip(-50, 50)
-        values = frequency_hz, grid_km, np.exp(logs), np.bincount(nearest, None, len(grid_km))
-        curves.append(pd.DataFrame(dict(zip(_CURVE, values))).iloc[: nearest.max() + 1])
+        counts = np.bincount(nearest)  # the curve ends at the last node that has records
+        values = frequency_hz, grid_km[: len(counts)], np.exp(logs[: len(counts)]), counts
+        curves.append(pd.DataFrame(dict(zip(_CURVE, values))))
         if stations is not None:
             terms = (solution.level_terms - solution.level_terms.mean()) / np.log(10)
             own = frequency_hz, sorted(set(band.station)), terms, np.bincount(stations)
             sites.append(pd.DataFrame(dict(zip(_STATIONS, own))))
-    curve, terms = (
-        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=names)
-        for parts, names in ((curves, _CURVE), (sites, _STATIONS))
-    )
-    return curve, terms
+    return _joined(curves, _CURVE), _joined(sites, _STATIONS)
 
 
 def attenuation_function(
@@ -132,9 +131,12 @@ def attenuation_function(
     pandas.DataFrame
         A by frequency and distance in km.
     """
-    options: dict[str, Any] = {
-        "nodes_km": nodes_km,
-        "station_terms": station_terms,
-        "damping": damping,
-    }
-    return attenuation_terms(measured, nodes=nodes, smoothing=smoothing, **options)[0]
+    curve, _ = attenuation_terms(
+        measured,
+        nodes=nodes,
+        smoothing=smoothing,
+        nodes_km=nodes_km,
+        station_terms=station_terms,
+        damping=damping,
+    )
+    return curve

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from qlib.base.arrays import Array
-from qlib.estimate.statistics.regression import Estimate
+from qlib.base.signed_fit import fit_signed
+from qlib.estimate.statistics.interval import Estimate
+from qlib.estimate.statistics.resample import Replicates
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,19 @@ class PowerLaw:
 
 def make_power_law(log_q0: Estimate, n: Estimate, frequency_hz: Array) -> PowerLaw:
     """Assemble a power law from estimates of ln Q0 and n."""
-    q0, q0_low, q0_high = np.exp(np.clip([log_q0.value, *log_q0.interval], -50, 50)).tolist()
-    span_hz = float(min(frequency_hz)), float(max(frequency_hz))
-    n_low, n_high = map(float, n.interval)
-    errors = float(log_q0.error / np.log(10)), float(n.error)
-    return PowerLaw(q0, q0_low, q0_high, float(n.value), n_low, n_high, *span_hz, *errors)
+    q0, q0_low, q0_high = log_q0.exponential()
+    return PowerLaw(
+        q0=q0,
+        q0_low=q0_low,
+        q0_high=q0_high,
+        n=float(n.value),
+        n_low=float(n.interval[0]),
+        n_high=float(n.interval[1]),
+        f_min_hz=float(min(frequency_hz)),
+        f_max_hz=float(max(frequency_hz)),
+        sigma_log10_q0=float(log_q0.error / np.log(10)),
+        sigma_n=float(n.error),
+    )
 
 
 def fit_power_law(frequency_hz: Array, q: Array) -> PowerLaw | None:
@@ -73,25 +83,38 @@ def fit_power_law(frequency_hz: Array, q: Array) -> PowerLaw | None:
     return make_power_law(q0_estimate, Estimate(n, n_error, dof), np.asarray(frequency_hz))
 
 
-def fit_signed(frequency_hz: Array, inverse_q: Array, error: Array, start: Array) -> Array:
-    """ln Q0 and n for each row of signed 1/Q, by weighted Gauss-Newton steps from ``start``.
+def _smooth_errors(frequency_hz: Array, errors: Array, counts: Array) -> Array:
+    """Errors as a power law in frequency, over the root of each band's number of records.
 
-    A logarithm would force out the bands whose 1/Q came out negative, and so lower Q.
+    Errors from few units are noisy, and noisy weights would add scatter that no replicate sees.
     """
-    design = np.column_stack([np.ones(len(frequency_hz)), np.log(frequency_hz)])
-    weights = np.where(np.isfinite(inverse_q), error**-2.0, 0)
-    squares = (design[:, :, None] * design[:, None]).reshape(-1, 4)
-    observed = np.nan_to_num(inverse_q)
-    fitted = np.tile(start, (len(inverse_q), 1))
-    for _ in range(60):
-        model = np.exp(-fitted @ design.T)
-        normal = ((weights * model**2) @ squares).reshape(-1, 2, 2)
-        # A row with one band, or one band that outweighs the rest, leaves a direction free.
-        normal += (1e-12 * normal.trace(axis1=1, axis2=2)[:, None, None] + 1e-300) * np.eye(2)
-        gradient = (weights * model * (model - observed)) @ design
-        step = np.clip(np.linalg.solve(normal, gradient[..., None])[..., 0], -0.5, 0.5)
-        fitted += step
-        if np.abs(step).max() < 1e-9:
-            break
-    fitted[np.count_nonzero(weights, axis=1) < 2] = np.nan
-    return fitted
+    log_hz, root = np.log(frequency_hz), np.sqrt(counts)
+    trend = np.polyfit(log_hz, np.log(errors * root), 1)
+    return np.exp(np.polyval(trend, log_hz)) / root
+
+
+def resampled_power_law(
+    frequency_hz: Array, inverse_q: Replicates, counts: Array
+) -> tuple[PowerLaw | None, list[str]]:
+    """The law through signed 1/Q in all bands, fitted anew in each replicate; and notes on it."""
+    estimates = inverse_q.estimates()
+    errors = np.array([estimate.error for estimate in estimates])
+    resolved = np.array([estimate.interval[0] > 0 for estimate in estimates])
+    first = fit_power_law(frequency_hz[resolved], 1 / inverse_q.full[resolved])
+    kept = np.isfinite(inverse_q.full) & (errors > 0)
+    if first is None or kept.sum() < 2:
+        return None, []
+    f_hz, values = frequency_hz[kept], inverse_q[kept].values
+    design = np.column_stack([np.ones(len(f_hz)), np.log(f_hz)])
+    start = np.array([np.log(first.q0), first.n])
+    fitted = fit_signed(design, values, _smooth_errors(f_hz, errors[kept], counts[kept]), start)
+    has_a_law = np.isfinite(values).sum(axis=1, keepdims=True) >= 2
+    log_q0, n = inverse_q.holding(np.where(has_a_law, fitted.coefficients, np.nan)).estimates()
+    law = make_power_law(log_q0, n, f_hz)
+    missed = [
+        f"{f:g}"
+        for f, estimate in zip(frequency_hz, estimates)
+        if abs(estimate.value - 1 / law.at(f)) > 1.5 * (estimate.interval[1] - estimate.value)
+    ]
+    note = f"The power law misses the interval at {', '.join(missed)} Hz: quote Q by band."
+    return law, [note] if missed else []

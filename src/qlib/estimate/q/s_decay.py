@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.errors import InputError
-from qlib.base.measurements import Measurements
-from qlib.base.rejections import reject
+from qlib.base.measurements import Measurements, require_method
+from qlib.base.rejections import reject, usable
+from qlib.estimate.q.averaged import averaged_result
 from qlib.estimate.q.coda_share import without_coda
 from qlib.estimate.q.decay import (
     distance_spread_km,
@@ -18,7 +19,6 @@ from qlib.estimate.q.decay import (
     warn_of_guided_waves,
     without_spreading,
 )
-from qlib.estimate.q.pooled import averaged_result, require_method
 from qlib.estimate.q.power_law import fit_power_law
 from qlib.estimate.q.selection import with_weak
 from qlib.estimate.result import QResult, skip
@@ -53,7 +53,7 @@ def _binned(
     edges_km: Sequence[float],
 ) -> QResult:
     rows = reject(rows, rows.magnitude.isna(), "no magnitude: the study scales amplitudes by ML")
-    used = rows[rows.reason == ""]
+    used = rows[usable(rows)]
     if used.empty:
         return skip(measured, rows)
     used = used.assign(bin=_bins(used, edges_km))
@@ -182,7 +182,7 @@ def s_decay_by_event(
     """
     require_method(measured, "s_decay")
     rows = without_spreading(measured.rows, spreading_exponent)
-    used = rows[rows.reason == ""]
+    used = rows[usable(rows)]
     if used.empty:
         return skip(measured, rows)
     if distance_spread_km(used, False) < MIN_SPREAD_KM:

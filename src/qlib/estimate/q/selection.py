@@ -9,10 +9,10 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.measurements import Measurements, by_band
-from qlib.base.rejections import rejected_for, usable
-from qlib.estimate.q.terms import Columns, Terms
+from qlib.base.rejections import Kind, rejected_for, usable
+from qlib.estimate.q.terms import Terms
+from qlib.estimate.statistics.robust import robust_deviation
 
-_WEAK = "low signal-to-noise"
 _MEASURABLE_SNR = 1.1
 _PASSES = 3
 
@@ -21,37 +21,38 @@ def with_weak(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows, with those restored that failed only the threshold but can still be measured."""
     if "snr" not in rows:
         return rows
-    weak = rejected_for(rows, _WEAK) & (rows.snr.to_numpy() > _MEASURABLE_SNR)
-    if not len(at := np.flatnonzero(weak & rows.y.notna().to_numpy())):
-        return rows
-    both = np.append(np.flatnonzero(usable(rows)), at)
-    again = rows[["event", "site", "frequency_hz"]].take(both).duplicated().to_numpy()
-    reasons = rows.reason.to_numpy(object, copy=True)
-    reasons[at[~again[-len(at) :]]] = ""  # a site counts once
-    return rows.assign(reason=pd.array(reasons, "str"))
+    measurable = (rows.snr > _MEASURABLE_SNR) & rows.y.notna()
+    weak = np.flatnonzero(rejected_for(rows, Kind.LOW_SIGNAL) & measurable)
+    # A site counts once, by a sensor that is in use already if it has one.
+    in_order = np.append(np.flatnonzero(usable(rows)), weak)
+    repeated = rows[["event", "site", "frequency_hz"]].iloc[in_order].duplicated().to_numpy()
+    restored = np.zeros(len(rows), bool)
+    restored[in_order[~repeated]] = True
+    return rows.assign(reason=rows.reason.mask(restored, ""))
 
 
-def _wild(band: Columns, terms: str) -> Array:
+def _wild(band: pd.DataFrame, terms: str) -> Array:
     """Amplitudes over ten times, and six robust deviations, off the fit: faulty sensors."""
-    wild = np.zeros(len(band.y), bool)
+    tame = np.ones(len(band), bool)
     for _ in range(10):
-        off = np.abs(Terms(band.at(~wild), terms).solve().residuals)
+        off = np.abs(Terms.of(band, terms, tame).solve(tame).residuals[tame])
         # A wild value drags its neighbours, so only the worst go in each pass.
-        worst = off > max(np.log(10), 6 * 1.4826 * np.median(off), 0.7 * off.max())
+        worst = off > max(np.log(10), 6 * robust_deviation(off), 0.7 * off.max())
         if not worst.any():
             break
-        wild[~wild] = worst
-    return wild
+        tame[tame] = ~worst
+    return ~tame
 
 
-def _expected_snr(band: Columns, snr: Array, terms: str, min_snr: float) -> Array:
+def _expected_snr(band: pd.DataFrame, terms: str, min_snr: float) -> Array:
     """Each record's signal-to-noise ratio, at the amplitude that the chosen others predict."""
-    expected, chosen = snr, np.ones(len(snr), bool)
+    snr = band.snr.to_numpy()
+    expected, chosen = snr, np.ones(len(band), bool)
     for _ in range(_PASSES):
-        fit = Terms(band.at(chosen), terms)
-        solution = fit.solve()
-        off = band.y - fit.terms_of(band, solution) - solution.coefficients[0] * band.x_km
-        off[chosen] /= np.maximum(1 - fit.own_share(), 0.3)
+        regression = Terms.of(band, terms, chosen)
+        off = regression.solve(chosen).residuals
+        off[chosen] /= np.maximum(1 - regression.own_share(chosen), 0.3)
+        # The ratio counts noise as signal too, so its square less one scales with the amplitude's.
         predicted = np.sqrt(1 + (snr**2 - 1) * np.exp(-2 * off.clip(-20, 20)))
         expected = np.where(np.isfinite(predicted), predicted, expected)
         before, chosen = chosen, expected >= min_snr
@@ -63,12 +64,13 @@ def _expected_snr(band: Columns, snr: Array, terms: str, min_snr: float) -> Arra
 def choose_records(measured: Measurements, rows: pd.DataFrame, terms: str) -> pd.DataFrame:
     """Reject outliers, and records whose expected signal-to-noise ratio is under the threshold."""
     reasons = rows.reason.to_numpy(object, copy=True)
-    columns, min_snr = Columns.of(rows), getattr(measured.recipe, "min_snr", 0)
+    min_snr = getattr(measured.recipe, "min_snr", 0)
     for at in by_band(rows, usable(rows)).values():
-        wild = _wild(columns.at(at), terms)
-        reasons[at[wild]], at = "outlier: over tenfold off the fit", at[~wild]
+        wild = _wild(rows.iloc[at], terms)
+        reasons[at[wild]] = "outlier: over tenfold off the fit"
         if "snr" in rows and min_snr:
-            expected = _expected_snr(columns.at(at), rows.snr.to_numpy()[at], terms, min_snr)
+            tame = at[~wild]
+            expected = _expected_snr(rows.iloc[tame], terms, min_snr)
             weak = expected < min_snr
-            reasons[at[weak]] = [f"{_WEAK}: {snr:.1f} expected" for snr in expected[weak]]
+            reasons[tame[weak]] = [f"{Kind.LOW_SIGNAL}: {s:.1f} expected" for s in expected[weak]]
     return rows.assign(reason=pd.array(reasons, "str"))

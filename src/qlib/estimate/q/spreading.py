@@ -5,22 +5,26 @@ spreading is straight against ln R, and attenuation against R.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_velocity
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, by_band
+from qlib.base.rejections import usable
 from qlib.estimate.q.checks import q_text
 from qlib.estimate.q.coda_share import without_coda
-from qlib.estimate.q.decay import chosen_terms
-from qlib.estimate.q.pooled import inverse_q_from_slope, resampled_result, too_few
+from qlib.estimate.q.decay import choose_terms
+from qlib.estimate.q.pooled import resampled_result, too_few
 from qlib.estimate.q.s_decay import MIN_SPREAD_KM, offered
-from qlib.estimate.q.terms import Terms, with_reduced
+from qlib.estimate.q.terms import Terms, inverse_q_from_slope, with_reduced
 from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import codes_of, solve_terms
-from qlib.estimate.statistics.resample import Replicates, jackknife_at_once
+from qlib.estimate.statistics.resample import Jackknife, Replicates
 
 _PARTED = 0.3  # the widest half-interval of an exponent that still says something
 _FOLDS = 10
@@ -33,86 +37,138 @@ def _segments(distance_km: Array, hinges_km: Sequence[float]) -> Array:
     return logs - np.append(0, edges[1:-1])
 
 
-class _Joint:
-    """Slopes by band, and changes of the exponents that all bands share."""
+class _Band(NamedTuple):
+    """One band's regression, the positions of its rows, their `_segments`, and its weight."""
 
-    def __init__(self, used: pd.DataFrame, terms: str, hinges_km: Sequence[float]) -> None:
-        self.places = list(used.groupby("frequency_hz").indices.values())
-        self.bands = [Terms(used.iloc[at], terms) for at in self.places]
-        self.shapes = [_segments(band.x_km, hinges_km) for band in self.bands]
-        variances = np.array([np.mean(band.solve().residuals ** 2) for band in self.bands])
-        self.weights = 1 / np.maximum(variances, 1e-12)
-
-    def fit(self, masks: Array) -> Array:
-        grams = np.array(
-            [
-                band.products(np.column_stack([band.x_km, -shapes, band.y]), masks[:, at])
-                for band, shapes, at in zip(self.bands, self.shapes, self.places)
-            ]
-        )
-        across = grams[..., 0, 1:] / grams[..., :1, 0]
-        left = np.nan_to_num(grams[..., 1:, 1:] - across[..., None] * grams[..., None, 0, 1:])
-        shared = np.tensordot(self.weights, left, 1)
-        normal = shared[:, :-1, :-1]
-        changes = (np.linalg.pinv(normal, hermitian=True) @ shared[:, :-1, -1:])[..., 0]
-        changes[np.linalg.matrix_rank(normal, rtol=1e-9, hermitian=True) < normal.shape[1]] = np.nan
-        slopes = across[..., -1] - (across[..., :-1] * changes).sum(axis=-1)
-        return np.hstack([slopes.T, changes])
-
-    def prediction_error(self, kept: Array, changes: Array) -> tuple[float, int]:
-        """The sum of squares, and their freedom, in the events left out; each has a free source."""
-        squares, freedom = 0.0, 0
-        for band, shapes, at in zip(self.bands, self.shapes, self.places):
-            y, known = band.y + shapes @ changes, kept[at]
-            if known.all() or not known.any():
-                continue
-            levels = None if band.levels is None else band.levels[known]
-            size = 0 if band.levels is None else band.levels.max() + 1
-            penalty = np.zeros((size, size)) if size and band.penalty is None else band.penalty
-            fit = solve_terms(y[known], band.x_km[known], band.groups[known], levels, penalty)
-            off = (
-                y - fit.coefficients[0] * band.x_km - (fit.level_terms[band.levels] if size else 0)
-            )
-            events = band.groups[~known]
-            off = (
-                off[~known]
-                - (np.bincount(events, off[~known]) / np.bincount(events).clip(1))[events]
-            )
-            squares, freedom = squares + float(off @ off), freedom + len(off) - len(set(events))
-        return squares, freedom
+    terms: Terms
+    at: Array
+    segments: Array
+    weight: float
 
 
-def _validation(joint: _Joint, used: pd.DataFrame, assumed: Array, seed: int) -> pd.DataFrame:
+def _bands(used: pd.DataFrame, terms: str, hinges_km: Sequence[float]) -> list[_Band]:
+    bands = []
+    for at in by_band(used).values():
+        own = Terms.of(used.iloc[at], terms)
+        variance = max(np.mean(own.solve().residuals ** 2), 1e-12)
+        bands.append(_Band(own, at, _segments(own.x_km, hinges_km), 1 / variance))
+    return bands
+
+
+def _exponent_changes(bands: list[_Band], keep: Array) -> Array:
+    """Fit y = terms + slope × x - segments · changes, with a slope for each band.
+
+    Each band's terms and slope are taken out of its segments and of its y. What is left of all
+    bands then gives the changes.
+    """
+    count = bands[0].segments.shape[1]
+    shared = np.zeros((count + 1, count + 1))
+    for band in bands:
+        columns = np.column_stack([band.terms.x_km, -band.segments, band.terms.y])
+        left = band.terms.removed_from(columns, keep[band.at])
+        if not left.explained[0]:
+            with_x = left.products[0, 1:]
+            without_x = left.products[1:, 1:] - np.outer(with_x, with_x) / left.products[0, 0]
+            shared += band.weight * without_x
+    normal, right = shared[:-1, :-1], shared[:-1, -1]
+    if np.linalg.matrix_rank(normal, rtol=1e-9, hermitian=True) < count:
+        return np.full(count, np.nan)
+    return np.linalg.solve(normal, right)
+
+
+def _respread(band: _Band, changes: Array) -> Terms:
+    """The band's regression under other exponents."""
+    return replace(band.terms, y=band.terms.y + band.segments @ changes)
+
+
+def _slopes(bands: list[_Band], changes: Array, keep: Array) -> list[float]:
+    return [_respread(band, changes).solve(keep[band.at]).coefficients[0] for band in bands]
+
+
+def _prediction_errors(regression: Terms, known: Array) -> tuple[float, int]:
+    """The sum of squares, and their freedom, in the events left out; each has a free source."""
+    if known.all() or not known.any():
+        return 0.0, 0
+    fit = regression.solve(known)
+    off = regression.y - fit.coefficients[0] * regression.x_km
+    if regression.levels is not None:
+        off -= np.nan_to_num(fit.level_terms)[regression.levels]
+    events = regression.groups[~known]
+    off = solve_terms(off[~known], None, events).residuals
+    return float(off @ off), len(off) - len(set(events))
+
+
+def _validation(bands: list[_Band], used: pd.DataFrame, assumed: Array, seed: int) -> pd.DataFrame:
     """RMS error of log10 amplitude in events left out, with assumed and fitted exponents."""
     events = codes_of(used.event)
     folds = np.random.default_rng(seed).permutation(events.max() + 1)[events] % _FOLDS
-    masks = folds != np.unique(folds)[:, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        fitted, rows = joint.fit(masks)[:, len(joint.bands) :], []
-        for name, changes in (("assumed", [assumed] * len(masks)), ("fitted", fitted)):
-            squares, freedom = np.sum(list(map(joint.prediction_error, masks, changes)), axis=0)
-            rows.append([name, np.sqrt(squares / freedom) / np.log(10)])
-    return pd.DataFrame(rows, columns=["spreading", "rms_log10"])
+    errors = []
+    for fold in np.unique(folds):
+        known = folds != fold
+        for name, changes in (("assumed", assumed), ("fitted", _exponent_changes(bands, known))):
+            for band in bands:
+                errors.append([name, *_prediction_errors(_respread(band, changes), known[band.at])])
+    table = pd.DataFrame(errors, columns=["spreading", "squares", "freedom"])
+    sums = table.groupby("spreading").sum(skipna=False)
+    return (np.sqrt(sums.squares / sums.freedom) / np.log(10)).reset_index(name="rms_log10")
 
 
 def _distance_model(
-    replicates: Replicates, used: pd.DataFrame, hinges_km: Sequence[float]
+    slopes: Replicates, exponents: Replicates, used: pd.DataFrame, hinges_km: Sequence[float]
 ) -> pd.DataFrame:
     """log10 amplitude against distance, over that at the first, within the distances observed."""
-    bands_hz, ends_km = np.unique(used.frequency_hz), used.x_km.agg(["min", "max"])
+    first_km, last_km = used.x_km.min(), used.x_km.max()
     usual_km = np.outer([1, 10, 100, 1000], [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9]).ravel()
     km = np.unique([*usual_km, *hinges_km])
-    km = km[(ends_km.iloc[0] <= km) & (km <= ends_km.iloc[1])]
-    km = km if len(km) > 1 else ends_km.to_numpy()
-    logs, rows = _segments(km, hinges_km), []
-    for unit, frequency_hz in zip(np.eye(len(bands_hz)), bands_hz):
-        for distance_km, own in zip(km, logs - logs[0]):
-            weights = np.append(unit * (distance_km - km[0]), -own) / np.log(10)
-            estimate = replicates.combined(weights).estimate(0)
+    km = km[(first_km <= km) & (km <= last_km)]
+    if len(km) < 2:
+        km = np.array([first_km, last_km])
+    segments = _segments(km, hinges_km)
+    spreading = exponents.values @ (segments - segments[0]).T
+    rows = []
+    for i, frequency_hz in enumerate(np.unique(used.frequency_hz)):
+        logs = np.outer(slopes[i].values, km - km[0]) - spreading
+        for distance_km, estimate in zip(km, slopes.holding(logs / np.log(10)).estimates()):
             rows.append([frequency_hz, distance_km, estimate.value, *estimate.interval])
     return pd.DataFrame(
         rows, columns=["frequency_hz", "distance_km", "log10_amplitude", "low", "high"]
     )
+
+
+def _exponent_table(exponents: Replicates, edges_km: Sequence[float]) -> pd.DataFrame:
+    rows = [
+        (from_km, to_km, estimate.value, *estimate.interval)
+        for (from_km, to_km), estimate in zip(pairwise(edges_km), exponents.estimates())
+    ]
+    return pd.DataFrame(rows, columns=["from_km", "to_km", "exponent", "low", "high"])
+
+
+def _correlation(bands_hz: Array, inverse_q: Replicates, exponents: Replicates) -> pd.DataFrame:
+    names = [f"1/Q at {f_hz:g} Hz" for f_hz in bands_hz]
+    names += [f"exponent {i + 1}" for i in range(len(exponents.full))]
+    values = pd.DataFrame(np.hstack([inverse_q.values, exponents.values]), columns=names)
+    return values.corr().reset_index(names="value")
+
+
+def _notes(exponents: pd.DataFrame, validation: pd.DataFrame) -> list[str]:
+    fitted = "; ".join(
+        f"{row.exponent:.2f} ({row.low:.2f} to {row.high:.2f}) from {row.from_km:.0f} to "
+        f"{row.to_km:.0f} km"
+        for row in exponents.itertuples()
+    )
+    errors = validation.set_index("spreading").rms_log10
+    return [
+        f"The spreading exponent is {fitted}.",
+        f"Events left out are predicted to {errors.assumed:.3f} in log10 with the assumed "
+        f"spreading, and {errors.fitted:.3f} with the fitted.",
+    ]
+
+
+def _cautions(exponents: pd.DataFrame, assumed_inverse_q: Array) -> list[list[str]]:
+    if (exponents.high - exponents.low < 2 * _PARTED).all():
+        return [[] for _ in assumed_inverse_q]
+    text = f"The data cannot part spreading from Q: an exponent is uncertain by over {_PARTED:g}"
+    return [[f"{text}, and the assumed one gives {q_text(one)}."] for one in assumed_inverse_q]
 
 
 def fit_spreading(
@@ -158,74 +214,42 @@ def fit_spreading(
     require_velocity(vs_km_s=vs_km_s)
     if not (np.diff([0, *hinges_km]) > 0).all():
         raise InputError(f"hinges_km needs rising, positive distances, not {hinges_km!r}.")
-    rows, coda_notes = without_coda(offered(measured, 0.0, max_distance_km))
-    start, shapes = rows, _segments(rows.x_km, hinges_km)
-    exponents = np.full(len(hinges_km) + 1, spreading_exponent)
+    plain, coda_notes = without_coda(offered(measured, 0.0, max_distance_km))
+    segments = _segments(plain.x_km, hinges_km)
+    fitted = np.full(len(hinges_km) + 1, spreading_exponent)
     for _ in range(2):  # records and station terms are chosen anew under the fitted spreading
-        rows, chosen, notes = chosen_terms(
-            measured, start.assign(y=start.y + shapes @ exponents), terms, MIN_SPREAD_KM
+        start = fitted
+        choice = choose_terms(
+            measured, plain.assign(y=plain.y + segments @ start), terms, MIN_SPREAD_KM
         )
-        used = rows[rows.reason == ""].reset_index(drop=True)
-        if not chosen or too_few(used):
-            return skip(measured, rows, too_few(used) if chosen else notes[0])
-        joint, before = _Joint(used, chosen, hinges_km), exponents
-        replicates = jackknife_at_once(joint.fit, used, seed)
-        exponents = before + replicates.full[len(joint.bands) :]
-        if not np.isfinite(exponents).all():
+        if why := choice.skipped or too_few(choice.rows):
+            return skip(measured, choice.rows, why)
+        used = choice.rows[usable(choice.rows)]
+        bands, every = _bands(used, choice.terms, hinges_km), np.ones(len(used), bool)
+        fitted = start + _exponent_changes(bands, every)
+        if not np.isfinite(fitted).all():
             span = f"{used.x_km.min():.0f} to {used.x_km.max():.0f} km"
-            return skip(
-                measured, rows, f"Records at {span} do not fix an exponent in every segment."
-            )
-    bands_hz, count = np.unique(used.frequency_hz), len(joint.bands)
-    replicates = replicates.map(lambda values: values + np.append(np.zeros(count), before))
-    scale = np.append(inverse_q_from_slope(1.0, bands_hz, vs_km_s), np.ones(len(exponents)))
-    answers = replicates.map(lambda values: values * scale)
-    estimates = [answers.estimate(count + i) for i in range(len(exponents))]
-    edges_km = [used.x_km.min(), *hinges_km, used.x_km.max()]
-    table = pd.DataFrame(
-        [(a, b, e.value, *e.interval) for a, b, e in zip(edges_km, edges_km[1:], estimates)],
-        columns=["from_km", "to_km", "exponent", "low", "high"],
-    )
+            why = f"Records at {span} do not fix an exponent in every segment."
+            return skip(measured, choice.rows, why)
+
+    jackknife, bands_hz = Jackknife.of(used, seed), np.unique(used.frequency_hz)
+    changes = jackknife.apply(lambda keep: _exponent_changes(bands, keep)).values
+    exponents = jackknife.holding(start + changes)
+    slopes = jackknife.holding([_slopes(bands, *one) for one in zip(changes, jackknife.masks)])
+    inverse_q = slopes.holding(inverse_q_from_slope(slopes.values, bands_hz, vs_km_s))
+
+    table = _exponent_table(exponents, [used.x_km.min(), *hinges_km, used.x_km.max()])
     # The assumed law in the fitted one's terms; exact if a hinge lies at its crossover.
     middles_km = np.sqrt(table.from_km * table.to_km)
-    assumed = np.where(middles_km < crossover_km, spreading_exponent, 0.5) - before
-    validation = _validation(joint, used, assumed, seed)
-    names = [f"1/Q at {f_hz:g} Hz" for f_hz in bands_hz] + [
-        f"exponent {i + 1}" for i in table.index
-    ]
-    shifts = pd.DataFrame(np.vstack([answers.full, *answers.left_out.values()]), columns=names)
+    assumed = np.where(middles_km < crossover_km, spreading_exponent, 0.5) - start
+    assumed_slopes = np.array(_slopes(bands, assumed, every))
+    cautions = _cautions(table, inverse_q_from_slope(assumed_slopes, bands_hz, vs_km_s))
     details = {
         "exponents": table,
-        "correlation": shifts.corr().reset_index(names="value"),
-        "distance model": _distance_model(replicates, used, hinges_km),
-        "validation": validation,
+        "correlation": _correlation(bands_hz, inverse_q, exponents),
+        "distance model": _distance_model(slopes, exponents, used, hinges_km),
+        "validation": _validation(bands, used, assumed, seed),
     }
-    fitted = "; ".join(
-        f"{row.exponent:.2f} ({row.low:.2f} to {row.high:.2f}) from {row.from_km:.0f} to "
-        f"{row.to_km:.0f} km"
-        for row in table.itertuples()
-    )
-    errors = (
-        "Events left out are predicted to {:.3f} in log10 with the assumed spreading, and "
-        "{:.3f} with the fitted."
-    )
-    notes = [
-        f"The spreading exponent is {fitted}.",
-        errors.format(*validation.rms_log10),
-        *notes,
-        *coda_notes,
-    ]
-    texts = [""] * count
-    if not (table.high - table.low < 2 * _PARTED).all():
-        for i, (band, own) in enumerate(zip(joint.bands, joint.shapes)):
-            fixed = solve_terms(
-                band.y + own @ assumed, band.x_km, band.groups, band.levels, band.penalty
-            )
-            texts[i] = (
-                "The data cannot part spreading from Q: an exponent is uncertain by over "
-                f"{_PARTED:g}, and the assumed one gives "
-                f"{q_text(fixed.coefficients[0] * scale[i])}."
-            )
-    rows = with_reduced(rows.assign(y=start.y + shapes @ exponents), chosen)
-    inverse_q = answers.map(lambda values: values[:, :count])
-    return resampled_result(measured, rows, inverse_q, texts, notes, details)
+    notes = [*_notes(table, details["validation"]), *choice.notes, *coda_notes]
+    rows = with_reduced(choice.rows.assign(y=plain.y + segments @ fitted), choice.terms)
+    return resampled_result(measured, rows, inverse_q, cautions, notes, details)

@@ -1,27 +1,47 @@
-"""One band's amplitudes against distance, with a term for each event or station."""
+"""One band's amplitudes against distance, with a term for each event or station.
+
+    y = event term + station term - π f x / (Q v)
+
+y is ln amplitude, corrected for spreading, and x the distance in km.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.measurements import by_band
 from qlib.base.rejections import usable
-from qlib.estimate.q.checks import BandFit, Contrast
-from qlib.estimate.q.pooled import inverse_q_from_slope
-from qlib.estimate.statistics.regression import Regression, Solution, codes_of, products_left
+from qlib.estimate.q.checks import Contrast
+from qlib.estimate.q.pooled import BandFit, InverseQ
+from qlib.estimate.statistics.regression import (
+    Remainder,
+    Solution,
+    codes_of,
+    random_level_penalty,
+    remove_terms,
+    solve_terms,
+)
 
-# What has a free term, what has a second one, and whether that is a random effect.
-_TERMS = {
-    "event": ("event", "", False),
-    "event+station": ("event", "station", False),
-    "auto": ("event", "station", True),
-    "station": ("station", "", False),
-    "random station": ("", "station", True),
+
+class _Model(NamedTuple):
+    """The columns whose values have a term each. Without ``groups`` there is one constant."""
+
+    groups: str | None
+    levels: str | None = None
+    random_levels: bool = False
+
+
+_MODELS = {
+    "event": _Model("event"),
+    "event+station": _Model("event", "station"),
+    "auto": _Model("event", "station", random_levels=True),
+    "station": _Model("station"),
+    "random station": _Model(None, "station", random_levels=True),
 }
-_FEWEST_A_SIDE = 8
+_FEWEST_A_SIDE, _LEAST_SHARE_A_SIDE = 8, 0.15
 # Back-azimuths are split in two by the sign of cos(order × azimuth - phase).
 _DIRECTIONS = (
     (1, 0, "for events to the north", "to the south"),
@@ -31,127 +51,117 @@ _DIRECTIONS = (
 )
 
 
-class Columns(NamedTuple):
-    """What a fit needs of its rows, as arrays, which are far quicker to cut than a table."""
+def inverse_q_from_slope(slope_per_km: Any, frequency_hz: Any, velocity_km_s: float) -> Any:
+    """Signed 1/Q from the slope of ln(amplitude) against distance: A ∝ exp(-π f r / (Q v))."""
+    return -slope_per_km * velocity_km_s / (np.pi * frequency_hz)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The regression of one band. ``penalty`` makes the level terms random effects."""
 
     y: Array
     x_km: Array
-    event: Array
-    station: Array
-    back_azimuth_deg: Array
+    groups: Array
+    levels: Array | None
+    penalty: float
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "Columns":
-        azimuth_deg = np.asarray(rows.get("back_azimuth_deg", np.full(len(rows), np.nan)))
-        codes = codes_of(rows["event"]), codes_of(rows["station"])
-        return cls(rows["y"].to_numpy(), rows["x_km"].to_numpy(), *codes, azimuth_deg)
+    def of(cls, band: pd.DataFrame, terms: str, chosen: Array | slice = slice(None)) -> "Terms":
+        """Of all the band's rows. Only the ``chosen`` ones say how much stations differ."""
+        model, y, x_km = _MODELS[terms], band.y.to_numpy(), band.x_km.to_numpy()
+        groups = codes_of(band[model.groups]) if model.groups else np.zeros(len(band), int)
+        levels = codes_of(band[model.levels]) if model.levels else None
+        penalty = 0.0
+        if levels is not None and model.random_levels:
+            penalty = random_level_penalty(y[chosen], x_km[chosen], groups[chosen], levels[chosen])
+        return cls(y, x_km, groups, levels, penalty)
 
-    def at(self, places: Array) -> "Columns":
-        return Columns(*(values[places] for values in self))
+    def solve(self, keep: Array | None = None) -> Solution:
+        """Fit the kept rows. The others get a residual too, if their terms were fitted."""
+        return solve_terms(
+            self.y, self.x_km, self.groups, self.levels, weights=keep, level_penalty=self.penalty
+        )
 
+    def removed_from(self, columns: Array, keep: Array) -> Remainder:
+        """What the same terms leave of other columns."""
+        return remove_terms(columns, self.groups, self.levels, keep, self.penalty)
 
-def _renumbered(codes: Array) -> Array:
-    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
-
-
-class Terms:
-    """The regression of one band's ``y`` on its ``x_km``."""
-
-    def __init__(self, band: pd.DataFrame | Columns, terms: str) -> None:
-        *self._names, random = _TERMS[terms]
-        group, level = self._names
-        self._own = own = band if isinstance(band, Columns) else Columns.of(band)
-        self.y, self.x_km = own.y, own.x_km
-        self.groups = _renumbered(getattr(own, group)) if group else np.zeros(len(own.y), int)
-        self.levels = _renumbered(getattr(own, level)) if level else None
-        self._regression = Regression(self.y, self.x_km, self.groups, self.levels)
-        self.penalty = self._regression.shrinkage() if random else None
-
-    def solve(self) -> Solution:
-        return self._regression.solve(self.penalty)
-
-    def products(self, columns: Array, masks: Array) -> Array:
-        return products_left(columns, masks, self.groups, self.levels, self.penalty)
-
-    def terms_of(self, rows: Columns, solution: Solution) -> Array:
-        """The sum of the terms of rows cut from the same columns; NaN where one was not fitted."""
-        total = np.zeros(len(rows.y))
-        for name, values in zip(self._names, (solution.group_terms, solution.level_terms)):
-            if name:
-                fitted, wanted = getattr(self._own, name), getattr(rows, name)
-                terms = np.full(max(fitted.max(), wanted.max()) + 1, np.nan)
-                terms[np.flatnonzero(np.bincount(fitted))] = values
-                total += terms[wanted]
-            elif len(values):
-                total += values[0]
-        return total
-
-    def own_share(self) -> Array:
-        """About how much of each row's own error its terms take up."""
-        share = 1 / np.bincount(self.groups)[self.groups]
+    def own_share(self, keep: Array) -> Array:
+        """About how much of each kept row's own error its terms take up."""
+        share = 1 / np.bincount(self.groups, keep)[self.groups[keep]]
         if self.levels is not None:
-            shrunk = 0 if self.penalty is None else self.penalty[0, 0]
-            share += (1 - share) / (np.bincount(self.levels)[self.levels] + shrunk)
+            at_level = np.bincount(self.levels, keep)[self.levels[keep]]
+            share += (1 - share) / (at_level + self.penalty)
         return share
 
-    def _splits(self) -> dict[Contrast, Array]:
-        """For each check, the column whose coefficient is the second part's extra slope."""
-        middle_km = np.median(self.x_km)
-        bend = Contrast(
-            "The decay bends with distance", f"within {middle_km:.0f} km", "beyond", 0.02
-        )
-        splits = {bend: np.maximum(self.x_km - middle_km, 0)}
-        azimuth_deg = self._own.back_azimuth_deg
-        for order, phase_deg, *sides in _DIRECTIONS:
-            second = np.cos(np.radians(order * azimuth_deg - phase_deg)) < 0
-            splits[Contrast("Q differs by direction", sides[0], sides[1], 0.003)] = (
-                self.x_km * second
-            )
-        fewest = max(_FEWEST_A_SIDE, 0.15 * len(self.y))
-        return {
-            contrast: column
-            for contrast, column in splits.items()
-            if fewest <= np.count_nonzero(column) <= len(column) - fewest
-        }
 
-    def band_fit(
-        self,
-        frequency_hz: float,
-        velocity_km_s: float,
-        shifts: Array | None = None,
-        amounts: Callable[[Array], Array] | None = None,
-    ) -> BandFit:
-        """1/Q and its checks. In each replicate, ``y`` moves by ``shifts`` times ``amounts``."""
-        splits = self._splits()
-        count = 1 + len(splits)
-        columns = np.column_stack(
-            [self.x_km, *splits.values(), self.y, *(() if shifts is None else shifts.T)]
-        )
+def _splits(band: pd.DataFrame) -> dict[Contrast, Array]:
+    """For each contrast, the distance that each path travels in the second part."""
+    x_km = band.x_km.to_numpy()
+    middle_km = np.median(x_km)
+    near = f"within {middle_km:.0f} km"
+    bend = Contrast("The decay bends with distance", "distance", near, "beyond", 0.02)
+    splits = {bend: np.maximum(x_km - middle_km, 0)}
+    if "back_azimuth_deg" in band:
+        for order, phase_deg, first, second in _DIRECTIONS:
+            in_second = np.cos(np.radians(order * band.back_azimuth_deg.to_numpy() - phase_deg)) < 0
+            contrast = Contrast("Q differs by direction", first, first, second, 0.003)
+            splits[contrast] = np.where(in_second, x_km, 0)
+    fewest = max(_FEWEST_A_SIDE, _LEAST_SHARE_A_SIDE * len(band))
+    return {
+        contrast: second_km
+        for contrast, second_km in splits.items()
+        if fewest <= np.count_nonzero(second_km) <= len(band) - fewest
+    }
 
-        def inverse_q(masks: Array) -> Array:
-            gram = self.products(columns, masks)
-            right = gram[:, :count, count]
-            if amounts:
-                right = right + (gram[:, :count, count + 1 :] @ amounts(masks)[..., None])[..., 0]
-            xx, xy = gram[:, :1, 0], right[:, :1]
-            xc, cc = gram[:, 0, 1:count], gram.diagonal(axis1=1, axis2=2)[:, 1:count]
-            left = cc - xc**2 / xx
-            extra = (right[:, 1:] - xc * xy / xx) / np.where(left > 1e-6 * cc, left, np.nan)
-            first = (xy - xc * extra) / xx
-            parts = np.stack([first, first + extra], axis=2).reshape(len(masks), -1)
-            return inverse_q_from_slope(np.hstack([xy / xx, parts]), frequency_hz, velocity_km_s)
 
-        return BandFit(inverse_q, list(splits))
+def _slopes(left: Remainder) -> tuple[float, Array, Array]:
+    """The slope of the whole, and of the two parts of each split, from columns x, c..., y.
+
+    Write S for the sums of products that the terms leave. Then y = a x has a = Sxy / Sxx. With
+    the second part's distance c, y = a x + b c has
+
+        b = (Scy - Sxc Sxy / Sxx) / (Scc - Sxc² / Sxx),    a = (Sxy - b Sxc) / Sxx,
+
+    and the two parts have the slopes a and a + b.
+    """
+    x, c, y = 0, slice(1, -1), -1
+    squares = np.where(left.explained, np.nan, left.products.diagonal())
+    s_xx, s_cc = squares[x], squares[c]
+    s_xy, s_xc, s_cy = left.products[x, y], left.products[x, c], left.products[c, y]
+    apart_from_x = s_cc - s_xc**2 / s_xx
+    b = (s_cy - s_xc * s_xy / s_xx) / np.where(apart_from_x > 1e-6 * s_cc, apart_from_x, np.nan)
+    a = (s_xy - b * s_xc) / s_xx
+    return s_xy / s_xx, a, a + b
+
+
+def decay_fit(
+    band: pd.DataFrame,
+    terms: str,
+    frequency_hz: float,
+    velocity_km_s: float,
+    y_from: Callable[[Array], Array] | None = None,
+) -> BandFit:
+    """1/Q and its contrasts. ``y_from`` gives y anew from the kept rows, if it depends on them."""
+    regression, splits = Terms.of(band, terms), _splits(band)
+    distances_km = np.column_stack([regression.x_km, *splits.values()])
+
+    def inverse_q(keep: Array) -> InverseQ:
+        y = y_from(keep) if y_from else regression.y
+        slopes = _slopes(regression.removed_from(np.column_stack([distances_km, y]), keep))
+        return InverseQ(*(inverse_q_from_slope(s, frequency_hz, velocity_km_s) for s in slopes))
+
+    return BandFit(inverse_q, list(splits))
 
 
 def with_reduced(rows: pd.DataFrame, terms: str) -> pd.DataFrame:
-    """Add the fitted line, and ``y`` less the terms of its event and station, for drawing."""
+    """Add the ``fitted`` line, and y ``reduced`` by its event's and station's terms, to draw."""
     reduced, fitted = np.full((2, len(rows)), np.nan)
-    columns, sound = Columns.of(rows), usable(rows)
-    for at in by_band(rows).values():
-        if sound[at].any():
-            band, fit = columns.at(at), Terms(columns.at(at[sound[at]]), terms)
-            solution = fit.solve()
-            reduced[at] = band.y - fit.terms_of(band, solution)
+    for at in rows.groupby("frequency_hz").indices.values():
+        band = rows.iloc[at]
+        if (used := usable(band)).any():
+            solution = Terms.of(band, terms, used).solve(used)
             fitted[at] = solution.coefficients[0] * band.x_km
+            reduced[at] = fitted[at] + solution.residuals
     return rows.assign(reduced=reduced, fitted=fitted)

@@ -9,17 +9,13 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import require_velocity
-from qlib.base.measurements import Measurements
-from qlib.base.rejections import reject
-from qlib.estimate.q.checks import BandFit
+from qlib.base.measurements import Measurements, require_method
+from qlib.base.rejections import reject, usable
+from qlib.estimate.q.averaged import averaged_result
 from qlib.estimate.q.decay import without_spreading
-from qlib.estimate.q.pooled import (
-    averaged_result,
-    inverse_q_from_slope,
-    pooled_result,
-    require_method,
-)
+from qlib.estimate.q.pooled import BandFit, InverseQ, pooled_result
 from qlib.estimate.q.selection import choose_records, with_weak
+from qlib.estimate.q.terms import inverse_q_from_slope
 from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
@@ -59,8 +55,8 @@ def _in_band(legs: pd.DataFrame, band: pd.DataFrame) -> pd.DataFrame:
     """The legs whose records this band has, with their rows' positions and ``difference``."""
     position = pd.Series(np.arange(len(band)), band.record)
     legs = _reversed(legs[legs.a.isin(position.index) & legs.b.isin(position.index)])
-    i, j, y = position[legs.a].to_numpy(), position[legs.b].to_numpy(), band.y.to_numpy()
-    return legs.assign(i=i, j=j, difference=y[i] - y[j])
+    row_a, row_b, y = position[legs.a].to_numpy(), position[legs.b].to_numpy(), band.y.to_numpy()
+    return legs.assign(row_a=row_a, row_b=row_b, difference=y[row_a] - y[row_b])
 
 
 def _groupings(legs: pd.DataFrame) -> pd.DataFrame:
@@ -77,6 +73,23 @@ def _groupings(legs: pd.DataFrame) -> pd.DataFrame:
     return pairs[[*keys, "event_1", "event_2"]].assign(
         delta_km=two_delta_km / 2, alpha_per_km=alpha
     )
+
+
+def _band_fit(legs: pd.DataFrame, frequency_hz: float, vs_km_s: float) -> BandFit:
+    """One α through all legs, with a constant for each pair of stations."""
+    pairs = codes_of(legs.station_a + " " + legs.station_b)
+    row_a, row_b = legs.row_a.to_numpy(), legs.row_b.to_numpy()
+    gap_km, difference = legs.gap_km.to_numpy(), legs.difference.to_numpy()
+
+    def inverse_q(keep: Array) -> InverseQ:
+        whole = keep[row_a] & keep[row_b]
+        from_one_side = np.bincount(pairs, whole & (gap_km < 0)) > 0
+        from_the_other = np.bincount(pairs, whole & (gap_km > 0)) > 0
+        whole &= (from_one_side & from_the_other)[pairs]
+        slope = solve_terms(difference, gap_km, pairs, weights=whole).coefficients[0]
+        return InverseQ(inverse_q_from_slope(slope, frequency_hz, vs_km_s))
+
+    return BandFit(inverse_q)
 
 
 def lg_two_station(
@@ -117,20 +130,19 @@ def lg_two_station(
     rows = without_spreading(measured.rows, spreading_exponent, "epicentral_km")
     if measured.estimator == "recommended":
         rows = choose_records(measured, with_weak(rows), "event+station")
-    used = rows[rows.reason == ""]
+    used = rows[usable(rows)]
     if used.empty:
         return skip(measured, rows)
     legs = _legs(used, max_azimuth_deg, min_separation_km)
     grouped, listed = [], []
     for frequency_hz, band in used.groupby("frequency_hz"):
         found = _in_band(legs, band)
-        grouped += band.index[np.union1d(found.i, found.j)].tolist()
+        grouped += band.index[np.union1d(found.row_a, found.row_b)].tolist()
         listed.append(_groupings(found).assign(frequency_hz=frequency_hz))
     if not grouped:
         why = (
             f"No two stations {min_separation_km:g} km apart have Lg from events on opposite "
-            "sides, "
-            f"with azimuths within {max_azimuth_deg:g}°."
+            f"sides, with azimuths within {max_azimuth_deg:g}°."
         )
         return skip(measured, rows, why)
     rows = reject(rows, ~rows.index.isin(grouped), "in no grouping: no reversed pair is in line")
@@ -144,24 +156,6 @@ def lg_two_station(
         return averaged_result(measured, rows, fits, "geometric", [note], {"groupings": groupings})
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
-        found = _in_band(legs, band)
-        pair = codes_of(found.station_a + " " + found.station_b)
-        i, j, gap_km, difference = (
-            found[name].to_numpy() for name in ("i", "j", "gap_km", "difference")
-        )
-
-        def fit(keep: Array) -> float:
-            whole = keep[i] & keep[j]
-            sides = [
-                np.bincount(pair[whole & side], None, pair.max() + 1)
-                for side in (gap_km < 0, gap_km > 0)
-            ]
-            whole &= (sides[0] * sides[1] > 0)[pair]
-            if not whole.any():
-                return np.nan
-            slope = solve_terms(difference[whole], gap_km[whole], pair[whole]).coefficients[0]
-            return inverse_q_from_slope(slope, frequency_hz, vs_km_s)
-
-        return BandFit(lambda masks: np.array([[fit(keep)] for keep in masks]))
+        return _band_fit(_in_band(legs, band), frequency_hz, vs_km_s)
 
     return pooled_result(measured, rows, band_fit, seed, details={"groupings": groupings})

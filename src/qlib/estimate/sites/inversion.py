@@ -1,6 +1,7 @@
 """Split spectra into event, station and path terms, one frequency at a time."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,19 @@ from scipy import sparse
 
 from qlib.base.arrays import Array
 from qlib.base.errors import require_velocity
-from qlib.base.measurements import Measurements
-from qlib.base.rejections import reject, why_unusable
+from qlib.base.measurements import Measurements, require_method
+from qlib.base.rejections import reject, usable, why_unusable
 from qlib.estimate.q.decay import stations_separable
-from qlib.estimate.q.pooled import inverse_q_from_slope, require_method
-from qlib.estimate.sites.result import SiteResult, no_sites, site_result, with_horizontals
+from qlib.estimate.q.terms import inverse_q_from_slope
+from qlib.estimate.sites.result import (
+    SiteResult,
+    amplifications,
+    no_sites,
+    site_result,
+    with_horizontals,
+)
 from qlib.estimate.statistics.regression import codes_of, solve_terms
-from qlib.estimate.statistics.resample import jackknife
+from qlib.estimate.statistics.resample import Jackknife
 
 
 def linked(band: pd.DataFrame, reference: str) -> pd.DataFrame:
@@ -32,81 +39,68 @@ def linked(band: pd.DataFrame, reference: str) -> pd.DataFrame:
     return band[groups == wanted]
 
 
-def _one_frequency(
-    band: pd.DataFrame, reference: str, seed: int
-) -> tuple[pd.DataFrame, pd.Series, pd.Series, float]:
+class _Frequency(NamedTuple):
     """Station terms with intervals, each record's own value of them, event terms and the slope."""
-    names, events, stations = (
-        sorted(set(band.station)),
-        codes_of(band.event),
-        codes_of(band.station),
-    )
+
+    sites: pd.DataFrame
+    log_ratios: pd.Series
+    sources: pd.Series
+    slope_per_km: float
+
+
+def _one_frequency(band: pd.DataFrame, reference: str, seed: int) -> _Frequency:
+    names = np.unique(band.station)
+    events, stations = codes_of(band.event), codes_of(band.station)
     y = band.y.to_numpy()
-    x = band[["x_km"]].to_numpy() if "x_km" in band else np.empty((len(y), 0))
-    no_penalty, base = (
-        np.zeros((len(names), len(names))),
-        [names.index(reference)] if reference else slice(None),
-    )
-    full = solve_terms(y, x, events, stations)
-    level = full.level_terms[base].mean()
+    x_km = band.x_km.to_numpy() if "x_km" in band else None
+    is_reference = names == reference if reference else np.ones(len(names), bool)
+    full = solve_terms(y, x_km, events, stations)
+    level = full.level_terms[is_reference].mean()
 
     def terms(keep: Array) -> Array:
-        if not keep.any():
-            return np.full(len(names), np.nan)
-        found = solve_terms(y[keep], x[keep], events[keep], stations[keep], no_penalty).level_terms
-        found[np.bincount(stations[keep], None, len(names)) == 0] = np.nan
-        shift = (found - full.level_terms)[base]
-        return found - level - (np.nanmean(shift) if np.isfinite(shift).any() else np.nan)
+        found = solve_terms(y, x_km, events, stations, weights=keep).level_terms
+        # A reference station that is left without records must not move the others.
+        shifts = (found - full.level_terms)[is_reference & np.isfinite(found)]
+        return found - level - (shifts.mean() if len(shifts) else np.nan)
 
-    replicates, counts = jackknife(terms, band, seed, ("event",)), np.bincount(stations)
-    rows = []
-    for i, name in enumerate(names):
-        # Other stations' events move the term a little, but say nothing of its own scatter.
-        estimate = replicates.estimate(i)
-        estimate = estimate._replace(dof=min(estimate.dof, counts[i] - 1))
-        rows.append(
-            [name, counts[i], *np.exp(np.clip([estimate.value, *estimate.interval], -50, 50))]
-        )
-    table = pd.DataFrame(rows, columns=["station", "events", "amplification", "low", "high"])
-    own = pd.Series(full.residuals + full.level_terms[stations] - level, band.index)
-    sources = pd.Series(np.exp(full.group_terms + level), sorted(set(band.event)))
-    return table[table.station != reference], own, sources, float(full.coefficients.sum())
+    table = amplifications(Jackknife.of(band, seed, ["event"]).apply(terms), band.station)
+    return _Frequency(
+        sites=table[table.station != reference],
+        log_ratios=pd.Series(full.residuals + full.level_terms[stations] - level, band.index),
+        sources=pd.Series(np.exp(full.group_terms + level), np.unique(band.event)),
+        slope_per_km=float(full.coefficients.sum()),
+    )
 
 
 def station_terms(
     measured: Measurements, rows: pd.DataFrame, reference: str, seed: int = 0
 ) -> SiteResult:
     """Fit ``y`` with event and station terms, and a slope in ``x_km`` if that column is there."""
-    tables, owns, sources, slopes = [], [], {}, {}
-    for frequency_hz, offered in rows[rows.reason == ""].groupby("frequency_hz"):
+    found = {}
+    for frequency_hz, offered in rows[usable(rows)].groupby("frequency_hz"):
         band = linked(offered, reference)
-        if band.empty or ("x_km" in band and not stations_separable(band)[0]):
-            continue
-        table, own, sources[frequency_hz], slopes[frequency_hz] = _one_frequency(
-            band, reference, seed
-        )
-        tables.append(table.assign(frequency_hz=frequency_hz))
-        owns.append(own)
-    if not tables:
+        if len(band) and ("x_km" not in band or stations_separable(band)):
+            found[frequency_hz] = _one_frequency(band, reference, seed)
+    if not found:
         why = "No frequency has enough events that stations share, at different enough distances."
         why = why if "x_km" in rows else "No two stations share a usable event."
-        return no_sites(measured, rows, why if (rows.reason == "").any() else why_unusable(rows))
-    rows = rows.assign(log_ratio=pd.concat(owns))
+        return no_sites(measured, rows, why if usable(rows).any() else why_unusable(rows))
+    rows = rows.assign(log_ratio=pd.concat(one.log_ratios for one in found.values()))
     rows = reject(
         rows, rows.log_ratio.isna(), "not resolved: too few shared events at this frequency"
     )
-    table = pd.concat(tables).sort_values(["station", "frequency_hz"], ignore_index=True)
+    table = pd.concat(one.sites.assign(frequency_hz=f_hz) for f_hz, one in found.items())
+    table = table.sort_values(["station", "frequency_hz"], ignore_index=True)
+    sources = pd.concat({f_hz: one.sources for f_hz, one in found.items()})
+    slopes = [(f_hz, one.slope_per_km) for f_hz, one in found.items()]
     details = {
-        "ratios": rows[rows.reason == ""],
-        "sources": pd.concat(sources, names=["frequency_hz", "event"]).reset_index(
-            name="amplitude"
-        ),
-        "path": pd.DataFrame({"frequency_hz": slopes.keys(), "slope_per_km": slopes.values()}),
+        "ratios": rows[usable(rows)],
+        "sources": sources.rename_axis(["frequency_hz", "event"]).reset_index(name="amplitude"),
+        "path": pd.DataFrame(slopes, columns=["frequency_hz", "slope_per_km"]),
     }
-    notes = (
-        [] if reference else ["No reference is given, so the geometric mean of all stations is 1."]
-    )
-    return site_result(measured, rows, table.assign(reference=reference or "mean"), notes, details)
+    note = "No reference is given, so the geometric mean of all stations is 1."
+    table = table.assign(reference=reference or "mean")
+    return site_result(measured, rows, table, [] if reference else [note], details)
 
 
 def generalised_inversion(

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qlib.base.measurements import Measurements
-from qlib.base.rejections import reject, why_unusable
+from qlib.base.measurements import Measurements, require_method
+from qlib.base.rejections import reject, usable, why_unusable
 from qlib.base.words import counted
-from qlib.estimate.q.pooled import require_method
 from qlib.estimate.sites.inversion import station_terms
 from qlib.estimate.sites.result import (
     SiteResult,
@@ -26,13 +25,10 @@ _TRUSTED_KM = 30.0  # the study's limit for a distant reference
 def _from_ratios(
     measured: Measurements, rows: pd.DataFrame, reference: str, notes: list[str]
 ) -> SiteResult:
-    ratios = rows[(rows.reason == "") & (rows.station != reference)]
+    ratios = rows[usable(rows) & (rows.station != reference)]
     if ratios.empty:
-        return no_sites(
-            measured,
-            rows,
-            why_unusable(rows) if (rows.reason != "").any() else "There is only the reference.",
-        )
+        why = "There is only the reference." if usable(rows).all() else why_unusable(rows)
+        return no_sites(measured, rows, why)
     table = mean_ratios(ratios).assign(reference=reference)
     if "separation_km" in ratios:
         table["separation_km"] = table.station.map(ratios.groupby("station").separation_km.median())
@@ -71,7 +67,7 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
                 measured, rows, "The standard spectral ratio needs a reference station."
             )
         return station_terms(measured, rows.assign(y=np.log(rows.horizontal)), "")
-    own = rows[(rows.station == reference) & (rows.reason == "")]
+    own = rows[(rows.station == reference) & usable(rows)]
     if own.empty:
         return no_sites(measured, rows, f"The reference {reference} has no usable record.")
     base = rows[_KEYS].merge(own, how="left", on=_KEYS).set_axis(rows.index)
@@ -91,11 +87,10 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
             ~(10 * rows.separation_km <= rows.distance_km),
             "too far from the reference: over a tenth of the path",
         )
-    elif far := rows.station[(rows.reason == "") & (rows.separation_km > _TRUSTED_KM)].nunique():
+    elif far := rows.station[usable(rows) & (rows.separation_km > _TRUSTED_KM)].nunique():
         notes.append(
             f"{reference} is over {_TRUSTED_KM:g} km from {counted(far, 'station')}. "
-            "Scattering may differ "
-            "there, which shifts a curve's level but hardly its shape."
+            "Scattering may differ there, which shifts a curve's level but hardly its shape."
         )
     return _from_ratios(measured, rows, reference, notes)
 

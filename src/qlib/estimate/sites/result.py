@@ -13,7 +13,8 @@ from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
 from qlib.base.rejections import reject
 from qlib.base.words import counted
-from qlib.estimate.result import Result
+from qlib.estimate.result import Result, labels_of
+from qlib.estimate.statistics.resample import Replicates
 
 SITE_COLUMNS = (
     "method station reference frequency_hz amplification low high events estimator".split()
@@ -95,6 +96,18 @@ def mean_ratios(rows: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns="own").assign(amplification=np.exp(centre), **ends)
 
 
+def amplifications(logs: Replicates, stations: pd.Series) -> pd.DataFrame:
+    """A row a station, from replicates of ln amplification and the station of each record."""
+    rows = []
+    for (name, events), estimate in zip(
+        stations.groupby(stations).size().items(), logs.estimates()
+    ):
+        # Other stations' events move a term a little, but say nothing of its own scatter.
+        estimate = estimate._replace(dof=min(estimate.dof, events - 1))
+        rows.append([name, events, *estimate.exponential()])
+    return pd.DataFrame(rows, columns=["station", "events", "amplification", "low", "high"])
+
+
 def site_result(
     measured: Measurements,
     rows: pd.DataFrame,
@@ -107,17 +120,13 @@ def site_result(
     table = table.reindex(columns=list(dict.fromkeys([*SITE_COLUMNS, *table.columns])))
     if table.events.max() == 1:
         notes = [*notes, "One event only: no interval can show the scatter between events."]
-    names = measured.method, measured.estimator, measured.evidence
-    return SiteResult(*names, table, rows, tuple(notes), details or {})
+    return SiteResult(*labels_of(measured), table, rows, tuple(notes), details or {})
 
 
 def no_sites(measured: Measurements, rows: pd.DataFrame, why: str) -> SiteResult:
     """The result of a method that the data cannot serve."""
-    names, rows = (
-        (measured.method, measured.estimator, measured.evidence),
-        reject(rows, True, f"method skipped: {why}"),
-    )
-    return SiteResult(*names, pd.DataFrame(columns=SITE_COLUMNS), rows, skipped=why)
+    rows = reject(rows, True, f"method skipped: {why}")
+    return SiteResult(*labels_of(measured), pd.DataFrame(columns=SITE_COLUMNS), rows, skipped=why)
 
 
 def with_horizontals(rows: pd.DataFrame) -> pd.DataFrame:

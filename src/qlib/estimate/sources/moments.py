@@ -13,12 +13,11 @@ from qlib.base.errors import (
     require_positive,
     require_velocity,
 )
-from qlib.base.measurements import Measurements
+from qlib.base.measurements import Measurements, require_method
 from qlib.base.methods import colour_of
-from qlib.base.rejections import why_unusable
+from qlib.base.rejections import usable, why_unusable
 from qlib.base.words import counted, span
-from qlib.estimate.q.pooled import require_method
-from qlib.estimate.result import Result
+from qlib.estimate.result import Result, labels_of
 
 SOURCE_COLUMNS = "event station moment_nm mw mw_low mw_high".split()
 _FREE_SURFACE_POWER = 4
@@ -105,12 +104,10 @@ def _by_known_event(sources: pd.DataFrame, event: str, mw: float) -> pd.DataFram
     if not -3 < mw < 10 or mw == 0:
         raise InputError(f"Give the known event's Mw, not {mw!r}.")
     sources = sources[sources.station.isin(known.index)]
-    error = np.hypot(sources.log_error, sources.station.map(known.log_error)) * (
-        sources.event != event
-    )
+    error = np.hypot(sources.log_error, sources.station.map(known.log_error))
     return sources.assign(
         moment_nm=10 ** (1.5 * mw + 9.1) * sources.area / sources.station.map(known.area),
-        log_error=error,
+        log_error=error.where(sources.event != event, 0.0),
     )
 
 
@@ -153,10 +150,12 @@ def moments(
     """
     require_method(measured, "coda_factorisation")
     scale = moment_per_area(vs_km_s, source_vs_km_s, density_kg_m3, mean_free_path_km)
-    names = measured.method, measured.estimator, measured.evidence
-    if (sources := measured.tables.get("source", measured.rows[:0]).query("reason == ''")).empty:
+    sources = measured.tables.get("source", measured.rows[:0])
+    if (sources := sources[usable(sources)]).empty:
         table = pd.DataFrame(columns=[*SOURCE_COLUMNS, "magnitude", "mean_free_path_km"])
-        return MomentResult(*names, table, measured.rows, skipped=why_unusable(measured.rows))
+        return MomentResult(
+            *labels_of(measured), table, measured.rows, skipped=why_unusable(measured.rows)
+        )
     unscaled_mw = (np.log10(scale * sources.area) - 9.1) / 1.5
     sources = sources.assign(
         moment_nm=scale * sources.area,
@@ -187,4 +186,6 @@ def moments(
     table = sources.assign(mw=mw, mw_low=mw - half, mw_high=mw + half)[
         SOURCE_COLUMNS + more.split()
     ]
-    return MomentResult(*names, table.reset_index(drop=True), measured.rows, tuple(notes))
+    return MomentResult(
+        *labels_of(measured), table.reset_index(drop=True), measured.rows, tuple(notes)
+    )

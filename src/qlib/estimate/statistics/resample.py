@@ -6,119 +6,144 @@ part, found by leaving out records, is counted once (Cameron, Gelbach and Miller
 bootstrap of both at once counts it three times, and can draw networks with no slope at all.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.estimate.statistics.regression import Estimate, codes_of
+from qlib.estimate.statistics.interval import Estimate
+from qlib.estimate.statistics.regression import codes_of
 
 MOST_GROUPS = 40  # more units than this are left out in random groups
 FEW_UNITS = 8
 
 
+class _Variance(NamedTuple):
+    value: float
+    dof: int
+
+
 @dataclass(frozen=True)
 class Replicates:
-    """A vector statistic on all the data, and with each group of each kind of unit left out.
+    """A statistic under each replicate, along the first axis of ``values``.
 
-    A row of ``displaced`` is the statistic under one standard deviation of an error that all
+    ``kinds`` says what each one is. The first is "all" the data. The next leave out an "event", a
+    "site" or a "record". A "shared" one is moved by one standard deviation of an error that all
     records share, and that no resampling can see.
     """
 
-    full: Array
-    left_out: dict[str, Array]
-    displaced: Array | None = None
+    values: Array
+    kinds: Array
 
-    def map(self, function: Callable[[Array], Array]) -> "Replicates":
-        """Apply a function that takes one row a replicate."""
-        shared = [] if self.displaced is None else [self.displaced]
-        parts = [self.full[None], *self.left_out.values(), *shared]
-        ends, mapped = list(accumulate(map(len, parts), initial=0)), function(np.vstack(parts))
-        full, *rest = (mapped[first:stop] for first, stop in pairwise(ends))
-        return Replicates(full[0], dict(zip(self.left_out, rest)), rest[-1] if shared else None)
+    @classmethod
+    def stack(cls, parts: Sequence["Replicates"]) -> "Replicates":
+        """Statistics of the same replicates, side by side."""
+        return cls(np.stack([part.values for part in parts], axis=1), parts[0].kinds)
 
-    def difference(self, first: Array, second: Array) -> "Replicates":
-        """Some elements less others."""
-        return self.map(lambda values: values[:, first] - values[:, second])
+    @property
+    def full(self) -> Any:
+        """The statistic of all the data."""
+        return self.values[0]
 
-    def combined(self, weights: Array) -> "Replicates":
-        """One weighted sum, which is missing only where an element with a weight is."""
-        return self.map(lambda values: (values[:, weights != 0] @ weights[weights != 0])[:, None])
+    def __getitem__(self, index: Any) -> "Replicates":
+        """One element of the statistic, or several."""
+        return self.holding(self.values[:, index])
 
-    def estimate(self, index: int) -> Estimate:
-        """One element, with its standard error and Satterthwaite's degrees of freedom."""
-        parts: dict[str, tuple[float, int]] = {}
-        for kind, values in self.left_out.items():
-            shifts = values[:, index] - self.full[index]
-            shifts = shifts[np.isfinite(shifts)]
-            # Units without a record in this band move nothing, and are no evidence.
-            count = int(np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full[index])))
-            if count >= 2:
-                parts[kind] = (shifts @ shifts * (count - 1) / count, count - 1)
-            elif len(shifts) >= 3:  # data without any scatter
-                parts[kind] = (1e-30, len(shifts) - 1)
-        own = parts.pop("record", None)
+    def holding(self, values: Array) -> "Replicates":
+        """Another statistic of the same replicates."""
+        return Replicates(np.asarray(values), self.kinds)
+
+    def only(self, *kinds: str) -> "Replicates":
+        """Without the replicates of other kinds."""
+        chosen = np.isin(self.kinds, ["all", *kinds])
+        return Replicates(self.values[chosen], self.kinds[chosen])
+
+    def with_shared(self, shifts: Array) -> "Replicates":
+        """Add a replicate for each shared error, given how far it moves the statistic."""
+        values = np.concatenate([self.values, self.full + shifts])
+        return Replicates(values, np.append(self.kinds, ["shared"] * len(shifts)))
+
+    def _variance(self, kind: str) -> _Variance | None:
+        """(n - 1)/n Σ (replicate - full)², over the n units of one kind."""
+        shifts = self.values[self.kinds == kind] - self.full
+        shifts = shifts[np.isfinite(shifts)]
+        # Units without a record in this band move nothing, and are no evidence.
+        count = int(np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full)))
+        if count >= 2:
+            return _Variance(shifts @ shifts * (count - 1) / count, count - 1)
+        if len(shifts) >= 3:  # data without any scatter
+            return _Variance(1e-30, len(shifts) - 1)
+        return None
+
+    def estimate(self) -> Estimate:
+        """A single value, with V = V(events) + V(sites) - V(records) + V(shared).
+
+        The first three never give less than the mean of the first two. The degrees of freedom are
+        Satterthwaite's.
+        """
+        parts = [part for part in map(self._variance, ("event", "site")) if part]
         if not parts:
-            return Estimate(float(self.full[index]), np.nan, 0)
-        variances = [variance for variance, _ in parts.values()]
-        variance = variances[0]
-        if len(parts) == 2:
-            variance = max(sum(variances) - (own[0] if own else 0), sum(variances) / 2)
-        dof = sum(variances) ** 2 / sum(v**2 / dof for v, dof in parts.values())
-        if self.displaced is not None:
-            shared = np.nansum((self.displaced[:, index] - self.full[index]) ** 2)
-            variance, dof = variance + shared, dof * (1 + shared / variance) ** 2
-        return Estimate(float(self.full[index]), float(np.sqrt(variance)), float(dof))
+            return Estimate(float(self.full), np.nan, 0)
+        total = sum(part.value for part in parts)
+        dof = total**2 / sum(part.value**2 / part.dof for part in parts)
+        variance = total
+        if len(parts) == 2 and (counted_twice := self._variance("record")):
+            variance = max(total - counted_twice.value, total / 2)
+        shared = np.nansum((self.values[self.kinds == "shared"] - self.full) ** 2)
+        dof *= (1 + shared / variance) ** 2
+        return Estimate(float(self.full), float(np.sqrt(variance + shared)), float(dof))
+
+    def estimates(self) -> list[Estimate]:
+        """The `estimate` of each element."""
+        return [self[i].estimate() for i in range(len(self.full))]
 
 
-def left_out_masks(rows: pd.DataFrame, seed: int, kinds: tuple[str, ...]) -> dict[str, Array]:
-    """For each kind of unit, a mask of the rows to keep for each group of them left out."""
-    generator = np.random.default_rng(seed)
-    units = {kind: codes_of(rows[kind]) for kind in kinds}
-    units = {kind: codes for kind, codes in units.items() if codes.max() > 0}
-    if len(units) == 2:
-        records = units["event"] * (units["site"].max() + 1) + units["site"]
-        units["record"] = np.unique(records, return_inverse=True)[1]
-    masks = {}
-    for kind, codes in units.items():
-        count = int(codes.max()) + 1
-        groups = generator.permutation(count)[codes] % MOST_GROUPS
-        masks[kind] = groups != np.arange(min(count, MOST_GROUPS))[:, None]
-    return masks
+@dataclass(frozen=True)
+class Jackknife:
+    """For each replicate, its kind and a mask of the rows that it keeps."""
 
+    masks: Array
+    kinds: Array
 
-def jackknife_at_once(
-    statistic: Callable[[Array], Array],
-    rows: pd.DataFrame,
-    seed: int,
-    kinds: tuple[str, ...] = ("event", "site"),
-) -> Replicates:
-    """Leave units out of a statistic that takes a mask of the rows to keep for each replicate."""
-    masks = left_out_masks(rows, seed, kinds)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a replicate may have nothing left
-        values = statistic(np.vstack([np.ones(len(rows), bool), *masks.values()]))
-    full, *parts = np.split(values, np.cumsum([1, *map(len, masks.values())])[:-1])
-    return Replicates(full[0], dict(zip(masks, parts)))
+    @classmethod
+    def of(
+        cls, rows: pd.DataFrame, seed: int, units: Sequence[str] = ("event", "site")
+    ) -> "Jackknife":
+        """All rows, and then all but each unit, or each group of units if they are many."""
+        codes = {unit: codes_of(rows[unit]) for unit in units}
+        codes = {unit: own for unit, own in codes.items() if own.max() > 0}
+        if len(codes) == 2:
+            codes["record"] = codes_of(codes["event"] * (codes["site"].max() + 1) + codes["site"])
+        generator = np.random.default_rng(seed)
+        masks, kinds = [np.ones(len(rows), bool)], ["all"]
+        for unit, own in codes.items():
+            groups = generator.permutation(own.max() + 1)[own] % MOST_GROUPS
+            for group in range(groups.max() + 1):
+                masks.append(groups != group)
+                kinds.append(unit)
+        return cls(np.array(masks), np.array(kinds))
 
+    def at(self, places: Array) -> "Jackknife":
+        """The same replicates, for some of the rows."""
+        return Jackknife(self.masks[:, places], self.kinds)
 
-def jackknife(
-    statistic: Callable[[Array], Array],
-    rows: pd.DataFrame,
-    seed: int,
-    kinds: tuple[str, ...] = ("event", "site"),
-) -> Replicates:
-    """The same, for a statistic that takes one mask at a time."""
-    return jackknife_at_once(lambda masks: np.array(list(map(statistic, masks))), rows, seed, kinds)
+    def holding(self, values: Any) -> Replicates:
+        """Replicates from a value for each mask."""
+        return Replicates(np.array(values, float), self.kinds)
+
+    def apply(self, statistic: Callable[[Array], Any]) -> Replicates:
+        """A statistic of the kept rows, under each mask."""
+        with np.errstate(divide="ignore", invalid="ignore"):  # a replicate may have nothing left
+            return self.holding([statistic(keep) for keep in self.masks])
 
 
 def few_units_note(rows: pd.DataFrame) -> list[str]:
     """Say so when an interval rests on few events or stations."""
     notes = []
-    for name, column in (("event", "event"), ("station", "site")):
-        count = len(pd.unique(np.asarray(rows[column])))
+    for name, count in (("event", rows.event.nunique()), ("station", rows.site.nunique())):
         if count == 1:
             notes.append(f"One {name} only: the interval cannot show how {name}s differ.")
         elif count < FEW_UNITS:

@@ -1,0 +1,38 @@
+"""One band's measured envelopes, as arrays by record and window. The first window is direct S."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qlib.base.arrays import Array
+from qlib.base.envelope import coda_columns, coda_lags_s
+from qlib.estimate.statistics.regression import codes_of
+
+
+@dataclass(frozen=True)
+class BandEnvelopes:
+    """``logs`` is ln E, and zero where it is not ``known``. ``time_s`` is lapse time."""
+
+    rows: pd.DataFrame
+    logs: Array
+    known: Array
+    time_s: Array
+    km: Array
+    events: Array
+    stations: Array
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, count: int, vs_km_s: float) -> "BandEnvelopes":
+        logs = rows.reindex(columns=["direct_log", *coda_columns(count)]).to_numpy()
+        km = rows.distance_km.to_numpy()
+        lags_s = np.column_stack([np.zeros(len(km)), coda_lags_s(km, count)])
+        return cls(
+            rows=rows.drop(columns=coda_columns(count), errors="ignore"),
+            logs=np.nan_to_num(logs),
+            known=np.isfinite(logs),
+            time_s=km[:, None] / vs_km_s + lags_s,
+            km=km,
+            events=codes_of(rows.event),
+            stations=codes_of(rows.station),
+        )
