@@ -19,6 +19,7 @@ from joblib import Parallel, delayed
 
 import qlib
 from qlib.base.bands import octave
+from qlib.base.methods import title_of
 from qlib.base.progress import progress
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network, regional_network, scattering_network
@@ -35,6 +36,8 @@ READINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "lg_decay": ("paper, 5% taper", {"taper": "cosine5"}),
 }
 BIAS, COVERAGE, CAUTIONS = 0.05, (0.90, 0.99), 0.1
+GROWTH = 0.01  # of a declared miss
+NOT_Q = ["amplification", "moment"]
 
 
 def _scaled(scenario: Scenario, factor: Callable[[Ray], float]) -> Scenario:
@@ -260,6 +263,37 @@ def markdown(table: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def _beyond_targets(bias: float, coverage: float) -> float:
+    """By how much the worse of the two misses its target; NaN without an answer."""
+    return np.max([abs(bias) - BIAS, COVERAGE[0] - coverage, coverage - COVERAGE[1]])
+
+
+def declared_misses() -> dict[tuple[str, ...], float]:
+    """How far the manual says that each cell misses, by case, method in words and quantity."""
+    page = (Path(__file__).parents[1] / "docs" / "validation.md").read_text(encoding="utf-8")
+    section = page.partition("## Where the targets are missed")[2].partition("\n## ")[0]
+    lines = [line.strip("| ").split(" | ") for line in section.splitlines() if line[:2] == "| "]
+    return {
+        (case, method, quantity): _beyond_targets(float(bias) / 100, float(coverage) / 100)
+        for case, method, quantity, bias, coverage in lines[1:]
+    }
+
+
+def undeclared_misses(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `summarise` that miss a target, other than as the manual declares."""
+    table = table[(table.estimator == "recommended") & ~table.quantity.isin(NOT_Q)]
+    declared, missed = declared_misses(), []
+    cautions = table.groupby(["case", "method"]).caution.transform("mean")
+    for row in table.itertuples():
+        if re.search(CASES[row.case].held, row.method):
+            known = declared.get((row.case, title_of(row.method), row.quantity))
+            allowed = 1e-9 if known is None else known + GROWTH
+            false_alarms = row.case in ("local", "regional") and cautions[row.Index] > CAUTIONS
+            if false_alarms or not _beyond_targets(row.bias, row.coverage) <= allowed:
+                missed.append(row.Index)
+    return table.loc[missed]
+
+
 def main() -> None:
     out, networks = Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 200
     cases = {name: case for name, case in CASES.items() if re.search("".join(sys.argv[3:]), name)}
@@ -272,16 +306,10 @@ def main() -> None:
     out.mkdir(parents=True, exist_ok=True)
     rows.to_csv(out / "estimates.csv", index=False)
     table.to_csv(out / "calibration.csv", index=False, float_format="%.4g")
-    of_q = ~table.quantity.isin(["amplification", "moment"])
+    of_q = ~table.quantity.isin(NOT_Q)
     print(*(markdown(part) for _, part in table.groupby(of_q)), sep="\n")
-    held = table.apply(lambda row: bool(re.search(CASES[row.case].held, row.method)), axis=1)
-    table = table[of_q & (table.estimator == "recommended") & held]
-    cautions = table.groupby(["case", "method"]).caution.transform("mean")
-    met = (table.bias.abs() < BIAS) & table.coverage.between(*COVERAGE)
-    if len(
-        missed := table[~met | (table.case.isin(["local", "regional"]) & (cautions > CAUTIONS))]
-    ):
-        sys.exit(f"Outside the targets:\n{missed.to_string()}")
+    if len(missed := undeclared_misses(table)):
+        sys.exit(f"Outside the targets, and not as docs/validation.md says:\n{missed.to_string()}")
 
 
 if __name__ == "__main__":

@@ -35,3 +35,24 @@ def test_a_wrong_model_shows_as_missed_intervals():
 def test_the_benchmarks_plain_script_makes_our_measurements(folder):
     for gap, count in speed.differences(speed.ours(folder), measure_folder(folder)).values():
         assert gap < speed.AGREEMENT and count == 100
+
+
+@pytest.mark.parametrize(
+    ("quantity", "bias", "coverage", "caution", "fails"),
+    [
+        ("3 Hz", 0.04, 0.99, 0.0, False),
+        ("3 Hz", -0.06, 0.95, 0.0, True),
+        ("3 Hz", 0.0, 0.89, 0.0, True),
+        ("3 Hz", 0.0, 0.995, 0.0, True),
+        ("3 Hz", float("nan"), 0.95, 0.0, True),
+        ("3 Hz", 0.0, 0.95, 0.2, True),
+        ("q0", 0.056, 0.955, 0.0, False),
+        ("q0", 0.08, 0.955, 0.0, True),
+    ],
+)
+def test_validation_fails_only_on_a_miss_that_the_manual_does_not_declare(
+    quantity, bias, coverage, caution, fails
+):
+    row = dict(case="local", method="s_decay", estimator="recommended", quantity=quantity)
+    table = pd.DataFrame([row | dict(bias=bias, coverage=coverage, caution=caution)])
+    assert len(calibration.undeclared_misses(table)) == fails
