@@ -40,6 +40,28 @@ def test_through_gse2_and_back(tmp_path, bits, largest, channels):
     assert (converted[-1].stats.gse2.lat, converted[-1].stats.gse2.lon) == (51.628, 106.95528)
 
 
+@pytest.mark.parametrize(("year", "full_year"), [(1, 2001), (1999, 1999)])
+def test_the_headers_values_without_the_samples(year, full_year):
+    content = bytearray(baikal5(np.ones((9, 2)), year=year))
+    struct.pack_into("<d", content, 64, -0.25)  # the clock's correction, which is not applied
+    struct.pack_into("<2d", content, 120 + 72 + 56, 2.5, 4)
+    trace = read_baikal5(io.BytesIO(content), headonly=True)[1]
+    assert (trace.id, trace.stats.npts, trace.data.size) == (".HRM..E", 9, 0)
+    assert trace.stats.starttime == obspy.UTCDateTime(full_year, 3, 13, 15, 51, 39.287)
+    assert dict(trace.stats.baikal5) == {
+        "latitude": 51.628,
+        "longitude": 106.95528,
+        "correction": -0.25,
+        "adc_bits": 24,
+        "version": 53,
+        "number": 1,
+        "name": "ch",
+        "sensor": "СМ-3",
+        "coefficient": 2.5,
+        "calibration_hz": 4,
+    }
+
+
 def test_a_start_just_before_the_minute(tmp_path):
     (tmp_path / "a").write_bytes(baikal5(np.ones((9, 1)), seconds=59.9997))
     main(["baikal2gse", str(tmp_path / "a"), "-o", str(tmp_path)])
