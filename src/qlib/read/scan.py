@@ -159,7 +159,6 @@ def scan(folder: Path, date_order: str, only: tuple[str, ...] = ()) -> Found:
     if not paths:
         raise InputError(f"The data folder {folder} is empty.")
     found = Found()
-    waveforms.KEPT.reset()
     paths.sort(key=lambda path: bool(_SDS_NAME.fullmatch(path.name)))  # day files need the events
     days: set[tuple[str, ...]] | None = None
     for path in progress(paths, "reading files"):

@@ -1,7 +1,5 @@
 """Events and picks from QuakeML and from the other catalogue formats of ObsPy."""
 
-import csv
-import io
 import re
 import zipfile
 from collections import defaultdict
@@ -99,10 +97,14 @@ def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
     picks = []
     for pick in event.iterfind("{*}pick"):
         if (codes := pick.find("{*}waveformID")) is not None and _text(pick, "time/value"):
-            where = codes.get("networkCode", ""), codes.get("stationCode", "")
-            automatic = _text(pick, "evaluationMode") == "automatic"
             own = Pick(
-                "", *where, _text(pick, "phaseHint"), _time_s(pick), source, False, "", automatic
+                event="",
+                network=codes.get("networkCode", ""),
+                station=codes.get("stationCode", ""),
+                phase=_text(pick, "phaseHint"),
+                time_s=_time_s(pick),
+                source=source,
+                automatic=_text(pick, "evaluationMode") == "automatic",
             )
             off = _text(pick, "evaluationStatus") == "rejected"
             off |= pick.findtext("{*}nordic_pick_weight") == "4"
@@ -139,19 +141,26 @@ def add_quakeml(path: Path, source: str, found: Found) -> None:
 
 def _obspy_picks(event: Any, source: str) -> list[_Listed]:
     picks = []
-    for pick in (pick for pick in event.picks if pick.waveform_id and pick.time):
-        codes = pick.waveform_id.network_code or "", pick.waveform_id.station_code or ""
-        phase, automatic = str(pick.phase_hint or ""), pick.evaluation_mode == "automatic"
-        own = Pick("", *codes, phase, pick.time.timestamp, source, automatic=automatic)
+    for pick in event.picks:
+        if not (pick.waveform_id and pick.time):
+            continue
+        own = Pick(
+            event="",
+            network=pick.waveform_id.network_code or "",
+            station=pick.waveform_id.station_code or "",
+            phase=str(pick.phase_hint or ""),
+            time_s=pick.time.timestamp,
+            source=source,
+            automatic=pick.evaluation_mode == "automatic",
+        )
         weight = str(getattr(pick, "extra", {}).get("nordic_pick_weight", {}).get("value", ""))
         off = pick.evaluation_status == "rejected" or weight.strip() == "4"
         picks.append(_Listed(str(pick.resource_id), own, off))
     return picks
 
 
-def _add_obspy_event(
-    event: Any, picks: list[_Listed], format: str, source: str, found: Found
-) -> None:
+def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None:
+    picks = _obspy_picks(event, source)
     name, preferred = _name(str(event.resource_id)), event.preferred_origin()
     origin = min(
         (o for o in event.origins if None not in (o.time, o.latitude, o.longitude)),
@@ -179,33 +188,12 @@ def _add_obspy_event(
     _add_event(located, str(origin.evaluation_status), picks, arrivals, found)
 
 
-def _csz_picks(text: str, origin_time: Any, source: str) -> list[_Listed]:
-    picks = []
-    for row in (row for row in csv.DictReader(io.StringIO(text)) if row["seedid"]):
-        network, station = codes[:2] if len(codes := row["seedid"].split(".")) == 4 else ("", "")
-        time_s = (origin_time + float(row["time"])).timestamp
-        own = Pick("", network, station, row["phase"], time_s, source)
-        picks.append(_Listed("", own, float(row["weight"]) == 0))
-    return picks
-
-
-def _add_csz(path: Path, source: str, found: Found) -> None:
-    """ObsPy reads the table of events. Its objects for the picks would take most of the time."""
-    with zipfile.ZipFile(path) as archive:
-        sizes = {member.filename: member.file_size for member in archive.infolist()}
-        require_size(sum(sizes.values()), METADATA_BYTES, source, "a catalogue, unpacked")
-        table = io.StringIO(archive.read("events.csv").decode())
-        for event in plugin("event", "CSV", "readFormat")(table):
-            name = f"picks_{str(event.resource_id).split('/')[-1]}.csv"
-            text = archive.read(name).decode() if name in sizes else ""
-            picks = _csz_picks(text, event.origins[0].time, source)
-            _add_obspy_event(event, picks, "CSZ", source, found)
-
-
 def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
     """Read Nordic, hypoDD and the rest through ObsPy."""
     if format == "CSZ":
-        return _add_csz(path, source, found)
+        with zipfile.ZipFile(path) as archive:
+            unpacked_bytes = sum(member.file_size for member in archive.infolist())
+        require_size(unpacked_bytes, METADATA_BYTES, source, "a catalogue, unpacked")
     if format == "NLLOC_HYP" and re.search(rb"(?m)^TRANSFORM +NONE", text := path.read_bytes()):
         value = (re.findall(rb" Lat +(\S+)", text) or [b"its Lat"])[0].decode()
         raise InputError(
@@ -213,4 +201,4 @@ def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
             "kilometres. Give the origins in degrees in events.csv, and take this file out."
         )
     for event in plugin("event", format, "readFormat")(str(path)):
-        _add_obspy_event(event, _obspy_picks(event, source), format, source, found)
+        _add_obspy_event(event, format, source, found)

@@ -16,36 +16,10 @@ from qlib.read.formats.headers import add_header, instrument_of, seed_id_of
 from qlib.read.formats.plugins import plugin
 from qlib.read.model import Found, Segment
 
-_KEPT_BYTES = 120_000_000
 _DECODE_WHOLE_BYTES = 200_000  # below this, selecting records costs more than it saves
 _SAC_FOOTER = ("delta", "b", "e", "o", "a", *(f"t{i}" for i in range(10)))
 # ObsPy hands libmseed process-wide callbacks, which a second thread would free while in use.
 _DECODING = threading.Lock()
-
-
-class _Kept:
-    """Samples of small files, kept from indexing until first used, within a fixed budget.
-
-    Opening such a file costs more than decoding it, so it is opened once where there is room.
-    """
-
-    def __init__(self) -> None:
-        self._files: dict[Path, tuple[tuple[int, int], list[Any]]] = {}
-        self.room_bytes = 0
-
-    def reset(self) -> None:
-        self._files, self.room_bytes = {}, _KEPT_BYTES
-
-    def put(self, path: Path, stamp: tuple[int, int], traces: list[Any]) -> None:
-        self._files[path] = stamp, traces
-        self.room_bytes -= sum(trace.data.nbytes + 4000 for trace in traces)
-
-    def take(self, path: Path) -> list[Any]:
-        stamp, traces = self._files.pop(path, (None, []))
-        return traces if traces and stamp == file_stamp(path) else []
-
-
-KEPT = _Kept()
 
 
 def sac_byte_order(head: bytes) -> str:
@@ -96,19 +70,14 @@ def _read_sac(path: Path) -> list[Any]:
 
 
 def _read(path: Path, format: str, **options: Any) -> list[Any]:
-    # ObsPy maps a named file into memory, which is slow for a small one.
-    small = format == "MSEED" and path.stat().st_size <= _DECODE_WHOLE_BYTES
-    source = bytearray(path.read_bytes()) if small else str(path)
     with _DECODING, warnings.catch_warnings(action="ignore"):
         if format == "SAC":
             return _read_sac(path)
-        return list(plugin("waveform", format, "readFormat")(source, **options))
+        return list(plugin("waveform", format, "readFormat")(str(path), **options))
 
 
 def decode(path: Path, format: str, span_s: tuple[float, float] | None = None) -> list[Any]:
     """The traces of a file; of a large miniSEED file, only the records within the span."""
-    if kept := KEPT.take(path):
-        return kept
     _require_claim_fits(path, format)
     options = {}
     if format == "MSEED" and span_s and path.stat().st_size > _DECODE_WHOLE_BYTES:
@@ -118,14 +87,12 @@ def decode(path: Path, format: str, span_s: tuple[float, float] | None = None) -
 
 def index_waveforms(path: Path, format: str, digest: str, source: str, found: Found) -> str:
     """Add a file's segments and header metadata. Returns a remark on damage, if there is any."""
-    stamp, remark = file_stamp(path), ""
-    keep = stamp[0] <= _DECODE_WHOLE_BYTES and KEPT.room_bytes > 0
+    stamp = file_stamp(path)
+    size_bytes, _ = stamp
+    remark = ""
     if format == "MSEED":
-        try:
-            traces = _read(path, format, headonly=not keep)
-        except Exception:  # damaged samples are reported later, by the records that need them
-            traces, keep = _read(path, format, headonly=True), False
-        if traces and stamp[0] % min(trace.stats.mseed.record_length for trace in traces):
+        traces = _read(path, format, headonly=True)
+        if traces and size_bytes % min(trace.stats.mseed.record_length for trace in traces):
             remark = "truncated: it ends inside a data record; the whole records are used"
     else:
         traces = decode(path, format)
@@ -135,16 +102,22 @@ def index_waveforms(path: Path, format: str, digest: str, source: str, found: Fo
     traces = [trace for trace in traces if trace.stats.npts and trace.stats.sampling_rate > 0]
     if not traces:
         raise ValueError("truncated or empty: it holds no samples")
-    if keep:
-        KEPT.put(path, stamp, traces)
     for trace in traces:
         stats = trace.stats
-        span_s = stats.starttime.timestamp, stats.endtime.timestamp
-        seed_id, rate_hz = seed_id_of(trace), round(stats.sampling_rate, 5)
-        file = path, path.name, stamp, format, digest
-        found.segments.append(
-            Segment(*file, seed_id, *span_s, rate_hz, instrument_of(trace), source)
+        segment = Segment(
+            path=path,
+            name=path.name,
+            stamp=stamp,
+            format=format,
+            digest=digest,
+            seed_id=seed_id_of(trace),
+            start_s=stats.starttime.timestamp,
+            end_s=stats.endtime.timestamp,
+            rate_hz=round(stats.sampling_rate, 5),
+            instrument=instrument_of(trace),
+            source=source,
         )
+        found.segments.append(segment)
         if format != "MSEED":
             add_header(trace, source, found)
     return remark
