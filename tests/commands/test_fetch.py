@@ -207,6 +207,12 @@ def test_waits_are_those_asked_for_and_else_double(server, tmp_path):
     assert server.waits == [7, 9, 1, 2]
 
 
+def test_a_server_that_keeps_asking_for_a_wait_is_given_up(server, tmp_path, capsys):
+    server.rule = lambda *_: (429, b"", {"Retry-After": "7"})
+    assert fetch(server, tmp_path, *REGION) == 2
+    assert server.waits == [7] * 6 and "answered 429" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("reply", "message"),
     [

@@ -1,4 +1,8 @@
-"""`qlib download`: the example data sets, from pinned sources, with their hashes checked."""
+"""`qlib download`: the example data sets, from pinned sources, with their hashes checked.
+
+Pooch wants the hash of a whole archive, which GitHub does not keep fixed, and it replaces a file
+that the user has changed.
+"""
 
 import hashlib
 import sys
@@ -82,11 +86,15 @@ def download_set(
             by_commit[source.get(f"commit:{file}", source["commit"])][file] = digest
     base = f"{host}/{source['repository']}"
     for commit, wanted in by_commit.items():
-        # GitHub limits requests for single files, so several come as the commit's archive.
-        path = source.get("archive") or source.get("folder", "") + next(iter(wanted))
-        whole = len(wanted) > 1 and "archive" not in source
-        url = f"{base}/archive/{commit}.tar.gz" if whole else f"{base}/raw/{commit}/{quote(path)}"
-        _retrieve(url, wanted, folder, whole or "archive" in source)
+        if "archive" in source:
+            url = f"{base}/raw/{commit}/{quote(source['archive'])}"
+            _retrieve(url, wanted, folder, is_archive=True)
+        elif len(wanted) > 1:  # GitHub limits requests for single files
+            _retrieve(f"{base}/archive/{commit}.tar.gz", wanted, folder, is_archive=True)
+        else:
+            (file,) = wanted
+            url = f"{base}/raw/{commit}/{quote(source.get('folder', '') + file)}"
+            _retrieve(url, wanted, folder, is_archive=False)
     return sum(map(len, by_commit.values()))
 
 

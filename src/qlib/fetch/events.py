@@ -57,7 +57,7 @@ def _ask(service: Service, **query: Any) -> Found:
     found = Found()
     if reply := service.get("events", **query):
         with tempfile.TemporaryDirectory() as scratch:
-            Path(scratch, "reply").write_bytes(reply[0])
+            Path(scratch, "reply").write_bytes(reply.content)
             add_file(Path(scratch, "reply"), "the provider's catalogue", "auto", found)
     return found
 
@@ -84,8 +84,9 @@ def _add_picks_singly(service: Service, found: Found) -> None:
             try:
                 own = _ask(service, eventid=event.name, includearrivals=asking)
             except Unavailable as error:
-                arrivals, refusal = arrivals and error.status not in _NOT_OFFERED, f": {error}"
+                refusal = f": {error}"
                 if error.status in _NOT_OFFERED:
+                    arrivals = False
                     continue
             else:
                 found.picks += [replace(pick, event=event.name) for pick in own.picks]
@@ -107,10 +108,10 @@ def from_provider(service: Service, picks: bool = False, **query: Any) -> Found:
                 raise
             found = _search(service, **query)
     except Unavailable as error:
-        hint = " If this provider has no event service, name one with --event-provider."
-        raise InputError(
-            f"The event service failed: {error}." + hint * (error.status in (404, 410))
-        ) from None
+        message = f"The event service failed: {error}."
+        if error.status in (404, 410):
+            message += " If this provider has no event service, name one with --event-provider."
+        raise InputError(message) from None
     found = _merged(found)
     if picks:
         _add_picks_singly(service, found)
@@ -170,7 +171,7 @@ def picks_csv(picks: list[Pick]) -> bytes:
             p.station,
             p.phase,
             utc_text(p.time_s),
-            "automatic" * p.automatic,
+            "automatic" if p.automatic else "",
             p.score,
         ]
         for p in picks

@@ -39,7 +39,7 @@ def _file_name(name: str) -> str:
 def _save(service: Service, kind: str, path: Path, **query: Any) -> bool:
     """Whether the file is there now. One that is there already is not asked for."""
     if not path.exists() and (reply := service.get(kind, **query)):
-        write_whole(path, reply[0])
+        write_whole(path, reply.content)
     return path.exists()
 
 
@@ -51,9 +51,9 @@ def _open_stations(service: Service, **query: Any) -> list[tuple[str, Any]]:
         if error.status not in (400, 501):
             raise
         reply = service.get("stations", **query)
-    return [
-        (network.code, station) for network in (reply[1] if reply else []) for station in network
-    ]
+    if reply is None:
+        return []
+    return [(network.code, station) for network in reply.parsed for station in network]
 
 
 def _save_waveforms(service: Service, path: Path, **query: Any) -> str:
@@ -86,10 +86,17 @@ def fetch_event(
     radius_deg = kilometers2degrees(wanted.max_distance_km)
     try:
         stations = _open_stations(
-            service, network=wanted.network, station=wanted.station, **codes,
-            latitude=event.latitude, longitude=event.longitude, maxradius=radius_deg,
-            starttime=origin, endtime=origin + 1, level="station",
-        )  # fmt: skip
+            service,
+            network=wanted.network,
+            station=wanted.station,
+            **codes,
+            latitude=event.latitude,
+            longitude=event.longitude,
+            maxradius=radius_deg,
+            starttime=origin,
+            endtime=origin + 1,
+            level="station",
+        )
     except Unavailable as error:
         yield "the station list", f"failed: {error}"
         return

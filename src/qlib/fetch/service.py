@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import obspy
 from lxml import etree
@@ -11,6 +11,13 @@ from obspy.clients.fdsn import Client, header
 
 from qlib.base.errors import InputError
 from qlib.fetch.http import request
+
+
+class Reply(NamedTuple):
+    """What a provider sent, and what ObsPy makes of it if it is stations or waveforms."""
+
+    content: bytes
+    parsed: Any
 
 
 class _Address(Exception):
@@ -56,14 +63,14 @@ class Service:
                 f"{error} Give an address, or one of {', '.join(header.URL_MAPPINGS)}."
             ) from None
 
-    def get(self, kind: str, **query: Any) -> tuple[bytes, Any] | None:
-        """The reply of "events", "stations" or "waveforms", raw and parsed; None for no data."""
+    def get(self, kind: str, **query: Any) -> Reply | None:
+        """The reply of "events", "stations" or "waveforms"; None for no data."""
 
-        def take(reply: Any) -> tuple[bytes, Any] | None:
+        def take(reply: Any) -> Reply | None:
             content = reply.content
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    return (content, _PARSERS[kind](content)) if content else None
+                    return Reply(content, _PARSERS[kind](content)) if content else None
             except Exception as error:  # the parsers raise every kind
                 cause = " ".join(str(error).split())[:160] or type(error).__name__
                 raise ValueError(f"the reply is not data: {cause}") from None
