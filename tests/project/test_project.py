@@ -1,6 +1,7 @@
 """The project's own rules."""
 
 import ast
+import graphlib
 import inspect
 import json
 import math
@@ -44,13 +45,41 @@ MAY_IMPORT = {
 }
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in (ROOT / "src" / "qlib").rglob("*.py")}
+
+
+def imported_by(module):
+    """Every module that it imports, within functions and for type checking too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            for alias in node.names:
+                name = f"{node.module}.{alias.name}"
+                yield name if name in MODULES else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
 def imports(stage):
-    for path in (ROOT / "src" / "qlib" / stage).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+    for module in MODULES:
+        if f"{module}.".startswith(f"qlib.{stage}."):
+            yield from imported_by(module)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    # qlib itself imports a name only when it is first used.
+    graph = {module: set(imported_by(module)) & set(MODULES) - {"qlib"} for module in MODULES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+@pytest.mark.parametrize("part", ["formats", "tables", "assemble"])
+def test_the_parts_of_read_share_only_its_plain_modules(part):
+    used = {name.split(".")[2] for name in imports(f"read.{part}") if name.startswith("qlib.read.")}
+    assert part in used and used <= {part, "limits", "model", "text", "times"}
 
 
 @pytest.mark.parametrize("stage", MAY_IMPORT)

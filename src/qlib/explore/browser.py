@@ -14,6 +14,7 @@ from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS, colour_of, title_of
 from qlib.base.progress import interactive
 from qlib.estimate.result import Result
+from qlib.explore.controls import show_controls
 from qlib.explore.points import fate, points_of
 from qlib.explore.view import View
 from qlib.read.dataset import Dataset
@@ -160,9 +161,7 @@ class Browser:
 
     def _ipython_display_(self) -> None:
         if interactive():
-            from qlib.explore.controls import show_controls  # widgets are slow to import
-
-            return show_controls(self)
+            return show_controls(self, ORDERS)
         show(
             drawn(self.figure),
             f"{self.fate()} In JupyterLab, this figure steps through all records.",

@@ -1,15 +1,15 @@
 """The browser's buttons, from ipywidgets, round its live figure, from ipympl."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
-from typing import Any
+from typing import Any, Protocol
 
 import ipywidgets as widgets
 from ipympl.backend_nbagg import Canvas, FigureManager
 from IPython.display import display
+from matplotlib.figure import Figure
 
 from qlib.base.errors import InputError, described
-from qlib.explore.browser import ORDERS, Browser
 
 _SCOPES = {
     "this record": "record",
@@ -19,7 +19,27 @@ _SCOPES = {
 }
 
 
-def show_controls(browser: Browser) -> None:
+class Controlled(Protocol):
+    """What the buttons need of a browser."""
+
+    figure: Figure
+    order: list[int]
+    ordering: str
+    position: int
+    frequencies_hz: list[float]
+    frequency_hz: float
+
+    def choose(
+        self, order: str = "", frequency_hz: float = 0, filtered: bool | None = None
+    ) -> None: ...
+    def step(self, count: int) -> None: ...
+    def click(self, event: Any) -> None: ...
+    def exclude(self, reason: str, scope: str) -> None: ...
+    def restore(self) -> None: ...
+    def fate(self) -> str: ...
+
+
+def show_controls(browser: Controlled, orders: Sequence[str]) -> None:
     """Display a browser that answers to the mouse."""
     canvas = Canvas(browser.figure)
     manager = FigureManager(canvas, 0)
@@ -32,20 +52,21 @@ def show_controls(browser: Browser) -> None:
         narrow(widgets.Button, 7, description=name)
         for name in ("Previous", "Next", "Exclude", "Restore")
     )
-    order = narrow(widgets.Dropdown, 14, options=ORDERS, value=browser.ordering)
+    order = narrow(widgets.Dropdown, 14, options=orders, value=browser.ordering)
     bands = {f"{f_hz:.3g} Hz": f_hz for f_hz in browser.frequencies_hz}
     band = narrow(widgets.Dropdown, 7, options=bands, value=browser.frequency_hz)
     filtered = narrow(widgets.Checkbox, 12, description="filter to this band", indent=False)
     slider = narrow(widgets.IntSlider, 16, min=1, max=len(browser.order), continuous_update=False)
     reason = narrow(widgets.Text, 24, placeholder="Reason for excluding")
     scope, words = narrow(widgets.Dropdown, 15, options=_SCOPES), widgets.HTML()
-    busy: list[bool] = []
+    busy = False
 
     def acting(action: Callable[[Any], None]) -> Callable[[Any], None]:
         def act(cause: Any) -> None:
+            nonlocal busy
             if busy:  # setting the controls below calls their observers
                 return
-            busy.append(True)
+            busy = True
             try:
                 action(cause)
                 text = escape(browser.fate())
@@ -57,7 +78,7 @@ def show_controls(browser: Browser) -> None:
             words.value = f'<div class="mathjax_ignore" style="line-height:1.4">{text}</div>'
             manager.toolbar.update()  # Home now means this record's first view
             canvas.draw_idle()
-            busy.clear()
+            busy = False
 
         return act
 
@@ -72,6 +93,7 @@ def show_controls(browser: Browser) -> None:
     click = acting(browser.click)
     canvas.mpl_connect("button_press_event", lambda event: manager.toolbar.mode or click(event))
     acting(lambda _: None)(None)
-    rows = [back, on, slider, order, band, filtered], [reason, scope, exclude, restore]
-    boxes = [widgets.HBox(row, layout={"flex_flow": "row wrap"}) for row in rows]
-    display(widgets.VBox([boxes[0], canvas, words, boxes[1]]))
+    wrapping = {"flex_flow": "row wrap"}
+    stepping = widgets.HBox([back, on, slider, order, band, filtered], layout=wrapping)
+    excluding = widgets.HBox([reason, scope, exclude, restore], layout=wrapping)
+    display(widgets.VBox([stepping, canvas, words, excluding]))

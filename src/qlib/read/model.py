@@ -10,6 +10,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from obspy.geodetics import gps2dist_azimuth
 
+# The types and statuses by which catalogues withdraw an event or a pick.
+DELETED = re.compile(r"not[ _]existing|deleted|duplicate|fake|rejected", re.I)
+NO_SAC_ORIGIN = (
+    "SAC headers give a hypocentre but no origin time, since the header o is unset; set it, or "
+    "give the origin in events.csv"
+)
+
 
 @dataclass(frozen=True)
 class Event:

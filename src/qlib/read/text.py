@@ -123,3 +123,18 @@ def degrees(text: str, hemispheres: str) -> float:
     if letters in (["n"], ["s"], ["e"], ["w"]) and value < 0:
         raise ValueError(f"{text!r} has both a sign and a hemisphere")
     return -value if letters in (["s"], ["w"]) else value
+
+
+def require_place(latitude: float, longitude: float) -> tuple[float, float]:
+    """Checked coordinates in degrees, with longitude from -180 to 180."""
+    if abs(latitude) > 90 or abs(longitude) > 360:
+        swapped = abs(longitude) <= 90 and abs(latitude) <= 360
+        hint = "latitude and longitude may be swapped" if swapped else "give decimal degrees"
+        value, what = (latitude, "latitude") if abs(latitude) > 90 else (longitude, "longitude")
+        raise ValueError(f"{value:g} is no {what}; {hint}")
+    return latitude, longitude - 360 if longitude > 180 else longitude
+
+
+def position(latitude_text: str, longitude_text: str) -> tuple[float, float]:
+    """Checked coordinates from two cells."""
+    return require_place(degrees(latitude_text, "ns"), degrees(longitude_text, "ew"))

@@ -8,8 +8,7 @@ from qlib.base.errors import InputError
 from qlib.base.words import counted, listed
 from qlib.read.assemble.pairing import Model, Pair
 from qlib.read.assemble.sensors import why_unusable
-from qlib.read.formats.headers import NO_SAC_ORIGIN
-from qlib.read.model import Event, Found, utc_text
+from qlib.read.model import NO_SAC_ORIGIN, Event, Found, utc_text
 
 _NO_EVENT = "cover no event's arrivals"
 _MOST_FILES, _MOST_NOTES = 8, 20

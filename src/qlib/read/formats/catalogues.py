@@ -13,8 +13,8 @@ from lxml import etree
 from qlib.base.errors import InputError
 from qlib.read.formats.plugins import plugin
 from qlib.read.limits import METADATA_BYTES, require_size
-from qlib.read.model import Event, Found, Pick, or_nan, time_name
-from qlib.read.tables.entries import DELETED, require_place
+from qlib.read.model import DELETED, Event, Found, Pick, or_nan, time_name
+from qlib.read.text import require_place
 
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 

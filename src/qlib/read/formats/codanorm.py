@@ -8,8 +8,7 @@ from pathlib import Path
 from qlib.base.errors import InputError
 from qlib.read.limits import TABLE_BYTES, require_size
 from qlib.read.model import Event, Found, Pick, Place, time_name
-from qlib.read.tables.entries import position
-from qlib.read.text import MISSING, decode
+from qlib.read.text import MISSING, decode, position
 from qlib.read.times import after_s, midnight_s, possible_orders, split_time
 
 _NEEDED = ("DATE", "TIME_E", "LAT", "LON", "TIME_P", "TIME_S", "FILENAME")

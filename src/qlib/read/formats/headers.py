@@ -9,6 +9,7 @@ from obspy.io.sac.util import get_sac_reftime
 
 from qlib.read.formats.calibration import gse2_sensitivity
 from qlib.read.model import (
+    NO_SAC_ORIGIN,
     Channel,
     Event,
     Found,
@@ -21,10 +22,6 @@ from qlib.read.model import (
     time_name,
 )
 
-NO_SAC_ORIGIN = (
-    "SAC headers give a hypocentre but no origin time, since the header o is unset; set it, or "
-    "give the origin in events.csv"
-)
 _SAC_ORIGIN_IS_REFERENCE = 11  # the value IO of the header iztype
 _SAC_SAMPLES = {6: "displacement", 7: "velocity", 8: "acceleration", 50: "volts"}  # by idep
 

@@ -5,13 +5,12 @@ from contextlib import suppress
 from math import copysign, inf, isnan, nan
 
 from qlib.base.errors import InputError
-from qlib.read.model import Event, Found, Pick, Place, first_known, time_name
+from qlib.read.model import DELETED, Event, Found, Pick, Place, first_known, time_name
 from qlib.read.tables.sheets import Sheet
-from qlib.read.text import MISSING, degrees, flagged_number, number
+from qlib.read.text import MISSING, degrees, flagged_number, number, require_place
 from qlib.read.times import AmbiguousDate, midnight_s, possible_orders, split_time
 
 Row = dict[str, str]
-DELETED = re.compile(r"not[ _]existing|deleted|duplicate|fake|rejected", re.I)
 _CLOCKS = ("origin_time", "pick_time", "time", "p_time", "s_time", "trace_start")
 _LIMITS = {"magnitude": (-5, 10), "depth_km": (-9, inf), "elevation_m": (-11_000, 8_900)}
 
@@ -34,21 +33,6 @@ def _time_text(row: Row, column: str) -> str:
         clock = ":".join(filter(None, (_cell(row, part) for part in ("hour", "minute", "second"))))
     has_date = bool(clock) and bool(split_time(clock)[0])
     return clock if has_date else f"{date} {clock}".strip()
-
-
-def require_place(latitude: float, longitude: float) -> tuple[float, float]:
-    """Checked coordinates in degrees, with longitude from -180 to 180."""
-    if abs(latitude) > 90 or abs(longitude) > 360:
-        swapped = abs(longitude) <= 90 and abs(latitude) <= 360
-        hint = "latitude and longitude may be swapped" if swapped else "give decimal degrees"
-        value, what = (latitude, "latitude") if abs(latitude) > 90 else (longitude, "longitude")
-        raise ValueError(f"{value:g} is no {what}; {hint}")
-    return latitude, longitude - 360 if longitude > 180 else longitude
-
-
-def position(latitude_text: str, longitude_text: str) -> tuple[float, float]:
-    """Checked coordinates from two cells."""
-    return require_place(degrees(latitude_text, "ns"), degrees(longitude_text, "ew"))
 
 
 def _coordinate(row: Row, owner: str, axis: str, hemispheres: str, reversed_as: str) -> float:
