@@ -19,6 +19,7 @@ class Kind(StrEnum):
     GAP = "gap"
     SPIKE = "spike"
     SECOND_EVENT = "second event"
+    EXCLUDED = "excluded"
 
 
 def kind_of(reason: str) -> str:

@@ -13,16 +13,21 @@ from qlib.base.errors import InputError, require_choice
 from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS, colour_of, title_of
 from qlib.base.progress import interactive
+from qlib.base.rejections import Kind, rejected_for, usable
 from qlib.estimate.result import Result
 from qlib.explore.controls import show_controls
 from qlib.explore.points import fate, points_of
 from qlib.explore.view import View
 from qlib.read.dataset import Dataset
-from qlib.read.tables.exclusions import EXCLUDED, Exclusion, default_path, read_exclusions, rewrite
+from qlib.read.tables.exclusions import Exclusion, default_path, read_exclusions, rewrite
 from qlib.records.build import any_record
 from qlib.save.figures import drawn, show
 
-ORDERS = ("by event", "by station", "rejected only", "worst residuals first")
+BY_EVENT = "by event"
+BY_STATION = "by station"
+REJECTED_ONLY = "rejected only"
+WORST_FIRST = "worst residuals first"
+ORDERS = (BY_EVENT, BY_STATION, REJECTED_ONLY, WORST_FIRST)
 _REACH_PX = 12
 
 
@@ -35,10 +40,10 @@ class Browser:
         self._dataset, self._measured, self._result, self.path = dataset, measured, result, path
         self._points, self._label = points_of(measured, result)
         self._bands = {band.centre_hz: band for band in measured.recipe.bands}
-        counts = self._points[self._points.reason == ""].frequency_hz.value_counts().sort_index()
+        counts = self._points[usable(self._points)].frequency_hz.value_counts().sort_index()
         self.frequencies_hz = list(counts.index[:: 1 + len(counts) // 16]) or list(self._bands)
         self.frequency_hz = min(self.frequencies_hz, key=lambda f_hz: abs(np.log(f_hz / 3)))
-        self.filtered, self.ordering, self.position = False, ORDERS[0], 0
+        self.filtered, self.ordering, self.position = False, BY_EVENT, 0
         self._view = View(
             dataset.evidence, measured.method == "rt" or hasattr(measured.recipe, "curves")
         )
@@ -56,13 +61,14 @@ class Browser:
 
     def _ordered(self) -> list[int]:
         records, points = self._dataset.records, self._points
-        keys = ["station", "event"] if self.ordering == "by station" else ["event", "distance_km"]
+        keys = ["station", "event"] if self.ordering == BY_STATION else ["event", "distance_km"]
         order = records.sort_values(keys, kind="stable").index
-        if self.ordering == "rejected only":
-            shares = (points.reason != "").groupby(points.record).mean().reindex(order)
+        if self.ordering == REJECTED_ONLY:
+            rejected = pd.Series(~usable(points), points.index)
+            shares = rejected.groupby(points.record).mean().reindex(order)
             order = shares[shares > 0].sort_values(ascending=False, kind="stable").index
-        elif self.ordering == "worst residuals first":
-            used = self._band[self._band.reason == ""]
+        elif self.ordering == WORST_FIRST:
+            used = self._band[usable(self._band)]
             off = (used.value - used.fitted).abs().groupby(used.record).max().dropna()
             order = off.sort_values(ascending=False, kind="stable").index
         return order.tolist()
@@ -81,16 +87,18 @@ class Browser:
     ) -> None:
         """Change the order of records, the band, or whether the waveform is filtered to it."""
         require_choice("order", order or self.ordering, ORDERS)
-        before, self.filtered = self.ordering, self.filtered if filtered is None else filtered
+        before = self.ordering
+        if filtered is not None:
+            self.filtered = filtered
         if frequency_hz:
             self.frequency_hz = min(self.frequencies_hz, key=lambda f: abs(f - frequency_hz))
-        if order or (frequency_hz and before == ORDERS[3]):
+        if order or (frequency_hz and before == WORST_FIRST):
             self.ordering = order or before
             if not (ordered := self._ordered()):
                 self.ordering = before
                 raise InputError(
                     "No record is rejected."
-                    if order == ORDERS[2]
+                    if order == REJECTED_ONLY
                     else "No record has a residual in this band."
                 )
             self.order, self.position = ordered, 0
@@ -110,7 +118,7 @@ class Browser:
         if not len(found):
             raise InputError(f"{station} has no record of event {event!r}.")
         if found[0] not in self.order:
-            self.ordering = ORDERS[0]
+            self.ordering = BY_EVENT
             self.order = self._ordered()
         self.position = self.order.index(found[0])
         self._draw()
@@ -134,8 +142,12 @@ class Browser:
         if not reason.strip():
             raise InputError("Give a reason: a referee will ask for it.")
         event, station = self.current
-        names = event * (scope != "station"), station * (scope != "event")
-        row = Exclusion(*names, self.frequency_hz * (scope == "band"), reason.strip())
+        row = Exclusion(
+            event="" if scope == "station" else event,
+            station="" if scope == "event" else station,
+            frequency_hz=self.frequency_hz if scope == "band" else 0.0,
+            reason=reason.strip(),
+        )
         rewrite(self.path, [row], {old for old in self._matching() if str(old) == str(row)})
 
     def restore(self) -> None:
@@ -148,11 +160,12 @@ class Browser:
         """What became of the record in this run, and what the next run will do with it."""
         rows = self._points[self._points.record == self.order[self.position]]
         title = title_of(self._measured.method, self._measured.estimator)
-        text = "Event {} at {}. {}: {}".format(*self.current, title, fate(rows))
+        event, station = self.current
+        text = f"Event {event} at {station}. {title}: {fate(rows)}"
         matching, applied = self._matching(), set(self._dataset.exclusions.rows)
         for row in sorted(matching - applied):
             text += f" {self.path} now excludes {row} ({row.reason}); run again to apply it."
-        if not matching and rows.reason.str.startswith(EXCLUDED).any():
+        if not matching and rejected_for(rows, Kind.EXCLUDED).any():
             text += " It is no longer excluded; run again to use it."
         return text
 

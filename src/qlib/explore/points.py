@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
+from qlib.base.rejections import usable
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result
 
@@ -13,7 +14,7 @@ _COLUMNS = ["record", "event", "station", "frequency_hz", "distance_km", "reason
 def _levels(rows: pd.DataFrame, logs: pd.Series) -> pd.Series:
     """log10 less the medians of its event and its station among the used records."""
     for name in ("event", "station") * 2:
-        medians = logs.where(rows.reason == "").groupby([rows.frequency_hz, rows[name]])
+        medians = logs.where(usable(rows)).groupby([rows.frequency_hz, rows[name]])
         logs = logs - medians.transform("median").fillna(0)
     return logs
 
@@ -56,6 +57,6 @@ def fate(rows: pd.DataFrame) -> str:
             if len(f_hz) < 8
             else f"{f_hz[0]:.3g} to {f_hz[-1]:.3g}"
         )
-        where = f" at {bands} Hz" * bool(len(f_hz))
+        where = f" at {bands} Hz" if len(f_hz) else ""
         sentences.append(f"Rejected{where} ({reason})." if reason else f"Used{where}.")
     return " ".join(sentences) or "It was not offered to this method."

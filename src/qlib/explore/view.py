@@ -14,6 +14,7 @@ from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, GREY, RED
+from qlib.base.rejections import usable
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result
 from qlib.measuring.filters import filtered
@@ -49,8 +50,9 @@ class View:
         figure = Figure((7.8, 5.2))  # with fixed margins, since a layout takes longer than a step
         self.waves = figure.add_axes((0.09, 0.56, 0.73, 0.39))
         self.waves.set_xlabel("Time after the origin (s)")
-        width = 1.01 / (2 + own_fit)
-        boxes = [(0.09 + i * width, 0.105, width - 0.115, 0.31) for i in range(2 + own_fit)]
+        panels = 3 if own_fit else 2
+        width = 1.01 / panels
+        boxes = [(0.09 + i * width, 0.105, width - 0.115, 0.31) for i in range(panels)]
         self.spectrum, *own, self.cloud = map(figure.add_axes, boxes)
         self.own = own[0] if own else None
         self.spectrum.set(xscale="log", xlabel="Frequency (Hz)", ylabel="log₁₀ Fourier amplitude")
@@ -66,7 +68,7 @@ class View:
         ax = self.waves
         _wipe(ax)
         _wipe(self.spectrum)
-        for legend in filter(None, [ax.get_legend()]):
+        if legend := ax.get_legend():
             legend.remove()
         if record is None:
             return _say(ax, "There is no waveform to show.")
@@ -90,7 +92,8 @@ class View:
         ax.set_title(f"{plain(record)}{through}; peak {size}", size=9)
         ax.set_yticks(-np.arange(len(codes)), codes)
         ax.set(xlim=(first_s, last_s), ylim=(0.4 - len(codes), 0.6))
-        handles = dict(zip(*ax.get_legend_handles_labels()[::-1]))
+        artists, labels = ax.get_legend_handles_labels()
+        handles = dict(zip(labels, artists))  # each label once
         ax.legend(
             handles.values(),
             handles,
@@ -158,7 +161,7 @@ class View:
         """All records of one band, with this one ringed."""
         ax = self.cloud
         _wipe(ax)
-        for part, shade in ((band[band.reason != ""], GREY), (band[band.reason == ""], colour)):
+        for part, shade in ((band[~usable(band)], GREY), (band[usable(band)], colour)):
             ax.plot(part.distance_km, part.value, "o", c=shade, ms=3, mew=0)
         line, own = band.dropna(subset="fitted").sort_values("distance_km"), band[band.record == at]
         ax.plot(line.distance_km, line.fitted, c=BLACK, lw=1)

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, GREY
+from qlib.base.rejections import usable
 from qlib.estimate.result import QResult
 from qlib.plot.decay import band_title, draw_pooled
 from qlib.plot.style import new_figure, nothing, styled
@@ -39,7 +40,7 @@ def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) ->
         (BLACK, colour_of(paper.method)),
     ):
         band = result.rows[result.rows.frequency_hz == band_hz]
-        used = band[band.reason == ""]
+        used = band[usable(band)]
         where.plot(used.x_km, used.lapse_s, "o", c=colour, ms=2.5, mew=0, label=name.lower())
         draw_pooled(ax, band, colour)
         ax.set(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, CYCLE, GREY
+from qlib.base.rejections import usable
 from qlib.estimate.result import QResult
 from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
 
@@ -68,7 +69,7 @@ def event_fits(result: QResult, event: str = "") -> Figure:
         ax.plot(band.x_km, band.y * _LOG10_E, "o", c=GREY)
         for fit, colour in zip(own.itertuples(), CYCLE):
             mine = band[band.component == fit.component] if "component" in own else band
-            used = mine[mine.reason == ""]
+            used = mine[usable(mine)]
             ax.plot(used.x_km, used.y * _LOG10_E, "o", c=colour)
             text = f"Q = {fit.q:.0f}, r = {abs(fit.r):.2f}" if fit.kept else "dropped"
             label = f"{getattr(fit, 'component', '')} {text}"
@@ -111,7 +112,7 @@ def binned_fits(result: QResult) -> Figure:
 
 def draw_pooled(ax: Any, band: pd.DataFrame, colour: str, **line: Any) -> None:
     """One band's records, rejected ones in grey, and their line."""
-    for part, shade in ((band[band.reason != ""], GREY), (band[band.reason == ""], colour)):
+    for part, shade in ((band[~usable(band)], GREY), (band[usable(band)], colour)):
         ax.plot(part.x_km, part.reduced * _LOG10_E, "o", c=shade, ms=2.5, mew=0)
     ends = band.dropna(subset="fitted").sort_values("x_km")
     ax.plot(ends.x_km, ends.fitted * _LOG10_E, **{"c": BLACK} | line)

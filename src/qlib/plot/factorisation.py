@@ -51,9 +51,13 @@ def _draw_ratios(ax: Any, steps: Steps) -> None:
             np.append(f_hz, f_hz[-1] * 2 ** (1 / 12)),
         )
         mesh = ax.pcolormesh(
-            edges_s, edges_hz / 2 ** (1 / 24), ratios.T, rasterized=True,
-            norm=LogNorm(limit, 1000 * limit), cmap=colormaps["Blues"].with_extremes(under=RED),
-        )  # fmt: skip
+            edges_s,
+            edges_hz / 2 ** (1 / 24),
+            ratios.T,
+            rasterized=True,
+            norm=LogNorm(limit, 1000 * limit),
+            cmap=colormaps["Blues"].with_extremes(under=RED),
+        )
     corner, height_hz = (
         (steps.coda.start_s, steps.band.low_hz),
         steps.band.high_hz - steps.band.low_hz,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLUE, GREEN, GREY, ORANGE, RED
-from qlib.base.rejections import why_unusable
+from qlib.base.rejections import usable, why_unusable
 from qlib.estimate.result import QResult
 from qlib.measuring.spectra import TAPERS
 from qlib.plot.records import NO_RECORD, draw_spectra
@@ -42,10 +42,12 @@ def station_spectra(measured: Measurements, by_distance: bool = False) -> Figure
         Normalize(rows.epicentral_km.min(), rows.epicentral_km.max()), colormaps["viridis"]
     )
     for i, (station, curve) in enumerate(rows.groupby("station")):
-        used, colour = curve[curve.reason == ""], shades.to_rgba(curve.epicentral_km.iloc[0])
+        used, colour = curve[usable(curve)], shades.to_rgba(curve.epicentral_km.iloc[0])
         style = {"c": colour} if by_distance else {"marker": "osD^v"[i // 7 % 5]}
         ax.loglog(curve.frequency_hz, curve.amplitude, ".:", c=GREY, lw=0.6)
-        ax.loglog(used.frequency_hz, used.amplitude, label=plain(station) * (i < 20), **style)
+        ax.loglog(
+            used.frequency_hz, used.amplitude, label=plain(station) if i < 20 else "", **style
+        )
     ax.set(
         xlabel="Frequency (Hz)", ylabel="Fourier amplitude of Lg (m)", title=f"Event {plain(event)}"
     )

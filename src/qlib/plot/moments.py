@@ -129,9 +129,12 @@ def mean_free_paths_by_event(result: MomentResult) -> Figure:
         return nothing(result.skipped or _NO_MAGNITUDES)
     step_km = 50 * np.ceil(table.epicentral_km.max() / 200)
     figure, panels = station_panels(
-        result.evidence, table.groupby("station").size(),
-        f"East of the station (km); circles every {step_km:g} km", "North of the station (km)", 1.0,
-    )  # fmt: skip
+        result.evidence,
+        table.groupby("station").size(),
+        f"East of the station (km); circles every {step_km:g} km",
+        "North of the station (km)",
+        1.0,
+    )
     low, middle, high = np.percentile(table.mean_free_path_km, [2, 50, 98])
     norm, reach_km = (
         LogNorm(min(low, middle / 2), max(high, middle * 2)),

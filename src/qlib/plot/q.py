@@ -53,7 +53,8 @@ def q_results(
     if not shown:
         return nothing(named[0][1].skipped if named else "there is no result.")
     evidence = shown[0][1].evidence + ("" if relations is None else "; grey lines: published")
-    evidence += "; points are set apart sideways" * (len(shown) > 2)
+    if len(shown) > 2:
+        evidence += "; points are set apart sideways"
     figure, (ax,) = new_figure(evidence, panel_in=(6.8, 4.4))
     for i, (name, result) in enumerate(shown):
         shift = 1.015 ** (i - (len(shown) - 1) / 2)

@@ -16,6 +16,7 @@ from qlib.base.bands import make_bands
 from qlib.base.errors import Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, BLUE, GREEN, GREY, INDIGO, OLIVE, ORANGE, PINK, RED, WINE
+from qlib.base.rejections import kind_of
 from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Recipe, Window
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
@@ -87,7 +88,7 @@ def mark_record(ax: Any, record: Record, windows: Mapping[str, Window], codes: s
         ax.axvline(time_s, c=RED, ls=dashes, lw=0.8, label=f"{wave}, from {source}")
     for flaw in (flaw for flaw in record.flaws if set(codes) & set(flaw.components)):
         span_s = np.clip([flaw.start_s, flaw.end_s], record.start_s, record.end_s)
-        ax.axvspan(*span_s, fill=False, hatch="///", ec=GREY, label=flaw.reason.split(":")[0])
+        ax.axvspan(*span_s, fill=False, hatch="///", ec=GREY, label=kind_of(flaw.reason))
 
 
 def draw_record(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, BLUE, GREY, ORANGE, SKY
+from qlib.base.rejections import usable
 from qlib.estimate.result import Result
 from qlib.plot.panels import MOST_CURVES, station_panels
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
@@ -138,7 +139,7 @@ def pairs_used(measured: Measurements) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    rows = measured.rows.assign(used=measured.rows.reason == "")
+    rows = measured.rows.assign(used=usable(measured.rows))
     records = rows.groupby(["event", "station"], as_index=False).used.any()
     (x, events), (y, stations) = (
         pd.factorize(records[name], sort=True) for name in ("event", "station")

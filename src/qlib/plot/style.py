@@ -96,7 +96,8 @@ def label_outer(axes: Iterable[Any], xlabel: str, ylabel: str, columns: int = 3)
     """Label the left column and the lowest panel of each column."""
     panels = list(axes)
     for i, ax in enumerate(panels):
-        ax.set(xlabel=xlabel * (i >= len(panels) - columns), ylabel=ylabel * (i % columns == 0))
+        ax.set_xlabel(xlabel if i >= len(panels) - columns else "")
+        ax.set_ylabel(ylabel if i % columns == 0 else "")
 
 
 def legend_beside(ax: Any) -> None:

@@ -29,8 +29,14 @@ def stated(
     ``guess`` is what we assumed beyond the text. ``slip`` says where the study itself gives the
     version that fits; without such a place, a mismatch is a result that does not follow.
     """
-    verdict = "agrees" if matches else "not checkable" if matches is None or guess else "differs"
-    kind = ("slip of the pen" if slip else "does not follow") * (verdict == "differs")
+    kind = ""
+    if matches:
+        verdict = "agrees"
+    elif matches is None or guess:
+        verdict = "not checkable"
+    else:
+        verdict = "differs"
+        kind = "slip of the pen" if slip else "does not follow"
     row = dict(where=where, quantity=quantity, printed=printed, recomputed=recomputed)
     return row | dict(verdict=verdict, discrepancy=kind, note=guess or (slip if kind else ""))
 

@@ -53,7 +53,9 @@ def claims() -> list[Claim]:
             found.append(claim("Table 2", f"deviation of Q, {what}", str(row.q_std), q.std()))
     points["event 9"] = rows.query("event == 9 and channel == 'HHE'").set_index("frequency_hz").q
     for law in published_table("slovenia_power_laws").query("where != 'Section 2'").itertuples():
-        slip = "Table 2 has 60 for HHN, and 57 for both components." * (law.where == "Section 6")
+        slip = ""
+        if law.where == "Section 6":
+            slip = "Table 2 has 60 for HHN, and 57 for both components."
         found += law_claims(law.where, law.what, law.q0, law.n, points[law.what], slip)
     why = "the amplitudes and their scaling to ML 2.8 are not printed"
     return [*found, *_windows(), stated("Table 3", "Q in each band", "15 values", why, None)]

@@ -45,8 +45,8 @@ def _averages(earlier: pd.DataFrame) -> list[Claim]:
                 (f"mean {what}", row[name], chosen[name].mean()),
                 (f"deviation of {what}", row[f"{name}_std"], chosen[name].std()),
             ):
-                guess = _MIDPOINTS * bool(chosen.ranged.any())
-                slip = "The discussion has 0.4 ± 0.1." * repeated
+                guess = _MIDPOINTS if chosen.ranged.any() else ""
+                slip = "The discussion has 0.4 ± 0.1." if repeated else ""
                 found.append(
                     claim("Introduction", quantity, str(printed), ours, guess=guess, slip=slip)
                 )
@@ -65,7 +65,7 @@ def _table7(earlier: pd.DataFrame, own: pd.DataFrame) -> list[Claim]:
     for entry in published_table("virginia_table7").itertuples():
         q0, n, ranged = laws[entry.relation]
         what = f"Qc at 6 Hz, {entry.location}, from {q0:g} f^{n:g}"
-        guess = f"{_MIDPOINTS} The thesis does not say which values it took." * bool(ranged)
+        guess = f"{_MIDPOINTS} The thesis does not say which values it took." if ranged else ""
         found.append(claim("Table 7", what, str(entry.q_6_hz), q0 * 6**n, guess=guess))
     return found
 

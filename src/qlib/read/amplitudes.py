@@ -51,12 +51,11 @@ class AmplitudeTable(Dataset):
         return events.assign(latitude=nan, longitude=nan)
 
     def summary(self) -> list[str]:
-        counts = counted(len(self.records), "record"), counted(len(self.events), "event")
-        span_km = self.records.distance_km.min(), self.records.distance_km.max()
+        distance_km = self.records.distance_km
         return [
-            "{} ({}): {} of {} at {}. Distances {:.0f}-{:.0f} km.".format(
-                self.name, self.evidence, *counts, counted(len(self.stations), "station"), *span_km
-            ),
+            f"{self.name} ({self.evidence}): {counted(len(self.records), 'record')} of "
+            f"{counted(len(self.events), 'event')} at {counted(len(self.stations), 'station')}. "
+            f"Distances {distance_km.min():.0f}-{distance_km.max():.0f} km.",
             "The amplitudes are taken as the table gives them, with no check of noise or of flaws.",
             self.credit,
             *self.notes,
@@ -84,8 +83,10 @@ def read_amplitudes(path: Path, columns: str = "") -> AmplitudeTable:
     try:
         sheet = read_named(path, _NUMBERS | _TEXTS, needed, chosen)
     except InputError as error:
-        hint = ' Name its columns, as in columns="amplitude=Amp, frequency_hz=3".'
-        raise InputError(str(error) + hint * ("heading" in str(error))) from None
+        message = str(error)
+        if "heading" in message:
+            message += ' Name its columns, as in columns="amplitude=Amp, frequency_hz=3".'
+        raise InputError(message) from None
     rows = []
     for line, row in sheet.rows:
         values: dict[str, str | float] = {name: row.get(name, "") for name in _TEXTS}
@@ -107,14 +108,14 @@ def read_amplitudes(path: Path, columns: str = "") -> AmplitudeTable:
     table["epicentral_km"] = table.epicentral_km.fillna(table.distance_km)
     if "frequency_hz" not in needed:
         table["frequency_hz"] = frequency_hz
-    sound = (table[list(_NEEDED[2:])] > 0).all(axis=1)
+    sound = (table[["distance_km", "frequency_hz", "amplitude"]] > 0).all(axis=1)
     sound &= ~(table.event.str.lower().isin(MISSING) | (table.station == ""))
     reason = (
         "bad row: it needs an event, a station, and a positive distance, frequency and amplitude"
     )
     table["reason"] = np.where(sound, "", reason)
     table = table.assign(record=table.groupby(["event", "station"]).ngroup(), type="earthquake")
-    notes = [f"Columns not used: {', '.join(sheet.unused)}."] * bool(sheet.unused)
+    notes = [f"Columns not used: {', '.join(sheet.unused)}."] if sheet.unused else []
     if table.distance_km.median() > 2000:
         raise InputError(f"The distances in {path} look like metres; give them in km.")
     entry = {"file": path.name, "kind": "amplitudes", "format": "TABLE", "problem": ""}

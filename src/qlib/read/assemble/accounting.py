@@ -5,6 +5,7 @@ from math import isnan
 from pathlib import Path
 
 from qlib.base.errors import InputError
+from qlib.base.rejections import kind_of
 from qlib.base.words import counted, listed
 from qlib.read.assemble.pairing import Model, Pair
 from qlib.read.assemble.sensors import why_unusable
@@ -15,7 +16,9 @@ _MOST_FILES, _MOST_NOTES = 8, 20
 
 
 def _capped(lines: list[str], most: int, more: str) -> list[str]:
-    return lines[:most] + [f"{len(lines) - most} more {more}."] * (len(lines) > most)
+    if len(lines) <= most:
+        return lines
+    return [*lines[:most], f"{len(lines) - most} more {more}."]
 
 
 def _file_notes(found: Found) -> list[str]:
@@ -40,8 +43,9 @@ def require_records(folder: Path, found: Found, events: list[Event], pairs: list
     elif not usable:
         cause = f"its waveforms {why_unusable(found.segments[0])}"
     elif not events:
-        unset = any(what == NO_SAC_ORIGIN for what, _ in found.remarks)
-        cause = "it holds no events" + "; add QuakeML or an events.csv" * (not unset)
+        cause = "it holds no events"
+        if not any(what == NO_SAC_ORIGIN for what, _ in found.remarks):
+            cause += "; add QuakeML or an events.csv"
     elif not pairs:
         first_s, last_s = min(s.start_s for s in usable), max(s.end_s for s in usable)
         cause = (
@@ -75,8 +79,10 @@ def _unused_waveforms(found: Found, pairs: list[Pair]) -> list[str]:
     for why, counts in unused.items():
         worst = sorted(counts, key=lambda station: -counts[station] / in_all[station])
         names = listed((f"{name} ({counts[name]} of {in_all[name]} traces)" for name in worst), 6)
-        hint = " Check the clock, and that the catalogue has their events." * (why == _NO_EVENT)
-        notes.append(f"Waveforms that {why} are not used: {names}.{hint}")
+        note = f"Waveforms that {why} are not used: {names}."
+        if why == _NO_EVENT:
+            note += " Check the clock, and that the catalogue has their events."
+        notes.append(note)
     return notes
 
 
@@ -102,7 +108,7 @@ def _record_notes(pairs: list[Pair]) -> list[str]:
     kinds = defaultdict(list)
     for problem in filter(None, problems):
         # A refuted origin is one message an event; other problems get one example a kind.
-        kinds[problem if "its origin" in problem else problem.split(":")[0]].append(problem)
+        kinds[problem if "its origin" in problem else kind_of(problem)].append(problem)
     notes = [f"{counted(len(alike), 'record')} with {alike[0]}." for alike in kinds.values()]
     return _capped(notes, _MOST_NOTES, "events have such problems")
 

@@ -80,7 +80,7 @@ class Arrivals:
         if own in recorded:
             return [network for network in recorded if network in (own, "")]
         if (own, pick.station) not in self._meant:
-            codes = [own] * bool(own) + recorded
+            codes = [own, *recorded] if own else recorded
             places = [p for n in codes if (p := self._places.find(n, pick.station, pick.time_s))]
             apart = any(separation_km(places[0], place) > SAME_PLACE_KM for place in places)
             self._meant[own, pick.station] = [] if apart else recorded

@@ -99,7 +99,7 @@ class Metadata:
         listed = [other for other in listed if other[-3:] == seed_id[-3:]] or listed
         nearby = [c for other in listed for c in self._index.all[other][:4] if _has_gain(c)]
         there = [f"{c.seed_id} {utc_text(c.start_s)} to {utc_text(c.end_s)}" for c in nearby[:4]]
-        hint = f"; SAC's idep says {said}, so set units if that is true" * bool(said)
+        hint = f"; SAC's idep says {said}, so set units if that is true" if said else ""
         held = ", ".join(there) or "none for it"
         return Rejected(f"no response: sought {sought}; the metadata hold {held}{hint}")
 
@@ -148,7 +148,7 @@ class Metadata:
         for other in stating:
             if other.sensitivity:
                 self._compare(response, other.sensitivity, other.source, sought)
-        remarks = [(response.remark, seed_id)] * bool(response.remark)
+        remarks = [(response.remark, seed_id)] if response.remark else []
         if said:
             remarks.append((f"Samples that SAC's idep calls {said} are taken as counts", seed_id))
         if channel.seed_id != seed_id:

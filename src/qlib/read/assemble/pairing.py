@@ -9,6 +9,7 @@ import numpy as np
 from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.errors import Rejected
+from qlib.base.rejections import Kind, kind_of
 from qlib.read.assemble.arrivals import Arrivals, Picked, origin_shift_s, why_impossible
 from qlib.read.assemble.metadata import Metadata
 from qlib.read.assemble.places import Places
@@ -210,15 +211,35 @@ class Pairer:
         preference = (burial_m, sensor.prefix[1:2] in ("N", "G", "L"), -rate_hz)
         self.used_picks.update(picked.picks)
         if picked.picks or picked.stray:
-            why = problem.partition(f"{_IMPOSSIBLE}: ")[2] or "no pick fits" * picked.stray
-            self._picked[event.name][sensor[:2]] = picked, why and f"at {sensor.station} {why}"
+            why = ""
+            if kind_of(problem) == _IMPOSSIBLE:
+                why = f"at {sensor.station} {problem.removeprefix(f'{_IMPOSSIBLE}: ')}"
+            elif picked.stray:
+                why = f"at {sensor.station} no pick fits"
+            self._picked[event.name][sensor.network, sensor.station] = picked, why
         start_s = max(start_s, min(segment.start_s for segment in segments) - event.time_s)
         end_s = min(end_s, max(segment.end_s for segment in segments) - event.time_s)
         return Pair(
-            event, label, self._site(sensor, label, place), preference, latitude, longitude,
-            metres / 1000, distance_km, azimuth_deg, back_azimuth_deg, p_s, s_s, p_from, s_from,
-            start_s, end_s, rate_hz, self._components(sensor, segments, onset_s), problem,
-        )  # fmt: skip
+            event,
+            label,
+            self._site(sensor, label, place),
+            preference,
+            latitude,
+            longitude,
+            metres / 1000,
+            distance_km,
+            azimuth_deg,
+            back_azimuth_deg,
+            p_s,
+            s_s,
+            p_from,
+            s_from,
+            start_s,
+            end_s,
+            rate_hz,
+            self._components(sensor, segments, onset_s),
+            problem,
+        )
 
     def _doubt(self, event: Event) -> str:
         """Why an event's picks, taken together, refute its origin; empty if they do not."""
@@ -263,7 +284,8 @@ def _mark_other_events(pairs: list[Pair]) -> list[Pair]:
                 continue
             late_s = other.event.time_s - pair.event.time_s
             if late_s + other.p_s < pair.s_s + 1 and late_s + other.s_s > pair.p_s - 1:
-                problem = problem or f"second event: the direct waves of {other.event.name} overlap"
+                overlap = f"{Kind.SECOND_EVENT}: the direct waves of {other.event.name} overlap"
+                problem = problem or overlap
             elif pair.p_s < late_s + other.p_s < pair.end_s:
                 next_s = min(next_s, late_s + other.p_s)
         changed = (next_s, problem) != (inf, pair.problem)

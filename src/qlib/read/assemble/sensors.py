@@ -47,7 +47,13 @@ def _variants(held: list[Segment]) -> list[str]:
             rates |= abs(other.rate_hz / segment.rate_hz - 1) > 0.01
             instruments |= "" != other.instrument != segment.instrument != ""
         last[segment.seed_id] = max(other, segment, key=lambda s: s.end_s)
-    return [s.instrument * instruments + f"{s.rate_hz:.0f}Hz" * rates for s in held]
+    names = []
+    for segment in held:
+        name = segment.instrument if instruments else ""
+        if rates:
+            name += f"{segment.rate_hz:.0f}Hz"
+        names.append(name)
+    return names
 
 
 def by_sensor(segments: list[Segment]) -> dict[Sensor, list[Segment]]:
@@ -66,12 +72,11 @@ def by_sensor(segments: list[Segment]) -> dict[Sensor, list[Segment]]:
 def labels(sensors: list[Sensor]) -> dict[Sensor, str]:
     """NET.STA, with as many more codes as it takes to tell a station's sensors apart."""
     counts = Counter(sensor[:parts] for sensor in sensors for parts in (2, 3, 4, 5))
-    return {
-        sensor: ".".join(next(sensor[:n] for n in (2, 3, 4, 5) if counts[sensor[:n]] == 1)).strip(
-            "."
-        )
-        for sensor in sensors
-    }
+    names = {}
+    for sensor in sensors:
+        codes = next(sensor[:parts] for parts in (2, 3, 4, 5) if counts[sensor[:parts]] == 1)
+        names[sensor] = ".".join(codes).strip(".")
+    return names
 
 
 def direction(azimuth_deg: float, dip_deg: float) -> list[float]:

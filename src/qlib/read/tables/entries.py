@@ -146,11 +146,19 @@ class _Reader:
             with suppress(ValueError):
                 score = number(_cell(row, f"{phase.lower()}_score", "score"))
             automatic = "automatic" in (row.get("mode", "").lower(), row.get("status", "").lower())
-            event, source = _cell(row, "event").rsplit("/", 1)[-1], self.sheet.source
-            self.found.picks.append(
-                Pick(event, *_codes(row), phase, time_s, source, not has_date, "", automatic,
-                     first_known(score, 0.0))
-            )  # fmt: skip
+            network, station = _codes(row)
+            pick = Pick(
+                event=_cell(row, "event").rsplit("/", 1)[-1],
+                network=network,
+                station=station,
+                phase=phase,
+                time_s=time_s,
+                source=self.sheet.source,
+                time_of_day=not has_date,
+                automatic=automatic,
+                score=first_known(score, 0.0),
+            )
+            self.found.picks.append(pick)
 
 
 def _date_orders(sheet: Sheet, date_order: str) -> set[str]:

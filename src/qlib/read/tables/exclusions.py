@@ -12,11 +12,12 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.base.paths import file_digest, write_whole
+from qlib.base.rejections import Kind
 from qlib.read.tables.headings import NAMES_OF, plain_heading
 from qlib.read.tables.sheets import read_named
 from qlib.read.text import number
 
-EXCLUDED = "excluded: "
+EXCLUDED = f"{Kind.EXCLUDED}: "
 _HEADINGS = {name: NAMES_OF[name] for name in ("event", "station", "network")}
 _HEADINGS |= {"frequency_hz": "frequencyhz frequency freqhz freq fhz bandhz band"}
 _HEADINGS |= {"reason": "reason why comment note"}
@@ -120,7 +121,8 @@ def rewrite(path: Path, add: list[Exclusion], remove: set[Exclusion]) -> Exclusi
     if "frequency_hz" not in names and any(row.frequency_hz for row in add):
         grid[0], names = [*grid[0], "frequency_hz"], [*names, "frequency_hz"]
     for row in add:
-        cells = row._asdict() | {"frequency_hz": f"{row.frequency_hz:g}" * bool(row.frequency_hz)}
+        cells = row._asdict()
+        cells["frequency_hz"] = f"{row.frequency_hz:g}" if row.frequency_hz else ""
         grid.append([cells.get(name, "") for name in names])
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(grid)
     write_whole(path, text.getvalue().encode())
