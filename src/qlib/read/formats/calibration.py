@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from math import inf, nan, pi
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,21 +36,74 @@ def _fields(line: str, width: int, count: int) -> list[float]:
     return [float(cell or 0) for cell in cells]
 
 
-def _from_constants(constants: list[float], accelerometer: bool) -> PolesZeros:
-    period_s, damping, generator, decibels, recorder = constants[:5]
-    gain, poles = generator * 10 ** (decibels / 20) * recorder, []
+def _complex_pairs(values: list[float], count: int) -> list[complex]:
+    """So many roots, each given as its real and then its imaginary part."""
+    return [complex(*values[2 * i : 2 * i + 2]) for i in range(count)]
+
+
+class _Constants(NamedTuple):
+    """Lines 3 and 4 of a SEISAN response file."""
+
+    period_s: float
+    damping: float
+    generator: float  # V per m/s, or V per g for an accelerometer
+    amplifier_db: float
+    counts_per_volt: float
+    counts_per_m_at_1_hz: float
+    filters: list[tuple[float, float]]  # corner in Hz and order, which is negative for a high-pass
+
+
+def _read_constants(lines: list[str]) -> _Constants:
+    values = _fields(lines[2], 8, 10) + _fields(lines[3], 8, 10)
+    period_s, damping, generator, amplifier_db, counts_per_volt, at_1_hz, *rest = values
+    filters = list(zip(rest[::2], rest[1::2]))
+    return _Constants(period_s, damping, generator, amplifier_db, counts_per_volt, at_1_hz, filters)
+
+
+def _from_constants(constants: _Constants, accelerometer: bool) -> PolesZeros:
+    """Counts per metre: the sensor, times the amplifier, the recorder and Butterworth filters.
+
+    A seismometer gives G s³ / (s² + 2 h ω₀ s + ω₀²), and an accelerometer G s² / g.
+    """
+    gain = constants.generator * 10 ** (constants.amplifier_db / 20) * constants.counts_per_volt
     if accelerometer:
-        gain, zeros = gain / _GRAVITY_M_S2, 2
+        gain /= _GRAVITY_M_S2
+        poles = []
+        zeros_at_origin = 2
     else:
-        poles, zeros = list(np.roots([1, 2 * damping, 1]) * 2 * pi / period_s), 3
-    for corner_hz, order in zip(constants[6::2], constants[7::2]):
-        # Butterworth filters; a negative order marks a high-pass.
-        if corner_hz and (count := round(abs(order))):
-            angles = pi * (2 * np.arange(count) + count + 1) / (2 * count)
-            poles += list(2 * pi * corner_hz * np.exp(1j * angles))
-            gain *= (2 * pi * corner_hz) ** count if order > 0 else 1
-            zeros += count if order < 0 else 0
-    return PolesZeros(tuple(poles), (0j,) * zeros, gain, "m")
+        poles = list(np.roots([1, 2 * constants.damping, 1]) * 2 * pi / constants.period_s)
+        zeros_at_origin = 3
+    for corner_hz, order in constants.filters:
+        count = round(abs(order))
+        if not (corner_hz and count):
+            continue
+        angles = pi * (2 * np.arange(count) + count + 1) / (2 * count)
+        poles += list(2 * pi * corner_hz * np.exp(1j * angles))
+        if order > 0:
+            gain *= (2 * pi * corner_hz) ** count
+        else:
+            zeros_at_origin += count
+    return PolesZeros(tuple(poles), (0j,) * zeros_at_origin, gain, "m")
+
+
+def _from_poles_and_zeros(lines: list[str]) -> PolesZeros:
+    pole_count = int(lines[2][1:6])
+    zero_count = int(lines[2][6:11])
+    numbers = " ".join([lines[2][11:], *lines[3:]])
+    values = [float(value) for value in re.findall(_REAL, numbers)]
+    roots = _complex_pairs(values[1:], pole_count + zero_count)
+    return PolesZeros(tuple(roots[:pole_count]), tuple(roots[pole_count:]), values[0], "m")
+
+
+def _from_table(lines: list[str], counts_per_m_at_1_hz: float) -> Tabulated:
+    """Three blocks, each a line of frequencies, of amplitudes relative to 1 Hz, and of phases."""
+    rows = []
+    for first in (4, 7, 10):
+        block = [_fields(line, 8, 10) for line in lines[first : first + 3]]
+        for frequency_hz, relative, phase_deg in zip(*block):
+            if frequency_hz and relative:
+                rows.append((frequency_hz, relative * counts_per_m_at_1_hz, phase_deg))
+    return Tabulated(*zip(*sorted(rows)))
 
 
 def add_seisan_response(path: Path, source: str, found: Found) -> None:
@@ -61,34 +115,38 @@ def add_seisan_response(path: Path, source: str, found: Found) -> None:
     start = datetime(year, int(head["month"]), int(head["day"]), tzinfo=UTC)
     start_s = (start + timedelta(hours=int(head["hour"]), minutes=int(head["minute"]))).timestamp()
     response: PolesZeros | Tabulated
-    kind, stated = lines[0][77].upper(), None
+    stated = None
+    kind = lines[0][77].upper()
     if kind == "P":
-        poles, zeros = int(lines[2][1:6]), int(lines[2][6:11])
-        values = [float(v) for v in re.findall(_REAL, " ".join([lines[2][11:], *lines[3:]]))]
-        roots = [complex(*values[i : i + 2]) for i in range(1, 1 + 2 * (poles + zeros), 2)]
-        response = PolesZeros(tuple(roots[:poles]), tuple(roots[poles:]), values[0], "m")
+        response = _from_poles_and_zeros(lines)
+    elif kind == "T":
+        response = _from_table(lines, _read_constants(lines).counts_per_m_at_1_hz)
     else:
-        constants = _fields(lines[2], 8, 10) + _fields(lines[3], 8, 10)
-        if kind == "T":
-            f_hz, shape, phase = (
-                sum((_fields(lines[4 + 3 * block + row], 8, 10) for block in range(3)), [])
-                for row in range(3)
-            )
-            rows = sorted((f, a * constants[5], p) for f, a, p in zip(f_hz, shape, phase) if f * a)
-            response = Tabulated(*zip(*rows))
-        else:
-            response = _from_constants(constants, head["component"][0] == "A" or not constants[0])
-            stated = Sensitivity(constants[5], 1.0, "m", "gain at 1 Hz") if constants[5] else None
+        constants = _read_constants(lines)
+        accelerometer = head["component"].startswith("A") or not constants.period_s
+        response = _from_constants(constants, accelerometer)
+        if constants.counts_per_m_at_1_hz:
+            stated = Sensitivity(constants.counts_per_m_at_1_hz, 1.0, "m", "gain at 1 Hz")
     seed_id = _seed_id(head["station"], head["component"])
     found.channels.append(
         Channel(
             seed_id, source, start_s, response=response, sensitivity=stated, until_replaced=True
         )
     )
-    latitude, longitude, height = (lines[0][a:b].strip() for a, b in ((51, 59), (60, 69), (70, 75)))
+    latitude = lines[0][51:59].strip()
+    longitude = lines[0][60:69].strip()
     if latitude and longitude and (float(latitude) or float(longitude)):
-        where = head["station"].strip(), float(latitude), float(longitude), source
-        found.places.append(Place("", *where, start_s, inf, True, float(height or nan)))
+        place = Place(
+            network="",
+            station=head["station"].strip(),
+            latitude=float(latitude),
+            longitude=float(longitude),
+            source=source,
+            start_s=start_s,
+            from_header=True,
+            elevation_m=float(lines[0][70:75].strip() or nan),
+        )
+        found.places.append(place)
 
 
 def gse2_sensitivity(calib_nm: float, period_s: float) -> Sensitivity | None:
@@ -114,32 +172,37 @@ def _add_gse2_block(block: str, source: str, found: Found) -> None:
         values = [float(value) for value in re.findall(_REAL, rest)]
         in_counts |= first.startswith("DIG2") or first[8:9] == "C"
         if first.startswith("FAP2"):
-            rows = np.array(rest.split(), float).reshape(-1, 3)
-            table = rows.T
+            table = np.array(rest.split(), float).reshape(-1, 3)
             continue
         gain *= float(re.findall(_REAL, first[7:])[0])
         if first.startswith("PAZ2"):
-            count, more = (int(first[a : a + 4]) for a in (39, 43))
-            roots = [complex(*values[i : i + 2]) for i in range(0, 2 * (count + more), 2)]
-            poles, zeros = poles + roots[:count], zeros + roots[count:]
+            pole_count = int(first[39:43])
+            zero_count = int(first[43:47])
+            roots = _complex_pairs(values, pole_count + zero_count)
+            poles += roots[:pole_count]
+            zeros += roots[pole_count:]
     stated = gse2_sensitivity(calib_nm, period_s)
     response: PolesZeros | Tabulated | None = None
     if table is not None:
-        response = Tabulated(tuple(table[0]), tuple(table[1] * gain * 1e9), tuple(table[2]))
+        frequency_hz, per_nm, phase_deg = table.T
+        response = Tabulated(tuple(frequency_hz), tuple(per_nm * gain * 1e9), tuple(phase_deg))
     elif poles or zeros:
         if not in_counts and stated:  # the stages then give the shape, and calib gives the gain
             s = 2j * pi / period_s
-            gain = (
-                float(abs(np.prod(s - np.array(poles)) / np.prod(s - np.array(zeros)))) / calib_nm
-            )
+            inverse_shape = np.prod(s - np.array(poles)) / np.prod(s - np.array(zeros))
+            gain = float(abs(inverse_shape)) / calib_nm
         output = "" if in_counts or stated else "V"
         response = PolesZeros(tuple(poles), tuple(zeros), gain, "nm", output)
-    found.channels.append(
-        Channel(
-            _seed_id(head[5:10], head[11:15]), source, (epoch or [-inf])[0], (*epoch, inf, inf)[1],
-            response=response, sensitivity=stated, until_replaced=True,
-        )
-    )  # fmt: skip
+    channel = Channel(
+        seed_id=_seed_id(head[5:10], head[11:15]),
+        source=source,
+        start_s=epoch[0] if epoch else -inf,
+        end_s=epoch[1] if len(epoch) > 1 else inf,
+        response=response,
+        sensitivity=stated,
+        until_replaced=True,
+    )
+    found.channels.append(channel)
 
 
 def add_gse2_responses(path: Path, source: str, found: Found) -> None:

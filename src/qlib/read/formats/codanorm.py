@@ -150,8 +150,16 @@ def add_catalogue(path: Path, source: str, found: Found) -> None:
         found.events.append(entry.event)
         for phase, time_s in (("P", entry.p_time_s), ("S", entry.s_time_s)):
             if not isnan(time_s):
-                name, file = entry.event.name, entry.waveform_file
-                found.picks.append(Pick(name, "", path.stem, phase, time_s, source, False, file))
+                pick = Pick(
+                    event=entry.event.name,
+                    network="",
+                    station=path.stem,
+                    phase=phase,
+                    time_s=time_s,
+                    source=source,
+                    waveform_file=entry.waveform_file,
+                )
+                found.picks.append(pick)
 
 
 def add_stations(path: Path, source: str, found: Found) -> None:

@@ -1,7 +1,6 @@
 """Stations, events, picks and gains that waveform files carry in their headers."""
 
 import re
-from dataclasses import replace
 from math import isnan, nan
 from typing import Any
 
@@ -23,6 +22,7 @@ from qlib.read.model import (
 )
 
 _SAC_ORIGIN_IS_REFERENCE = 11  # the value IO of the header iztype
+_GSE2_UNKNOWN = -0.999
 _SAC_SAMPLES = {6: "displacement", 7: "velocity", 8: "acceleration", 50: "volts"}  # by idep
 
 
@@ -64,23 +64,60 @@ def _sac_marks(sac: Any) -> dict[str, str]:
     return marks
 
 
-def _add_sac(trace: Any, source: str, span_s: tuple[float, float], found: Found) -> None:
-    sac, seed_id = trace.stats.sac, seed_id_of(trace)
-    network, station = seed_id.split(".")[:2]
+def _epoch(trace: Any) -> tuple[float, float]:
+    """When a header holds: from an hour before its samples, since the origin may precede them."""
+    return trace.stats.starttime.timestamp - 3600, trace.stats.endtime.timestamp
+
+
+def _is_position(latitude: float, longitude: float) -> bool:
+    """Zeros, and values beyond the poles, stand for unknown."""
+    return abs(latitude) <= 90 and not isnan(longitude) and (latitude, longitude) != (0, 0)
+
+
+def _add_place(
+    trace: Any, latitude: float, longitude: float, elevation_m: float, source: str, found: Found
+) -> None:
+    seed_id = seed_id_of(trace)
+    network, station, _, _ = seed_id.split(".")
+    start_s, end_s = _epoch(trace)
+    place = Place(
+        network=network,
+        station=station,
+        latitude=latitude,
+        longitude=longitude,
+        source=source,
+        start_s=start_s,
+        end_s=end_s,
+        from_header=True,
+        elevation_m=elevation_m,
+        sensor=sensor_of(seed_id),
+    )
+    found.places.append(place)
+
+
+def _add_channel(trace: Any, source: str, found: Found, **known: Any) -> None:
+    start_s, end_s = _epoch(trace)
+    found.channels.append(Channel(seed_id_of(trace), source, start_s, end_s, **known))
+
+
+def _add_sac(trace: Any, source: str, found: Found) -> None:
+    sac = trace.stats.sac
+    network, station, _, _ = seed_id_of(trace).split(".")
 
     def value(key: str) -> float:
         return float(str(sac[key])) if key in sac else nan  # str keeps 45.1 from 45.099998
 
     burial_m = first_known(value("stdp"), 0.0)
     if "stla" in sac and "stlo" in sac:
-        where = network, station, value("stla"), value("stlo"), source
-        sensor = value("stel") - burial_m, sensor_of(seed_id)
-        found.places.append(Place(*where, *span_s, True, *sensor))
-    # cmpinc counts from straight up; dip counts down from the horizontal.
-    angles = value("cmpaz"), value("cmpinc") - 90
-    samples_are = _SAC_SAMPLES.get(sac.get("idep"), "")
-    found.channels.append(
-        Channel(seed_id, source, *span_s, *angles, burial_m, samples_are=samples_are)
+        _add_place(trace, value("stla"), value("stlo"), value("stel") - burial_m, source, found)
+    _add_channel(
+        trace,
+        source,
+        found,
+        azimuth_deg=value("cmpaz"),
+        dip_deg=value("cmpinc") - 90,  # cmpinc counts from straight up, and dip from the horizontal
+        depth_m=burial_m,
+        samples_are=_SAC_SAMPLES.get(sac.get("idep"), ""),
     )
     if "nzyear" not in sac:
         return
@@ -112,43 +149,52 @@ def _add_sac(trace: Any, source: str, span_s: tuple[float, float], found: Found)
             found.picks.append(Pick(name, network, station, phase, time_s, source, in_header=True))
 
 
-def _add_knet(trace: Any, source: str, span_s: tuple[float, float], found: Found) -> None:
+def _add_gse2(trace: Any, source: str, found: Found) -> None:
+    gse2 = trace.stats.gse2
+    latitude, longitude, elevation_km = (or_nan(gse2.get(key)) for key in ("lat", "lon", "elev"))
+    if _is_position(latitude, longitude):
+        elevation_m = nan if elevation_km == _GSE2_UNKNOWN else 1000 * elevation_km
+        _add_place(trace, latitude, longitude, elevation_m, source, found)
+    azimuth_deg = dip_deg = nan
+    if gse2.get("vang") == 0:  # vang counts from straight up
+        dip_deg = -90.0
+    elif gse2.get("vang") == 90 and or_nan(gse2.get("hang")) >= 0:
+        azimuth_deg = gse2.hang
+        dip_deg = 0.0
+    stated = gse2_sensitivity(trace.stats.calib, gse2.get("calper", 1.0))
+    _add_channel(trace, source, found, azimuth_deg=azimuth_deg, dip_deg=dip_deg, sensitivity=stated)
+
+
+def _add_knet(trace: Any, source: str, found: Found) -> None:
     knet = trace.stats.knet
+    latitude, longitude, elevation_m = (or_nan(knet.get(key)) for key in ("stla", "stlo", "stel"))
+    if _is_position(latitude, longitude):
+        _add_place(trace, latitude, longitude, elevation_m, source, found)
     response = PolesZeros((), (), 1 / trace.stats.calib, "m/s**2")  # the scale factor is all of it
-    found.channels.append(Channel(seed_id_of(trace), source, *span_s, response=response))
+    _add_channel(trace, source, found, response=response)
     if knet.evla or knet.evlo:
         time_s = knet.evot.timestamp
-        where = knet.evla, knet.evlo, knet.evdp, knet.mag
-        found.header_events.append(
-            Event(time_name(time_s), time_s, *where, to_the_minute=time_s % 60 == 0, source=source)
+        event = Event(
+            name=time_name(time_s),
+            time_s=time_s,
+            latitude=knet.evla,
+            longitude=knet.evlo,
+            depth_km=knet.evdp,
+            magnitude=knet.mag,
+            to_the_minute=time_s % 60 == 0,
+            source=source,
         )
+        found.header_events.append(event)
 
 
 def add_header(trace: Any, source: str, found: Found) -> None:
     """Add whatever a trace's header knows."""
-    stats, seed_id = trace.stats, seed_id_of(trace)
-    span_s = stats.starttime.timestamp - 3600, stats.endtime.timestamp
+    stats = trace.stats
     if "sac" in stats:
-        _add_sac(trace, source, span_s, found)
-    for name, keys, to_m in (
-        ("gse2", ("lat", "lon", "elev"), 1000),
-        ("knet", ("stla", "stlo", "stel"), 1),
-        ("baikal5", ("latitude", "longitude", ""), 1),
-    ):
-        latitude, longitude, height = (or_nan(stats.get(name, {}).get(key)) for key in keys)
-        if abs(latitude) <= 90 and (latitude or longitude) and not isnan(longitude):
-            network, station = seed_id.split(".")[:2]
-            own = nan if height == -0.999 else height * to_m, sensor_of(seed_id)
-            found.places.append(
-                Place(network, station, latitude, longitude, source, *span_s, True, *own)
-            )
+        _add_sac(trace, source, found)
     if "gse2" in stats:
-        gse2 = stats.gse2
-        level = or_nan(gse2.get("hang")) >= 0 and gse2.get("vang") == 90
-        angles = (gse2.hang, 0.0) if level else (nan, -90.0 if gse2.get("vang") == 0 else nan)
-        stated = gse2_sensitivity(stats.calib, gse2.get("calper", 1.0))
-        found.channels.append(
-            replace(Channel(seed_id, source, *span_s, *angles), sensitivity=stated)
-        )
+        _add_gse2(trace, source, found)
     if "knet" in stats:
-        _add_knet(trace, source, span_s, found)
+        _add_knet(trace, source, found)
+    if "baikal5" in stats and _is_position(stats.baikal5.latitude, stats.baikal5.longitude):
+        _add_place(trace, stats.baikal5.latitude, stats.baikal5.longitude, nan, source, found)

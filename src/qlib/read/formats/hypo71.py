@@ -41,7 +41,8 @@ def _minute_s(card: re.Match[str]) -> float:
     year, month, day, hour, minute = (
         int(card[name].strip() or 0) for name in ("year", "month", "day", "hour", "minute")
     )
-    year += 0 if year > 99 else 2000 if year < 60 else 1900
+    if year < 100:
+        year += 2000 if year < 60 else 1900
     return datetime(year, month, day, tzinfo=UTC).timestamp() + 3600 * hour + 60 * minute
 
 
@@ -55,7 +56,11 @@ def _position(card: re.Match[str], ns: str, ew: str) -> tuple[float, float]:
         int(card[axis].strip() or 0) + _fixed(card[f"{axis}_min"], 3) / 60
         for axis in ("lat", "lon")
     )
-    return -latitude if ns == "S" else latitude, longitude if ew == "E" else -longitude
+    if ns == "S":
+        latitude = -latitude
+    if ew != "E":
+        longitude = -longitude
+    return latitude, longitude
 
 
 def _add_phases(card: re.Match[str], source: str, found: Found) -> None:
@@ -82,16 +87,22 @@ def add_hypo71(path: Path, source: str, found: Found) -> None:
     for card in _PHASE.finditer(text):
         _add_phases(card, source, found)
     heading = re.search(r"LAT +([NS]) +LONG? +([EW])", text)
+    usual_ns, usual_ew = heading.groups() if heading else ("N", "W")
     for card in _SUMMARY.finditer(text):
-        ns, ew = (card[name].upper().strip(" -") for name in ("ns", "ew"))
+        ns = card["ns"].upper().strip(" -")
+        ew = card["ew"].upper().strip(" -")
+        latitude, longitude = _position(card, ns or usual_ns, ew or usual_ew)
         time_s = _minute_s(card) + float(card["second"])
         size = re.search(r"-?\d*\.\d+", card["magnitude"])
-        where = _position(card, ns or (heading or "NNW")[1], ew or (heading or "NNW")[2])
-        magnitude = float(size[0]) or nan if size else nan
-        event = Event(time_name(time_s), time_s, *where, float(card["depth"]), magnitude)
-        (found.events if heading or ew else found.unsigned_events).append(
-            replace(event, source=source)
+        magnitude = float(size[0]) if size and float(size[0]) != 0 else nan
+        depth_km = float(card["depth"])
+        event = Event(
+            time_name(time_s), time_s, latitude, longitude, depth_km, magnitude, source=source
         )
+        if heading or ew:
+            found.events.append(event)
+        else:
+            found.unsigned_events.append(event)
 
 
 def settle_hemispheres(found: Found) -> None:
@@ -99,27 +110,27 @@ def settle_hemispheres(found: Found) -> None:
     if not found.unsigned_events:
         return
 
-    def turned(event: Event, signs: tuple[int, int]) -> Event:
-        latitude, longitude = signs[0] * abs(event.latitude), signs[1] * abs(event.longitude)
-        return replace(event, latitude=latitude, longitude=longitude)
+    def turned(event: Event, north: int, east: int) -> Event:
+        return replace(
+            event, latitude=north * abs(event.latitude), longitude=east * abs(event.longitude)
+        )
 
     first = found.unsigned_events[0]
     recorded = {segment.seed_id.split(".")[1].upper() for segment in found.segments}
     places = {place.station: place for place in found.places if place.station.upper() in recorded}
     nearest_km = {
         (north, east): min(
-            (separation_km(turned(first, (north, east)), p) for p in places.values()), default=inf
+            (separation_km(turned(first, north, east), p) for p in places.values()), default=inf
         )
         for north, east in product((1, -1), repeat=2)
     }
-    fitting = sorted(nearest_km, key=lambda signs: nearest_km[signs])
-    if not 5 * max(nearest_km[fitting[0]], _NEAR_KM) < nearest_km[fitting[1]]:
+    best, second, *_ = sorted(nearest_km, key=lambda signs: nearest_km[signs])
+    if not 5 * max(nearest_km[best], _NEAR_KM) < nearest_km[second]:
         raise InputError(
             f"{first.source} does not say in which hemispheres its events lie, and the stations "
             "do not settle it. Put a line such as 'LAT N LONG E' above its first card."
         )
-    found.events += [turned(event, fitting[0]) for event in found.unsigned_events]
-    side = (
-        f"{'north' if fitting[0][0] > 0 else 'south'} and {'east' if fitting[0][1] > 0 else 'west'}"
-    )
+    north, east = best
+    found.events += [turned(event, north, east) for event in found.unsigned_events]
+    side = f"{'north' if north > 0 else 'south'} and {'east' if east > 0 else 'west'}"
     found.notes.append(f"{first.source} names no hemispheres; {side} is where the stations are.")

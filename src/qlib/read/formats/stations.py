@@ -47,9 +47,14 @@ def _sensor_place(channel: Any, station: Place, seed_id: str) -> Place:
         elevation_m = first_known(station.elevation_m, elevation_m) - _burial_m(channel)
     start_s, end_s = _epoch(channel)
     return replace(
-        station, latitude=latitude, longitude=longitude, elevation_m=elevation_m, start_s=start_s,
-        end_s=end_s, sensor=sensor_of(seed_id),
-    )  # fmt: skip
+        station,
+        latitude=latitude,
+        longitude=longitude,
+        elevation_m=elevation_m,
+        start_s=start_s,
+        end_s=end_s,
+        sensor=sensor_of(seed_id),
+    )
 
 
 def _metres(value: Any) -> float:
@@ -70,6 +75,23 @@ def _gain(channel: Any) -> tuple[Any, Sensitivity | None]:
     return response if response and response.response_stages else None, stated
 
 
+def _channel(channel: Any, seed_id: str, source: str, located: bool) -> Channel:
+    start_s, end_s = _epoch(channel)
+    response, stated = _gain(channel)
+    return Channel(
+        seed_id=seed_id,
+        source=source,
+        start_s=start_s,
+        end_s=end_s,
+        azimuth_deg=or_nan(channel.azimuth) if located else nan,
+        dip_deg=or_nan(channel.dip) if located else nan,
+        depth_m=_burial_m(channel),
+        response=response,
+        sensitivity=stated,
+        rate_hz=or_nan(channel.sample_rate or None),
+    )
+
+
 def add_inventory(path: Path, format: str, source: str, found: Found) -> None:
     """Read StationXML, SEED, RESP and the rest through ObsPy."""
     inventory = plugin("inventory", format, "readFormat")(str(path))
@@ -77,23 +99,25 @@ def add_inventory(path: Path, format: str, source: str, found: Found) -> None:
     located = format != "RESP"  # RESP has no geometry, and ObsPy fills in zeros
     for network in inventory:
         for station in network:
-            codes = network.code, station.code
-            where = float(station.latitude), float(station.longitude)
+            start_s, end_s = _epoch(station)
             place = Place(
-                *codes, *where, source, *_epoch(station), False, _metres(station.elevation)
+                network=network.code,
+                station=station.code,
+                latitude=float(station.latitude),
+                longitude=float(station.longitude),
+                source=source,
+                start_s=start_s,
+                end_s=end_s,
+                elevation_m=_metres(station.elevation),
             )
             places = [place]
             for channel in station:
-                seed_id = ".".join((*codes, channel.location_code.strip("- "), channel.code))
-                angles = (channel.azimuth, channel.dip) if located else (None, None)
-                found.channels.append(
-                    Channel(
-                        seed_id, source, *_epoch(channel), or_nan(angles[0]), or_nan(angles[1]),
-                        _burial_m(channel), *_gain(channel), or_nan(channel.sample_rate or None),
-                    )
-                )  # fmt: skip
+                location = channel.location_code.strip("- ")
+                seed_id = f"{network.code}.{station.code}.{location}.{channel.code}"
+                found.channels.append(_channel(channel, seed_id, source, located))
                 places.append(_sensor_place(channel, place, seed_id))
-            found.places += dict.fromkeys(places) if located else ()
+            if located:
+                found.places += dict.fromkeys(places)  # a sensor's channels share one
 
 
 def _header(block: str) -> dict[str, str]:
@@ -134,29 +158,45 @@ def _add_pole_zero_block(block: str, name: str, source: str, found: Found) -> No
         roots[section] += [0j] * (count - len(roots[section]))  # SAC omits roots at the origin
     if not 0 < abs(constant) < inf:
         raise ValueError("its CONSTANT is missing or zero")
-    codes = [header.get(key, "").strip("-_ ") for key in ("NETWORK", "STATION", "LOCATION")]
+    network, station, location = (
+        header.get(key, "").strip("-_ ") for key in ("NETWORK", "STATION", "LOCATION")
+    )
     start_s, end_s = (
         UTCDateTime(header[key]).timestamp if header.get(key, "")[:1].isdigit() else unknown
         for key, unknown in (("START", -inf), ("END", inf))
     )
     units = (header.get("INPUTUNIT") or "M").split()[0], header.get("OUTPUTUNIT", "")
     response = PolesZeros(tuple(roots["POLES"]), tuple(roots["ZEROS"]), constant, *units)
-    seed_id = ".".join((*codes, header["CHANNEL"]))
+    seed_id = f"{network}.{station}.{location}.{header['CHANNEL']}"
     value = {key: _leading_number(text) for key, text in header.items()}
     per = re.search(r"\((.+)\)", header.get("SENSITIVITY", ""))
     stated = Sensitivity(abs(value["SENSITIVITY"]), nan, per[1]) if per else None
-    burial_m = first_known(_metres(value.get("DEPTH")), 0.0)
     # DIP is skipped: writers differ on whether it counts from the horizontal or the vertical.
-    angles = value.get("AZIMUTH", nan), nan
-    found.channels.append(
-        Channel(seed_id, source, start_s, end_s, *angles, burial_m, response, stated)
+    channel = Channel(
+        seed_id=seed_id,
+        source=source,
+        start_s=start_s,
+        end_s=end_s,
+        azimuth_deg=value.get("AZIMUTH", nan),
+        depth_m=first_known(_metres(value.get("DEPTH")), 0.0),
+        response=response,
+        sensitivity=stated,
     )
-    where = value.get("LATITUDE", nan), value.get("LONGITUDE", nan)
-    sensor = _metres(value.get("ELEVATION")), sensor_of(seed_id)
-    if not isnan(sum(where)):
-        found.places.append(
-            Place(codes[0], codes[1], *where, source, start_s, end_s, True, *sensor)
-        )
+    found.channels.append(channel)
+    place = Place(
+        network=network,
+        station=station,
+        latitude=value.get("LATITUDE", nan),
+        longitude=value.get("LONGITUDE", nan),
+        source=source,
+        start_s=start_s,
+        end_s=end_s,
+        from_header=True,
+        elevation_m=_metres(value.get("ELEVATION")),
+        sensor=sensor_of(seed_id),
+    )
+    if not isnan(place.latitude + place.longitude):
+        found.places.append(place)
 
 
 def add_pole_zero(path: Path, source: str, found: Found) -> None:
