@@ -52,7 +52,8 @@ def _trace_of(traces: list[Any], code: str, entry: Entry) -> Any:
 
 def _windows(trace: Any, entry: Entry, settings: Settings) -> dict[str, tuple[int, int]]:
     """First sample and count of each window that has a pick."""
-    rate_hz, travel_s = trace.stats.sampling_rate, round(entry.s_time_s - entry.event.time_s, 5)
+    rate_hz = trace.stats.sampling_rate
+    travel_s = round(entry.s_time_s - entry.event.time_s, 5)
 
     def at(time_s: float) -> int:
         return ceil(round(time_s - trace.stats.starttime.timestamp, 6) * rate_hz - 1e-6)
@@ -60,7 +61,8 @@ def _windows(trace: Any, entry: Entry, settings: Settings) -> dict[str, tuple[in
     def count(length_s: float) -> int:
         return max(2, round(length_s * rate_hz))
 
-    direct_s, windows = settings.direct_s or travel_s / 4, {}
+    direct_s = settings.direct_s or travel_s / 4
+    windows = {}
     for wave, time_s in (("P", entry.p_time_s), ("S", entry.s_time_s)):
         if not isnan(time_s + direct_s):
             windows[wave] = at(time_s), count(direct_s)
@@ -83,7 +85,8 @@ def _doubts(
     noise = reading.filtered[: max(0, first_p)][
         -round(settings.coda_s * trace.stats.sampling_rate) :
     ]
-    whole, rate_hz = trace.data.dtype.kind == "i", trace.stats.sampling_rate
+    whole = trace.data.dtype.kind == "i"
+    rate_hz = trace.stats.sampling_rate
     (clipped,) = overloads([trace.data.astype(float)], whole, rate_hz)
     for wave, rms in reading.rms.items():
         first, count = windows[wave]

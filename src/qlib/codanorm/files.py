@@ -24,7 +24,8 @@ class Files:
         name = name.replace("\\", "/").removeprefix("./")
         if (self._folder / name).is_file():
             return self._folder / name
-        whole, last = f"/{name.lower()}", f"/{name.lower().rsplit('/', 1)[-1]}"
+        whole = f"/{name.lower()}"
+        last = f"/{name.lower().rsplit('/', 1)[-1]}"
         for fits in (whole.__eq__, lambda key: key.endswith(whole), lambda key: key.endswith(last)):
             matches = [key for key in self._paths if fits(key.lower())]
             if len(matches) > 1:

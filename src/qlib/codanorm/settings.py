@@ -84,11 +84,13 @@ def _notes(main: dict[str, str]) -> tuple[str, ...]:
 
 def interpret(main: dict[str, str]) -> Settings:
     """Check and convert the section. Any key of the later dialect selects that dialect."""
-    notes, later = _notes(main), bool(_LATER & set(main)) or "input_file" not in main
+    notes = _notes(main)
+    later = bool(_LATER & set(main)) or "input_file" not in main
     by_rms = ALGORITHMS[0] if "rms" not in main or _flag(main, "rms") else ALGORITHMS[1]
     algorithm = main.get("algorithm", by_rms).upper()
     require_choice("algorithm", algorithm, ALGORITHMS)
-    coda_s, coef = _number(main, "sd", None), _number(main, "coef", 2)
+    coda_s = _number(main, "sd", None)
+    coef = _number(main, "coef", 2)
     corners = _number(main, "corners", 4)
     require_positive(sd=coda_s, coef=coef)
     if corners not in range(1, 11):

@@ -95,7 +95,8 @@ def regression_rows(station: Station, entry: Entry, readings: Readings) -> Itera
 
 def regress(rows: pd.DataFrame, settings: Settings) -> dict[tuple[str, str], QResult]:
     """Q by wave and component, from ln(A r / Ac) against epicentral distance."""
-    frequencies_hz, results = tuple(band.centre_hz for band in settings.bands), {}
+    frequencies_hz = tuple(band.centre_hz for band in settings.bands)
+    results = {}
     velocities = settings.velocity_km_s
     for (wave, code), group in rows[rows.component.isin(list(settings.components))].groupby(
         ["wave", "component"]

@@ -29,7 +29,8 @@ def _fits_cm6(data: Array) -> bool:
 
 
 def _gse2(trace: Any) -> bytes:
-    stats, own = trace.stats, trace.stats.baikal5
+    stats = trace.stats
+    own = trace.stats.baikal5
     stats.station = _ascii(stats.station, 5)
     # Rounded here, since 59.9996 s would be written as 60.000.
     stats.starttime = UTCDateTime(ns=round(stats.starttime.ns, -6))
@@ -43,7 +44,8 @@ def _gse2(trace: Any) -> bytes:
         {"hang": angles_deg[0], "vang": angles_deg[1], "instype": _ascii(own.sensor, 6)}
     )
     stats.gse2.update({"auxid": "", "datatype": "CM6", "calper": 1.0})
-    buffer, data = io.BytesIO(), trace.data
+    buffer = io.BytesIO()
+    data = trace.data
     if _fits_cm6(data):
         libgse2.write(stats, data, buffer)
         return buffer.getvalue()
@@ -67,7 +69,8 @@ def _sources(paths: list[Path]) -> Iterator[tuple[Path, Path]]:
 
 def baikal2gse(paths: list[Path], out: Path) -> bool:
     """Convert files and folders, and return whether all could be. Nothing is overwritten."""
-    failed, sources = 0, list(_sources(paths))
+    failed = 0
+    sources = list(_sources(paths))
     sources = [
         (p, name)
         for p, name in sources

@@ -91,7 +91,8 @@ def fetch(**arguments: Any) -> bool:
     """Fetch what the folder still lacks. Returns whether it got records and nothing failed."""
     given = Namespace(**arguments)
     require_positive(max_distance_km=given.max_distance_km)
-    service, out = Service(given.provider), given.folder
+    service = Service(given.provider)
+    out = given.folder
     remarks = _prepare(given, out)
     events = catalogue.from_file(out / "events.csv", "auto").events
     wanted = Selection(given.network, given.station, given.channel, given.max_distance_km)

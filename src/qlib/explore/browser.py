@@ -37,17 +37,23 @@ class Browser:
     def __init__(
         self, dataset: Dataset, measured: Measurements, result: Result | None, path: Path
     ) -> None:
-        self._dataset, self._measured, self._result, self.path = dataset, measured, result, path
+        self._dataset = dataset
+        self._measured = measured
+        self._result = result
+        self.path = path
         self._points, self._label = points_of(measured, result)
         self._bands = {band.centre_hz: band for band in measured.recipe.bands}
         counts = self._points[usable(self._points)].frequency_hz.value_counts().sort_index()
         self.frequencies_hz = list(counts.index[:: 1 + len(counts) // 16]) or list(self._bands)
         self.frequency_hz = min(self.frequencies_hz, key=lambda f_hz: abs(np.log(f_hz / 3)))
-        self.filtered, self.ordering, self.position = False, BY_EVENT, 0
+        self.filtered = False
+        self.ordering = BY_EVENT
+        self.position = 0
         self._view = View(
             dataset.evidence, measured.method == "rt" or hasattr(measured.recipe, "curves")
         )
-        self.figure, self.order = self._view.figure, self._ordered()
+        self.figure = self._view.figure
+        self.order = self._ordered()
         self._draw()
 
     @property
@@ -60,7 +66,8 @@ class Browser:
         return tuple(self._dataset.records.loc[self.order[self.position], ["event", "station"]])
 
     def _ordered(self) -> list[int]:
-        records, points = self._dataset.records, self._points
+        records = self._dataset.records
+        points = self._points
         keys = ["station", "event"] if self.ordering == BY_STATION else ["event", "distance_km"]
         order = records.sort_values(keys, kind="stable").index
         if self.ordering == REJECTED_ONLY:
@@ -74,7 +81,9 @@ class Browser:
         return order.tolist()
 
     def _draw(self) -> None:
-        at, dataset, view = self.order[self.position], self._dataset, self._view
+        at = self.order[self.position]
+        dataset = self._dataset
+        view = self._view
         record = any_record(dataset.pairs[at], dataset.evidence) if dataset.pairs else None
         f_hz = self.frequency_hz
         band = self._bands.get(f_hz) or octave(f_hz)
@@ -101,7 +110,8 @@ class Browser:
                     if order == REJECTED_ONLY
                     else "No record has a residual in this band."
                 )
-            self.order, self.position = ordered, 0
+            self.order = ordered
+            self.position = 0
         self._draw()
 
     def step(self, count: int = 1) -> None:
@@ -162,7 +172,8 @@ class Browser:
         title = title_of(self._measured.method, self._measured.estimator)
         event, station = self.current
         text = f"Event {event} at {station}. {title}: {fate(rows)}"
-        matching, applied = self._matching(), set(self._dataset.exclusions.rows)
+        matching = self._matching()
+        applied = set(self._dataset.exclusions.rows)
         for row in sorted(matching - applied):
             text += f" {self.path} now excludes {row} ({row.reason}); run again to apply it."
         if not matching and rejected_for(rows, Kind.EXCLUDED).any():

@@ -43,7 +43,9 @@ def show_controls(browser: Controlled, orders: Sequence[str]) -> None:
     """Display a browser that answers to the mouse."""
     canvas = Canvas(browser.figure)
     manager = FigureManager(canvas, 0)
-    canvas.header_visible, canvas.resizable, canvas.toolbar_visible = False, False, True
+    canvas.header_visible = False
+    canvas.resizable = False
+    canvas.toolbar_visible = True
 
     def narrow(kind: Any, width_em: float, **options: Any) -> Any:
         return kind(layout={"width": f"{width_em}em"}, **options)
@@ -58,7 +60,8 @@ def show_controls(browser: Controlled, orders: Sequence[str]) -> None:
     filtered = narrow(widgets.Checkbox, 12, description="filter to this band", indent=False)
     slider = narrow(widgets.IntSlider, 16, min=1, max=len(browser.order), continuous_update=False)
     reason = narrow(widgets.Text, 24, placeholder="Reason for excluding")
-    scope, words = narrow(widgets.Dropdown, 15, options=_SCOPES), widgets.HTML()
+    scope = narrow(widgets.Dropdown, 15, options=_SCOPES)
+    words = widgets.HTML()
     busy = False
 
     def acting(action: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -74,7 +77,8 @@ def show_controls(browser: Controlled, orders: Sequence[str]) -> None:
                 why = str(error) if isinstance(error, InputError) else described(error)
                 text = f"<b>{escape(why)}</b>"
             slider.max = len(browser.order)
-            slider.value, order.value = browser.position + 1, browser.ordering
+            slider.value = browser.position + 1
+            order.value = browser.ordering
             words.value = f'<div class="mathjax_ignore" style="line-height:1.4">{text}</div>'
             manager.toolbar.update()  # Home now means this record's first view
             canvas.draw_idle()

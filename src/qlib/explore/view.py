@@ -72,7 +72,8 @@ class View:
             legend.remove()
         if record is None:
             return _say(ax, "There is no waveform to show.")
-        windows, codes = windows_of(record, [("", measured.recipe)]), "".join(record.samples)
+        windows = windows_of(record, [("", measured.recipe)])
+        codes = "".join(record.samples)
         passed = band and band.low_hz < 0.4 * record.rate_hz
         shown = filtered(record, band) if band and passed else record
         first_s = max(record.start_s, min([record.pair.p_s, *(w[0] for w in windows.values())]) - 3)
@@ -80,7 +81,8 @@ class View:
             record.end_s, max([2 * record.pair.s_s + 10, *map(sum, windows.values())]) + 10
         )
         first_s, last_s = (first_s, last_s) if first_s < last_s else (record.start_s, record.end_s)
-        time_s, peak = record.time_s, 1e-300
+        time_s = record.time_s
+        peak = 1e-300
         seen = (time_s >= first_s) & (time_s <= last_s)
         traces = [own - np.median(np.nan_to_num(own[seen])) for own in shown.samples.values()]
         peak = max(peak, *(np.abs(np.nan_to_num(trace[seen])).max() for trace in traces))
@@ -105,7 +107,8 @@ class View:
         self._draw_spectra(record, {name: w for name, w in windows.items() if name != "noise"})
 
     def _draw_spectra(self, record: Record, windows: dict[str, Window]) -> None:
-        codes, ax = "".join(record.samples), self.spectrum
+        codes = "".join(record.samples)
+        ax = self.spectrum
         # A flaw rejects a window, and that is just when one wants to see its spectrum.
         whole = Record(record.pair, record.rate_hz, record.start_s, record.samples)
         low_hz, high_hz = record.usable_range_hz(codes)
@@ -147,7 +150,8 @@ class View:
                     c for c in measured.recipe.curves(record) if c[0] == f_hz
                 ):
                     ax.plot(time_s, y / np.log(10), "o", c=GREY, ms=2)
-                    time_s, y = time_s[:count], y[:count] / np.log(10)
+                    time_s = time_s[:count]
+                    y = y[:count] / np.log(10)
                     ax.plot(time_s, y, "o", c=colour, ms=2.5)
                     if count > 2:
                         ax.plot(time_s, np.polyval(np.polyfit(time_s, y, 1), time_s), c=BLACK, lw=1)
@@ -163,7 +167,8 @@ class View:
         _wipe(ax)
         for part, shade in ((band[~usable(band)], GREY), (band[usable(band)], colour)):
             ax.plot(part.distance_km, part.value, "o", c=shade, ms=3, mew=0)
-        line, own = band.dropna(subset="fitted").sort_values("distance_km"), band[band.record == at]
+        line = band.dropna(subset="fitted").sort_values("distance_km")
+        own = band[band.record == at]
         ax.plot(line.distance_km, line.fitted, c=BLACK, lw=1)
         ax.plot(own.distance_km, own.value, "o", mec=RED, mfc="none", ms=10, mew=1.5)
         ax.set_ylabel(label)

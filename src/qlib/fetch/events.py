@@ -30,7 +30,8 @@ _NO_EVENT = Event("", 0, 0, 0)
 
 def _merged(found: Found) -> Found:
     """Each event once, and each pick with a full time and its event's final name."""
-    bulletin, picks = Bulletin(found), []
+    bulletin = Bulletin(found)
+    picks = []
     for pick in map(bulletin.dated, found.picks):
         if pick.time_of_day:
             found.unused_picks.append("with only a time of day, and no event in the table")
@@ -78,7 +79,9 @@ def _search(service: Service, starttime: Any, endtime: Any, **query: Any) -> Fou
 
 def _add_picks_singly(service: Service, found: Found) -> None:
     """Ask for each event that came without picks by its id, as many providers require."""
-    picked, arrivals, refusal = {pick.event for pick in found.picks}, True, ""
+    picked = {pick.event for pick in found.picks}
+    arrivals = True
+    refusal = ""
     for event in progress([e for e in found.events if e.name not in picked], "fetching picks"):
         for asking in (True, None) if arrivals else (None,):
             try:

@@ -17,7 +17,9 @@ from qlib.read.assemble.pairing import CODA_S, NOISE_S
 from qlib.read.model import Event, separation_km
 
 _SLOWEST_KM_S = 3.2
-DONE, NO_DATA, RESTRICTED = "done", "no data", "restricted, so skipped"
+DONE = "done"
+NO_DATA = "no data"
+RESTRICTED = "restricted, so skipped"
 _FORBIDDEN = (401, 403)
 
 
@@ -82,7 +84,8 @@ def fetch_event(
     service: Service, event: Event, span_s: tuple[float, float], wanted: Selection, out: Path
 ) -> Iterator[tuple[str, str]]:
     """Each station near an event, and DONE, NO_DATA, RESTRICTED or why it failed."""
-    origin, codes = UTCDateTime(event.time_s), {"location": "*", "channel": wanted.channel}
+    origin = UTCDateTime(event.time_s)
+    codes = {"location": "*", "channel": wanted.channel}
     radius_deg = kilometers2degrees(wanted.max_distance_km)
     try:
         stations = _open_stations(
@@ -104,7 +107,8 @@ def fetch_event(
         yield "any station", NO_DATA
     epoch = {"starttime": UTCDateTime(span_s[0]), "endtime": UTCDateTime(span_s[1] + 1)}
     for (network, code), station in sorted({(n, s.code): s for n, s in stations}.items()):
-        name, query = f"{network}.{code}", {"network": network, "station": code, **codes}
+        name = f"{network}.{code}"
+        query = {"network": network, "station": code, **codes}
         last_s = 2 * separation_km(event, station) / _SLOWEST_KM_S + CODA_S
         window = {"starttime": origin - NOISE_S, "endtime": origin + last_s}
         waveforms = out / "waveforms" / _file_name(event.name) / f"{_file_name(name)}.mseed"

@@ -16,8 +16,11 @@ _ORDER = ["none", "spreading", "site terms", "lapse time", "selection", "estimat
 
 def _draw_method(ax: Any, rows: pd.DataFrame, top: int, limits: tuple[float, float]) -> None:
     """One method's title at the height ``top``, and a line for each choice beneath it."""
-    method, beside = rows.method.iloc[0], {"transform": ax.get_yaxis_transform(), "va": "center"}
-    colour, y, ok = colour_of(method), top + 1 + np.arange(len(rows)), rows.status == "ok"
+    method = rows.method.iloc[0]
+    beside = {"transform": ax.get_yaxis_transform(), "va": "center"}
+    colour = colour_of(method)
+    y = top + 1 + np.arange(len(rows))
+    ok = rows.status == "ok"
     ax.text(-0.03, top, title_of(method), ha="right", size=7, weight="bold", **beside)
     ax.hlines(y[ok], rows.q_low[ok], rows.q_high[ok], colour)
     ax.plot(rows.q[ok], y[ok], "o", c=colour)
@@ -72,7 +75,8 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
     figure.subplots_adjust(
         1.55 / width_in, 0.62 / height_in, 1 - 0.2 / width_in, 1 - 0.08 / height_in, 0.65
     )
-    low, high = table.q.min() / 2, table.q.max() * 2
+    low = table.q.min() / 2
+    high = table.q.max() * 2
     for ax, own in zip(axes, columns):
         top = 0
         for method in own:

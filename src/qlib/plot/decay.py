@@ -97,7 +97,8 @@ def binned_fits(result: QResult) -> Figure:
     """
     if result.skipped:
         return nothing(result.skipped)
-    fits, colour = result.details["fits"].set_index("frequency_hz"), colour_of(result.method)
+    fits = result.details["fits"].set_index("frequency_hz")
+    colour = colour_of(result.method)
     figure, panels = _band_panels(
         result, result.details["bins"], "log₁₀ amplitude at ML 2.8,\ncorrected for spreading"
     )
@@ -237,7 +238,8 @@ def spreading(result: QResult, frequency_hz: float = 3.0) -> Figure:
     curves.set(xlabel="Hypocentral distance (km)", ylabel="log₁₀ amplitude, over the nearest")
     curves.legend()
     at = int(np.abs(np.log(result.table.frequency_hz / frequency_hz)).argmin())
-    row, angles = result.table.iloc[at], np.linspace(0, 2 * np.pi, 100)
+    row = result.table.iloc[at]
+    angles = np.linspace(0, 2 * np.pi, 100)
     for own, colour in zip(result.details["exponents"].itertuples(), cycle(CYCLE)):
         lag = np.arccos(
             np.clip(result.details["correlation"][f"exponent {own.Index + 1}"][at], -1, 1)

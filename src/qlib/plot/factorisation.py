@@ -36,20 +36,20 @@ def _of_a_record(
         figure.suptitle(plain(record), size=9)
         return figure
 
-    wrapper.__name__, wrapper.__doc__ = draw.__name__, draw.__doc__
+    wrapper.__name__ = draw.__name__
+    wrapper.__doc__ = draw.__doc__
     return styled(wrapper)
 
 
 def _draw_ratios(ax: Any, steps: Steps) -> None:
-    limit, top_hz = steps.min_snr, steps.record.usable_range_hz(steps.codes)[1]
+    limit = steps.min_snr
+    top_hz = steps.record.usable_range_hz(steps.codes)[1]
     for time_s, f_hz, ratios in ratios_in_time(
         steps.record, steps.codes, steps.coda.start_s, steps.levels.noise
     ):
         half_s = 1 / f_hz[0]  # windows hold four cycles, and overlap by half
-        edges_s, edges_hz = (
-            np.append(time_s - half_s, time_s[-1] + half_s),
-            np.append(f_hz, f_hz[-1] * 2 ** (1 / 12)),
-        )
+        edges_s = np.append(time_s - half_s, time_s[-1] + half_s)
+        edges_hz = np.append(f_hz, f_hz[-1] * 2 ** (1 / 12))
         mesh = ax.pcolormesh(
             edges_s,
             edges_hz / 2 ** (1 / 24),
@@ -58,10 +58,8 @@ def _draw_ratios(ax: Any, steps: Steps) -> None:
             norm=LogNorm(limit, 1000 * limit),
             cmap=colormaps["Blues"].with_extremes(under=RED),
         )
-    corner, height_hz = (
-        (steps.coda.start_s, steps.band.low_hz),
-        steps.band.high_hz - steps.band.low_hz,
-    )
+    corner = (steps.coda.start_s, steps.band.low_hz)
+    height_hz = steps.band.high_hz - steps.band.low_hz
     ax.add_patch(Rectangle(corner, steps.coda.length_s, height_hz, fill=False, ec=BLACK, lw=1.2))
     ax.set(
         yscale="log",
@@ -91,9 +89,11 @@ def reliable_band(steps: Steps) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    record, count = steps.record, len(steps.codes)
+    record = steps.record
+    count = len(steps.codes)
     figure, (trace, middle, both) = new_figure(record.evidence, 3, 1, (8, 2.35))
-    time_s, code = record.time_s, steps.codes[0]
+    time_s = record.time_s
+    code = steps.codes[0]
     noise_s = Window(*record.noise_span_s(steps.codes, NOISE_S))
     shown = (time_s >= noise_s.start_s) & (time_s <= steps.coda.start_s + 180)
     trace.plot(time_s[shown], 1e6 * record.samples[code][shown], c=BLACK, lw=0.3)
@@ -162,7 +162,8 @@ def qc_model(steps: Steps) -> Figure:
     """
     figure, (ax,) = new_figure(steps.record.evidence, panel_in=(5.4, 3.4))
     f_hz, value, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in steps.decays]).T
-    good, grid_hz = value > error, GRID_HZ[steps.inside]
+    good = value > error
+    grid_hz = GRID_HZ[steps.inside]
     ax.vlines(f_hz[good], 1 / (value + error)[good], 1 / (value - error)[good], BLACK, lw=0.7)
     ax.loglog(f_hz[good], 1 / value[good], "o", c=BLACK, label="bands that decay")
     q = steps.model.at(grid_hz)
@@ -205,7 +206,8 @@ def qc_by_station(measured: Measurements) -> Figure:
 
 
 def _draw_time(axes: list[Any], steps: Steps) -> None:
-    record, code = steps.record, steps.codes[0]
+    record = steps.record
+    code = steps.codes[0]
     sections = scipy.signal.butter(2, steps.band, "bandpass", fs=record.rate_hz, output="sos")
     for ax, samples, title, unit in (
         (axes[0], record.window(code, *steps.coda)[0], f"Coda, {code}", "µm/s"),
@@ -260,7 +262,8 @@ def factorisation_steps(steps: Steps) -> Figure:
     """
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
     _draw_time(axes, steps)
-    f_hz, inside = GRID_HZ[steps.inside], steps.inside
+    f_hz = GRID_HZ[steps.inside]
+    inside = steps.inside
     for code, amplitude, deviation, colour in zip(
         steps.codes, steps.amplitude[:, inside], steps.deviation[:, inside], CYCLE
     ):
@@ -274,7 +277,8 @@ def factorisation_steps(steps: Steps) -> Figure:
         )
     axes[3].set(title="Velocity spectra", xlabel="Frequency (Hz)", ylabel="m/√Hz")
     axes[3].legend()
-    displacement, error = steps.displacement[inside], np.exp(1.96 * steps.log_error[inside])
+    displacement = steps.displacement[inside]
+    error = np.exp(1.96 * steps.log_error[inside])
     axes[4].loglog(f_hz, displacement, c=RED)
     axes[4].fill_between(
         f_hz, displacement / error, displacement * error, color=RED, alpha=0.2, lw=0

@@ -42,7 +42,8 @@ def station_spectra(measured: Measurements, by_distance: bool = False) -> Figure
         Normalize(rows.epicentral_km.min(), rows.epicentral_km.max()), colormaps["viridis"]
     )
     for i, (station, curve) in enumerate(rows.groupby("station")):
-        used, colour = curve[usable(curve)], shades.to_rgba(curve.epicentral_km.iloc[0])
+        used = curve[usable(curve)]
+        colour = shades.to_rgba(curve.epicentral_km.iloc[0])
         style = {"c": colour} if by_distance else {"marker": "osD^v"[i // 7 % 5]}
         ax.loglog(curve.frequency_hz, curve.amplitude, ".:", c=GREY, lw=0.6)
         ax.loglog(
@@ -95,8 +96,10 @@ def two_station_geometry(dataset: Dataset, result: QResult) -> Figure:
         return nothing(result.skipped)
     best = result.details["groupings"].sort_values("delta_km", kind="stable").iloc[-1]
     km = dataset.records.set_index(["event", "station"]).epicentral_km
-    near_1, far_1 = km[best.event_1, best.station_a], km[best.event_1, best.station_b]
-    near_2, far_2 = km[best.event_2, best.station_b], km[best.event_2, best.station_a]
+    near_1 = km[best.event_1, best.station_a]
+    far_1 = km[best.event_1, best.station_b]
+    near_2 = km[best.event_2, best.station_b]
+    far_2 = km[best.event_2, best.station_a]
     x_km = np.array([0, near_1, near_1 + best.delta_km, near_1 + best.delta_km + near_2])
     figure, (ax,) = new_figure(dataset.evidence, panel_in=(7, 2.5))
     for x, name, marker in zip(

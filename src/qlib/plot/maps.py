@@ -19,8 +19,10 @@ from qlib.estimate.result import Result
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.read.dataset import Dataset
 
-_WATER, _LAND = "#E3EFF7", "#FBFAF6"
-_MOST_PATHS, _MOST_LABELS = 1500, 40
+_WATER = "#E3EFF7"
+_LAND = "#FBFAF6"
+_MOST_PATHS = 1500
+_MOST_LABELS = 40
 
 
 @cache
@@ -59,7 +61,8 @@ def _base_map(ax: Any, longitude: Array, latitude: Array, margin_deg: float = 0)
     span_deg = max(np.ptp(latitude), np.ptp(longitude) / stretch, 0.2)
     half_y = max(np.ptp(latitude) / 2, 0.3 * span_deg) + 0.1 * span_deg + margin_deg
     half_x = max(np.ptp(longitude) / 2 / stretch, 0.4 * span_deg) + 0.1 * span_deg + margin_deg
-    x, y = (longitude.min() + longitude.max()) / 2, (latitude.min() + latitude.max()) / 2
+    x = (longitude.min() + longitude.max()) / 2
+    y = (latitude.min() + latitude.max()) / 2
     box = x - half_x * stretch, x + half_x * stretch, y - half_y, y + half_y
     shores = _outlines("gshhs", box)
     colours = [_LAND if level % 2 else _WATER for level, _ in shores]
@@ -85,13 +88,16 @@ def _located(dataset: Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _name_stations(ax: Any, stations: pd.DataFrame) -> None:
     """Label stations, leaving out any label that would cover another."""
-    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    west, east = ax.get_xlim()
+    south, north = ax.get_ylim()
     taken: list[tuple[float, float]] = []
     for row in stations.itertuples() if len(stations) <= _MOST_LABELS else ():
-        x, y = (row.longitude - west) / (east - west), (row.latitude - south) / (north - south)
+        x = (row.longitude - west) / (east - west)
+        y = (row.latitude - south) / (north - south)
         if all(abs(x - a) > 0.08 or abs(y - b) > 0.035 for a, b in taken):
             taken.append((x, y))
-            name, where = plain(row.station.split(".", 1)[-1]), (row.longitude, row.latitude)
+            name = plain(row.station.split(".", 1)[-1])
+            where = (row.longitude, row.latitude)
             ax.annotate(name, where, (4, 3), textcoords="offset points", size=6.5, zorder=6)
 
 
@@ -211,7 +217,8 @@ def station_values(dataset: Dataset, values: pd.Series, label: str, why_none: st
     _base_map(ax, stations.longitude.to_numpy(), stations.latitude.to_numpy())
     ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=GREY)
     low, middle, high = np.percentile(shown.value, [2, 50, 98])
-    low, high = min(low, middle / 1.2), max(high, middle * 1.2)
+    low = min(low, middle / 1.2)
+    high = max(high, middle * 1.2)
     norm = LogNorm(low, high) if high > 4 * low else Normalize(low, high)
     style = {"marker": "^", "norm": norm, "ec": "k", "lw": 0.4, "zorder": 5}
     dots = ax.scatter(shown.longitude, shown.latitude, 90, shown.value, **style)

@@ -136,10 +136,8 @@ def mean_free_paths_by_event(result: MomentResult) -> Figure:
         1.0,
     )
     low, middle, high = np.percentile(table.mean_free_path_km, [2, 50, 98])
-    norm, reach_km = (
-        LogNorm(min(low, middle / 2), max(high, middle * 2)),
-        1.1 * table.epicentral_km.max(),
-    )
+    norm = LogNorm(min(low, middle / 2), max(high, middle * 2))
+    reach_km = 1.1 * table.epicentral_km.max()
     for station, ax in panels.items():
         own = table[table.station == station]
         place = own.epicentral_km * np.exp(1j * np.radians(own.back_azimuth_deg))

@@ -23,10 +23,8 @@ def station_panels(
     rows = ceil(len(stations) / columns)
     figure, axes = new_figure(evidence, len(stations), columns, sharex=True, sharey=True)
     panel_in = (1.55, 1.35) if columns == 6 else (2.1, 1.75)
-    width_in, height_in = (
-        max(panel_in[0] * columns, 4.6) + 0.65 + right_in,
-        panel_in[1] * rows + 1.15,
-    )
+    width_in = max(panel_in[0] * columns, 4.6) + 0.65 + right_in
+    height_in = panel_in[1] * rows + 1.15
     # Fixed margins: a constraint solver takes seconds over dozens of panels.
     figure.set_layout_engine(None)
     figure.set_size_inches(width_in, height_in)

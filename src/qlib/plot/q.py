@@ -147,16 +147,15 @@ def single_fits(result: QResult, truth: Mapping[str, float] | None = None) -> Fi
         )
         rank = fits.delta_km.groupby(names).first()
     else:
-        names, rank = fits.event, fits.groupby("event").size()
+        names = fits.event
+        rank = fits.groupby("event").size()
     chosen = sorted(rank.nlargest(6).index)
     columns = 2 if len(chosen) == 4 else 3
     figure, axes = new_figure(
         result.evidence, len(chosen), columns, (3, 2.5), sharex=True, sharey=True
     )
-    span_hz, colour = (
-        fits.frequency_hz.agg(["min", "max"]).to_numpy(),
-        colour_of(result.method),
-    )
+    span_hz = fits.frequency_hz.agg(["min", "max"]).to_numpy()
+    colour = colour_of(result.method)
     for ax, name in zip(axes, chosen):
         own = fits[(names == name) & (fits.inverse_q > 0)]
         kept = own[own.kept]

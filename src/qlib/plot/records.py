@@ -77,9 +77,11 @@ def windows_of(
 
 def mark_record(ax: Any, record: Record, windows: Mapping[str, Window], codes: str) -> None:
     """Draw a record's windows, its arrivals, and the flaws of some components."""
-    pair, colours = record.pair, cycle(WINDOW_COLOURS)
+    pair = record.pair
+    colours = cycle(WINDOW_COLOURS)
     for i, (name, (start_s, length_s)) in enumerate(windows.items()):
-        colour, inset = GREY if name == "noise" else next(colours), 0.05 * i
+        colour = GREY if name == "noise" else next(colours)
+        inset = 0.05 * i
         # Outlines keep windows apart where they overlap.
         style = {"fc": to_rgba(colour, 0.16), "ec": colour, "lw": 1.1, "label": name}
         ax.axvspan(start_s, start_s + length_s, inset, 1 - inset, **style)

@@ -25,10 +25,12 @@ def relations() -> pd.DataFrame:
 
 
 def _table1() -> list[Claim]:
-    found, guess = [], "HRM's position is from CodaNorm's files; epicentres are printed to 0.1°."
+    found = []
+    guess = "HRM's position is from CodaNorm's files; epicentres are printed to 0.1°."
     for row in published_table("baikal_table1").itertuples():
         km = gps2dist_azimuth(*_HRM, row.latitude, row.longitude)[0] / 1000
-        what, matches = f"distance (km), {row.date}", abs(km - row.distance_km) <= _ROUNDING_KM
+        what = f"distance (km), {row.date}"
+        matches = abs(km - row.distance_km) <= _ROUNDING_KM
         found.append(
             stated("Table 1", what, str(row.distance_km), f"{km:.1f}", matches, guess=guess)
         )
@@ -36,17 +38,20 @@ def _table1() -> list[Claim]:
 
 
 def _ratios() -> list[Claim]:
-    q, found = published_table("baikal_q").set_index(["traces", "frequency_hz", "wave"]).q, []
+    q = published_table("baikal_q").set_index(["traces", "frequency_hz", "wave"]).q
+    found = []
     for traces in ("1-2", "6-8"):
         low, high = (q[traces, f, "S"] / q[traces, f, "P"] for f in (1, 12))
         found.append(about("Section 4", f"Qs/Qp at 12 Hz, traces {traces}", "1.7", high))
-        what, guess = f"Qs/Qp at 1 Hz, traces {traces}", "The paper puts no number to the word."
+        what = f"Qs/Qp at 1 Hz, traces {traces}"
+        guess = "The paper puts no number to the word."
         found.append(stated("Section 4", what, "comparable", f"{low:.1f}", None, guess=guess))
     return found
 
 
 def _table2() -> list[Claim]:
-    laws, found = relations().query("wave == 'P'").set_index("traces"), []
+    laws = relations().query("wave == 'P'").set_index("traces")
+    found = []
     guess = "The table names no wave. We take P"
     for row in published_table("baikal_table2").itertuples():
         law = laws.reindex([row.traces]).iloc[0]

@@ -101,7 +101,8 @@ _UNSEEN = [
 
 
 def claims() -> list[Claim]:
-    what, slip = "overlap (%) of three 40 s windows in 60 s", "Each starts 25% after the last."
+    what = "overlap (%) of three 40 s windows in 60 s"
+    slip = "Each starts 25% after the last."
     return [
         *_budget(),
         *_geometry(),

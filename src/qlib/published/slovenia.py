@@ -15,7 +15,8 @@ def relations() -> pd.DataFrame:
 
 def _windows() -> list[Claim]:
     """Td = 1/fc + 0.05 R against the stated ranges of Td, fc and R."""
-    corner_hz, longest_s = 1 / (2.3 - 0.05 * 40.55), 1 / 1.8 + 0.05 * 16
+    corner_hz = 1 / (2.3 - 0.05 * 40.55)
+    longest_s = 1 / 1.8 + 0.05 * 16
     return [
         stated(
             "Fig. 5",
@@ -40,7 +41,8 @@ def claims() -> list[Claim]:
     rows = published_table("slovenia_table2_q").query("status == 'used'")
     summary = published_table("slovenia_table2_summary")
     table3 = published_table("slovenia_table3_q").set_index("frequency_hz")
-    found, points = [], {}
+    found = []
+    points = {}
     for component, printed in summary.groupby("component"):
         chosen = rows if component == "both" else rows[rows.channel == component]
         bands = chosen.groupby("frequency_hz").q
@@ -48,7 +50,8 @@ def claims() -> list[Claim]:
         points[component] = printed.set_index("frequency_hz").q_mean
         points[f"{component} normalised"] = table3[component]
         for row in printed.itertuples():
-            what, q = f"{component}, {row.frequency_hz:g} Hz", bands.get_group(row.frequency_hz)
+            what = f"{component}, {row.frequency_hz:g} Hz"
+            q = bands.get_group(row.frequency_hz)
             found.append(claim("Table 2", f"mean Q, {what}", str(row.q_mean), q.mean()))
             found.append(claim("Table 2", f"deviation of Q, {what}", str(row.q_std), q.std()))
     points["event 9"] = rows.query("event == 9 and channel == 'HHE'").set_index("frequency_hz").q

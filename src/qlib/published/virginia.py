@@ -36,7 +36,8 @@ def relations() -> pd.DataFrame:
 def _averages(earlier: pd.DataFrame) -> list[Claim]:
     found = []
     for row in published_table("virginia_regional_means").to_dict("records"):
-        region, wave = row["region"], row["wave"]
+        region = row["region"]
+        wave = row["wave"]
         chosen = earlier[earlier.averaged & (earlier.wave == wave) & (earlier.region == region)]
         for name in ("q0", "n"):
             what = f"{name.capitalize()}, {region} US, {wave}"
@@ -71,7 +72,8 @@ def _table7(earlier: pd.DataFrame, own: pd.DataFrame) -> list[Claim]:
 
 
 def claims() -> list[Claim]:
-    earlier, own = _earlier(), published_table("virginia_results")
+    earlier = _earlier()
+    own = published_table("virginia_results")
     unseen = [
         ("Fig. 22", "crossing of earlier curves (Hz)", "about 6", "our copy lacks the figure"),
         ("Results", "σ(N), event 860851635", "0.9", "the data are not printed; 0.09 may be meant"),

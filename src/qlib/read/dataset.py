@@ -108,7 +108,8 @@ class Dataset:
 
     def summary(self) -> list[str]:
         """A few sentences on what was found, then the notes."""
-        records, sources = self.records, self.records.s_from.value_counts()
+        records = self.records
+        sources = self.records.s_from.value_counts()
         text = (
             f"{self.name} ({self.evidence}): {counted(len(records), 'record')} of "
             f"{counted(len(self.events), 'event')} at {counted(len(self.stations), 'sensor')}; "
@@ -153,8 +154,10 @@ def read_folder(
     if model.vp_km_s <= model.vs_km_s:
         raise InputError(f"vp_km_s ({model.vp_km_s}) must exceed vs_km_s ({model.vs_km_s}).")
     found = scan(folder, date_order, only)
-    bulletin, places = Bulletin(found), Places(found.places)
-    events, arrivals = bulletin.events, Arrivals(found, bulletin, places)
+    bulletin = Bulletin(found)
+    places = Places(found.places)
+    events = bulletin.events
+    arrivals = Arrivals(found, bulletin, places)
     pairer = Pairer(places, Metadata(found, units), arrivals, model)
     if events and found.segments:
         codes = {(n, s) for n, s, _, _ in (seg.seed_id.split(".") for seg in found.segments)}

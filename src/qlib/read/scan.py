@@ -72,7 +72,9 @@ def list_files(folder: Path) -> Iterator[Path]:
 
 
 def _add(path: Path, entry: dict[str, str], date_order: str, found: Found) -> str:
-    kind, format, source = entry["kind"], entry["format"], entry["file"]
+    kind = entry["kind"]
+    format = entry["format"]
+    source = entry["file"]
     if (kind, format) in _READERS:
         _READERS[kind, format](path, source, found)
     elif kind == "waveform":
@@ -111,7 +113,8 @@ def _add(path: Path, entry: dict[str, str], date_order: str, found: Found) -> st
 
 def _try_formats(path: Path, entry: dict[str, str], date_order: str, found: Found) -> str:
     """Add the file as the first candidate format that yields anything; else say why none does."""
-    source, failures = entry["file"], []
+    source = entry["file"]
+    failures = []
     for kind, format in candidates(path, source):
         if kind == "unusable":
             failures.append(format)

@@ -54,7 +54,8 @@ def split_time(text: str, zone_s: float = 0) -> tuple[str, float, bool]:
     clock = _CLOCK.search(text)
     if not clock:
         raise ValueError(f"{text!r} has no time of day in UTC; write it as 2020-01-31T12:34:56.7")
-    hour, minute = int(clock[1]), int(clock[2])
+    hour = int(clock[1])
+    minute = int(clock[2])
     second = float((clock[3] or "0").replace(",", "."))
     if hour > (12 if clock[4] else 23) or minute > 59 or second >= 61:
         raise ValueError(f"{text!r} is not a time of day")
@@ -73,7 +74,8 @@ def _readings(date: str) -> dict[str, float]:
         day = datetime(int(ordinal[1]), 1, 1, tzinfo=UTC) + timedelta(int(ordinal[2]) - 1)
         return {"ymd": day.timestamp()} if day.year == int(ordinal[1]) else {}
     if date.isdigit() and len(date) in (6, 8):
-        parts, orders = [date[:-4], date[-4:-2], date[-2:]], ["ymd"]
+        parts = [date[:-4], date[-4:-2], date[-2:]]
+        orders = ["ymd"]
     else:
         parts = [p for p in re.findall(r"\d+|[^\W\d]{3,}", date) if _NAMES.weekday(p) is None]
         orders = ["ymd", "dmy", "mdy"]

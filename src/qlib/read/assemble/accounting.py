@@ -12,7 +12,8 @@ from qlib.read.assemble.sensors import why_unusable
 from qlib.read.model import NO_SAC_ORIGIN, Event, Found, utc_text
 
 _NO_EVENT = "cover no event's arrivals"
-_MOST_FILES, _MOST_NOTES = 8, 20
+_MOST_FILES = 8
+_MOST_NOTES = 20
 
 
 def _capped(lines: list[str], most: int, more: str) -> list[str]:
@@ -47,7 +48,8 @@ def require_records(folder: Path, found: Found, events: list[Event], pairs: list
         if not any(what == NO_SAC_ORIGIN for what, _ in found.remarks):
             cause += "; add QuakeML or an events.csv"
     elif not pairs:
-        first_s, last_s = min(s.start_s for s in usable), max(s.end_s for s in usable)
+        first_s = min(s.start_s for s in usable)
+        last_s = max(s.end_s for s in usable)
         cause = (
             f"no waveform covers an event's arrivals; the events run from "
             f"{utc_text(events[0].time_s)} to {utc_text(events[-1].time_s)}, and the waveforms "

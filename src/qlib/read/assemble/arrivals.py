@@ -49,7 +49,8 @@ class Arrivals:
     """The picks of all files by event and station. Those that name no event are found by time."""
 
     def __init__(self, found: Found, bulletin: Bulletin, places: Places) -> None:
-        self._bulletin, self._places = bulletin, places
+        self._bulletin = bulletin
+        self._places = places
         self._networks: dict[str, set[str]] = defaultdict(set)
         in_file = defaultdict(set)
         for name, seed_id in {(segment.name, segment.seed_id) for segment in found.segments}:
@@ -58,7 +59,8 @@ class Arrivals:
             in_file[name.lower()].add(station)
         self._named: dict[tuple[str, str, str], list[Pick]] = defaultdict(list)
         self._loose: dict[tuple[str, str], list[Pick]] = defaultdict(list)
-        self._unused, seen = Counter(found.unused_picks), set()
+        self._unused = Counter(found.unused_picks)
+        seen = set()
         self._offered: set[Pick] = set()
         self._meant: dict[tuple[str, str], list[str]] = {}
         for pick in map(bulletin.dated, found.picks):
@@ -76,7 +78,8 @@ class Arrivals:
 
     def _networks_meant(self, pick: Pick) -> list[str]:
         """The networks with waveforms of a pick's station: its own, or all if they are one site."""
-        own, recorded = pick.network.upper(), sorted(self._networks.get(pick.station, ()))
+        own = pick.network.upper()
+        recorded = sorted(self._networks.get(pick.station, ()))
         if own in recorded:
             return [network for network in recorded if network in (own, "")]
         if (own, pick.station) not in self._meant:
@@ -120,13 +123,12 @@ class Arrivals:
     def choose(self, event: Event, network: str, station: str, distance_km: float = nan) -> Picked:
         """One P and one S: the event's own file's, an analyst's, the best phase, the surest."""
         codes = network.upper(), station.upper()
-        named, near = (
-            self._named.get((event.name, *codes), []),
-            self._near(event, *codes, distance_km),
-        )
+        named = self._named.get((event.name, *codes), [])
+        near = self._near(event, *codes, distance_km)
         best: dict[str, tuple[tuple[float, ...], Pick]] = {}
         for loose, pick in [(False, pick) for pick in named] + [(True, pick) for pick in near]:
-            (wave, rank), time_s = PHASES[pick.phase.lower()], pick.time_s - event.time_s
+            wave, rank = PHASES[pick.phase.lower()]
+            time_s = pick.time_s - event.time_s
             unfit = not (isnan(distance_km) or _fits(wave, time_s, distance_km, _NARROW))
             if loose and unfit:
                 continue
@@ -170,7 +172,8 @@ def why_impossible(times_s: dict[str, float], distance_km: float, has_depth: boo
     if min(times_s.values(), default=1) <= 0:
         return "a pick precedes the origin"
     if len(times_s) == 2:
-        p_s, lag_s = times_s["P"], times_s["S"] - times_s["P"]
+        p_s = times_s["P"]
+        lag_s = times_s["S"] - times_s["P"]
         least_s, most_s = (lag_s / (ratio - 1) for ratio in _VP_OVER_VS[::-1])
         least_s *= 1 if lag_s < _LOCAL_S else 0.7
         if not least_s - _ORIGIN_ERROR_S < p_s < most_s + _ORIGIN_ERROR_S:

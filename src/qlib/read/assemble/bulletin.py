@@ -12,7 +12,10 @@ from qlib.read.model import Event, Found, Pick, first_known, separation_km, time
 from qlib.read.times import after_s
 
 # How far two agencies may differ on one earthquake.
-_SAME_S, _SAME_KM, _SAME_MAGNITUDES, _SAME_PICK_S = 8.0, 50.0, 1.5, 1.0
+_SAME_S = 8.0
+_SAME_KM = 50.0
+_SAME_MAGNITUDES = 1.5
+_SAME_PICK_S = 1.0
 _LONGEST_TRAVEL_S = 600.0
 _Key = tuple[str, str]  # the file and the name under which an event is listed
 
@@ -68,7 +71,8 @@ class Bulletin:
             for step in (-1, 0, 1)
             for group in self._slots.get(int(entry.time_s // 70) + step, ())
         )
-        placed, taken = set(), set()
+        placed = set()
+        taken = set()
         for mismatch, i, group in matches:
             if mismatch < inf and i not in placed and group not in taken:
                 self._groups[group].append((in_header, entries[i]))

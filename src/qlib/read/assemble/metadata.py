@@ -22,7 +22,8 @@ _REMARKED, _REFUSED = 1.05, 1.25  # factors between two statements of one gain
 
 def _could_be(recorded: str, listed: str) -> bool:
     """Whether two ids at one station differ only where one of them is silent."""
-    ours, theirs = recorded.upper().split("."), listed.upper().split(".")
+    ours = recorded.upper().split(".")
+    theirs = listed.upper().split(".")
     channel = ours[3] == theirs[3] or (len(ours[3]) == 1 and ours[3] == theirs[3][-1:])
     return channel and all(ours[i] == theirs[i] or not ours[i] or not theirs[i] for i in (0, 2))
 
@@ -48,11 +49,14 @@ class Metadata:
         self._recorded: dict[str, set[str]] = defaultdict(set)
         for seed_id in {segment.seed_id for segment in found.segments}:
             self._recorded[seed_id.split(".")[1].upper()].add(seed_id)
-        self._units, self._remarks, self._declared = units, found.remarks, None
+        self._units = units
+        self._remarks = found.remarks
+        self._declared = None
         if units not in RAW_UNITS:
             parse_units(units)
             self._declared = Channel("", "units", response=PolesZeros((), (), 1.0, units))
-        self._near_misses, self._evaluate = cache(self._others), cache(self._response)
+        self._near_misses = cache(self._others)
+        self._evaluate = cache(self._response)
         self._ratio = cache(ratio_to)
 
     def _others(self, seed_id: str) -> list[str]:
@@ -121,7 +125,8 @@ class Metadata:
 
         ``shared`` says that another sensor records under this id at the same time.
         """
-        epochs, sought = self.epochs(seed_id, time_s, rate_hz), f"{seed_id} at {utc_text(time_s)}"
+        epochs = self.epochs(seed_id, time_s, rate_hz)
+        sought = f"{seed_id} at {utc_text(time_s)}"
         said = next((channel.samples_are for channel in epochs if channel.samples_are), "")
         stating = [self._declared] if self._declared else list(filter(_has_gain, epochs))
         if not stating:

@@ -126,12 +126,10 @@ class Pairer:
     def __init__(
         self, places: Places, metadata: Metadata, arrivals: Arrivals, model: Model
     ) -> None:
-        self._places, self._metadata, self._arrivals, self._model = (
-            places,
-            metadata,
-            arrivals,
-            model,
-        )
+        self._places = places
+        self._metadata = metadata
+        self._arrivals = arrivals
+        self._model = model
         self._sites: dict[tuple[float, float], str] = {}
         self._site_places: dict[str, Place] = {}
         self._picked: dict[str, dict[tuple[str, str], tuple[Picked, str]]] = defaultdict(dict)
@@ -258,7 +256,8 @@ class Pairer:
 
     def pairs(self, events: list[Event], segments: list[Segment]) -> list[Pair]:
         """Every event-sensor pair with data between P and S, by origin time and then station."""
-        sensors, pairs = by_sensor(segments), []
+        sensors = by_sensor(segments)
+        pairs = []
         origins_s = np.array([event.time_s for event in events])
         for sensor, label in labels(list(sensors)).items():
             nearby = defaultdict(list)
@@ -277,7 +276,8 @@ def _mark_other_events(pairs: list[Pair]) -> list[Pair]:
     """Note where the waves of other catalogued events arrive in each record of one sensor."""
     marked = []
     for i, pair in enumerate(pairs):
-        next_s, problem = inf, pair.problem
+        next_s = inf
+        problem = pair.problem
         for other in pairs[max(0, i - 50) : i + 50]:
             minor = other.event.magnitude < pair.event.magnitude - _SMALLER_BY
             if other is pair or other.problem or minor:

@@ -84,7 +84,8 @@ def _in_own_units(response: Any, frequency_hz: Array) -> tuple[Array, str, list[
 def _usable_hz(frequency_hz: Array, gain: Array) -> tuple[float, float]:
     """Where the sensor responds, judged in the quantity to which it is flattest."""
     inside = frequency_hz <= NYQUIST_SHARE * frequency_hz[-1] * 1.01
-    f_hz, widths = frequency_hz[inside], np.gradient(np.log(frequency_hz))[inside]
+    f_hz = frequency_hz[inside]
+    widths = np.gradient(np.log(frequency_hz))[inside]
     shapes = [np.abs(gain[inside]) * f_hz**power for power in (0, -1, 1)]
     flat = [np.abs(np.gradient(np.log(shape), np.log(f_hz))) < 0.3 for shape in shapes]
     best = int(np.argmax([widths[mask].sum() for mask in flat]))
@@ -105,7 +106,8 @@ def evaluate(response: Any, rate_hz: float, within_hz: tuple[float, float] = (0,
     gain = _per_m_s(gain, units, frequency_hz)
     if not np.isfinite(gain).all() or not np.abs(gain).max() > 0:
         raise ValueError("its gain is zero or not finite")
-    remark, last = "", next((unit for unit in reversed(outputs) if unit), "")
+    remark = ""
+    last = next((unit for unit in reversed(outputs) if unit), "")
     if _VOLTS.fullmatch(last) and not any("count" in unit.lower() for unit in outputs):
         if abs(gain[MID_BAND]) < _MOST_VOLTS_PER_M_S:
             raise ValueError("it ends in volts, and the samples are counts; add the digitiser")
@@ -124,12 +126,16 @@ def evaluate(response: Any, rate_hz: float, within_hz: tuple[float, float] = (0,
 
 def from_sensitivity(stated: Sensitivity, channel: str, rate_hz: float) -> Response:
     """A flat response, in the bands where the channel's code says that its sensor is flat."""
-    order, f_hz = parse_units(stated.units)[1], stated.frequency_hz
-    band, sensor = channel[:1].upper(), channel[1:2].upper()
+    order = parse_units(stated.units)[1]
+    f_hz = stated.frequency_hz
+    band = channel[:1].upper()
+    sensor = channel[1:2].upper()
     if order == 2 or (sensor == "N" and order == 0):
-        units, lowest_hz = "m/s**2", LOWEST_HZ
+        units = "m/s**2"
+        lowest_hz = LOWEST_HZ
     elif len(channel) == 3 and band in _FLAT_FROM_HZ and sensor in "HLP":
-        units, lowest_hz = "m/s", _FLAT_FROM_HZ[band]
+        units = "m/s"
+        lowest_hz = _FLAT_FROM_HZ[band]
         # A short-period sensor's gain is stated above its corner, which may be high.
         lowest_hz = max(lowest_hz, f_hz) if lowest_hz > 1 else lowest_hz
     else:

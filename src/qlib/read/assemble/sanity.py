@@ -24,7 +24,8 @@ def _where(items: list[Event] | list[Place]) -> Array:
 
 
 def _check_against_picks(rows: list[tuple[Event, Place, float]]) -> None:
-    events, stations = _where([row[0] for row in rows]), _where([row[1] for row in rows])
+    events = _where([row[0] for row in rows])
+    stations = _where([row[1] for row in rows])
     depth_km = np.nan_to_num([row[0].depth_km for row in rows], nan=10.0)
     time_s = np.array([row[2] for row in rows])
 
@@ -34,7 +35,8 @@ def _check_against_picks(rows: list[tuple[Event, Place, float]]) -> None:
         return float(np.median(np.abs(time_s - distance_km / velocity_km_s)))
 
     given_s = misfit_s(events, stations, depth_km)
-    event_file, station_file = rows[0][0].source, rows[0][1].source
+    event_file = rows[0][0].source
+    station_file = rows[0][1].source
     for message, file, arguments in (
         (_METRES, event_file, (events, stations, depth_km / 1000)),
         (_SWAPPED, f"{event_file} or {station_file}", (events[:, ::-1], stations, depth_km)),
@@ -72,7 +74,8 @@ def check_geometry(
     located = [place for code in sorted(codes) if (place := places.find(*code, events[0].time_s))]
     if rows or not located:
         return
-    sources, stations = _where(sample)[:, None], _where(located)[None]
+    sources = _where(sample)[:, None]
+    stations = _where(located)[None]
     given_km, swapped_km = (
         np.median(_distance_km(where, stations, 0).min(axis=1))
         for where in (sources, sources[..., ::-1])

@@ -39,7 +39,8 @@ def why_unusable(segment: Segment) -> str:
 
 def _variants(held: list[Segment]) -> list[str]:
     """A name for each segment, if rate or instrument shows two sensors recording at once."""
-    rates, instruments = False, False
+    rates = False
+    instruments = False
     last: dict[str, Segment] = {}
     for segment in held:
         other = last.setdefault(segment.seed_id, segment)
@@ -102,7 +103,8 @@ def roles(angles_deg: dict[str, tuple[float, float]]) -> dict[str, str]:
         if abs(np.linalg.det(axes)) > 0.7:
             return dict(zip(angles_deg, OBLIQUE))
     if len(upright) > 1 or ("Z" in level and not upright):
-        upright, level = [], []
+        upright = []
+        level = []
     vertical = (upright or ["Z"])[0]
     free = [code for code in "12" if code not in angles_deg or code == vertical]
     found = {}

@@ -59,7 +59,8 @@ def _parse(head: bytes) -> _Header:
         midnight = UTCDateTime(date(year, month, day))
     except ValueError:
         raise ValueError(f"its date, day {day} of month {month}, does not exist") from None
-    offset, dtype = _MAIN.size + count * _CHANNEL.size, np.dtype("<i2" if bits == 16 else "<i4")
+    offset = _MAIN.size + count * _CHANNEL.size
+    dtype = np.dtype("<i2" if bits == 16 else "<i4")
     if len(head) < offset + count * dtype.itemsize:
         raise ValueError(f"it is truncated before the first sample of its {count} channels")
     channels = [
@@ -103,7 +104,8 @@ def read_baikal5(source: Source, headonly: bool = False, **_: Any) -> Stream:
         header = _header(source)
     except ValueError as error:
         raise InputError(f"Not a Baikal-5 file: {error}.") from None
-    raw, count = _bytes(source), len(header.channels)
+    raw = _bytes(source)
+    count = len(header.channels)
     frames = (len(raw) - header.offset) // (count * header.dtype.itemsize)
     samples = np.frombuffer(raw, header.dtype, frames * count, header.offset).reshape(-1, count)
     stream = Stream()

@@ -164,7 +164,9 @@ def _add_gse2_block(block: str, source: str, found: Found) -> None:
         for y, mo, d, h, m in (map(int, t) for t in times)
     ]
     calib_nm, period_s = map(float, re.findall(_REAL, head[26:])[:2])
-    gain, in_counts, table = 1.0, False, None
+    gain = 1.0
+    in_counts = False
+    table = None
     poles: list[complex] = []
     zeros: list[complex] = []
     for stage in stages:

@@ -93,7 +93,8 @@ def _preferred(event: Any, tag: str) -> Any:
 
 
 def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
-    name, origin = _name(event.get("publicID", "")), _preferred(event, "origin")
+    name = _name(event.get("publicID", ""))
+    origin = _preferred(event, "origin")
     picks = []
     for pick in event.iterfind("{*}pick"):
         if (codes := pick.find("{*}waveformID")) is not None and _text(pick, "time/value"):
@@ -161,7 +162,8 @@ def _obspy_picks(event: Any, source: str) -> list[_Listed]:
 
 def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None:
     picks = _obspy_picks(event, source)
-    name, preferred = _name(str(event.resource_id)), event.preferred_origin()
+    name = _name(str(event.resource_id))
+    preferred = event.preferred_origin()
     origin = min(
         (o for o in event.origins if None not in (o.time, o.latitude, o.longitude)),
         key=lambda o: (o.origin_type == "centroid", o is not preferred),

@@ -121,9 +121,11 @@ def read_settings(path: Path, source: str) -> tuple[dict[str, str], list[Station
         elif line and section in sections:
             if not (setting := re.fullmatch(r"([^=:]+?)\s*[=:]\s*(.*)", line)):
                 raise InputError(f"{source}, line {number}: expected name = value, not {line!r}.")
-            key, value = setting[1], setting[2]
+            key = setting[1]
+            value = setting[2]
             if section == "main":
-                key, value = key.lower().replace("koef", "coef"), value.strip("\"'")
+                key = key.lower().replace("koef", "coef")
+                value = value.strip("\"'")
             if sections[section].setdefault(key, value) != value:
                 raise InputError(f"{source}, line {number}: {key} is set twice.")
     main = sections["main"]

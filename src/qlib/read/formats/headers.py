@@ -121,7 +121,8 @@ def _add_sac(trace: Any, source: str, found: Found) -> None:
     )
     if "nzyear" not in sac:
         return
-    reference_s, name = get_sac_reftime(sac).timestamp, ""
+    reference_s = get_sac_reftime(sac).timestamp
+    name = ""
     if "evla" in sac and "evlo" in sac:
         if "o" in sac or sac.get("iztype") == _SAC_ORIGIN_IS_REFERENCE:
             time_s = round(reference_s + float(sac.get("o", 0.0)), 3)

@@ -34,7 +34,8 @@ _PZ_NAMES = (
 
 
 def _epoch(node: Any) -> tuple[float, float]:
-    start, end = node.start_date, node.end_date
+    start = node.start_date
+    end = node.end_date
     return start.timestamp if start else -inf, end.timestamp if end else inf
 
 
@@ -68,7 +69,8 @@ def _burial_m(channel: Any) -> float:
 def _gain(channel: Any) -> tuple[Any, Sensitivity | None]:
     """A channel's stages and its stated sensitivity, where it has them."""
     response = channel.response
-    overall, stated = response and response.instrument_sensitivity, None
+    overall = response and response.instrument_sensitivity
+    stated = None
     if overall and overall.value:
         units = overall.input_units or "", "stated sensitivity", overall.output_units or ""
         stated = Sensitivity(abs(overall.value), or_nan(overall.frequency), *units)
@@ -141,7 +143,9 @@ def _add_pole_zero_block(block: str, name: str, source: str, found: Found) -> No
             raise ValueError("it names no channel; call it SACPZ.NET.STA.LOC.CHA")
         header |= match.groupdict("")
     roots: dict[str, list[complex]] = {"ZEROS": [], "POLES": []}
-    counts, section, constant = {"ZEROS": 0, "POLES": 0}, "", nan
+    counts = {"ZEROS": 0, "POLES": 0}
+    section = ""
+    constant = nan
     for words in (line.upper().split() for line in block.split("\n")):
         if not words or words[0][0] in "*#":
             continue

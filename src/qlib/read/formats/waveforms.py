@@ -39,10 +39,12 @@ def _require_claim_fits(path: Path, format: str) -> None:
             head = file.read(632)
         if not (order := sac_byte_order(head)):
             raise ValueError("its SAC header is cut short or damaged")
-        claims, room = [struct.unpack_from(f"{order}i", head, 316)[0]], (size - 632) // 4
+        claims = [struct.unpack_from(f"{order}i", head, 316)[0]]
+        room = (size - 632) // 4
     elif format == "GSE2":
         counts = re.findall(rb"(?m)^WID2.{44}(.{8})", path.read_bytes())
-        claims, room = [int(count) for count in counts], size
+        claims = [int(count) for count in counts]
+        room = size
     else:
         return
     if not all(0 < claim <= room for claim in claims):
@@ -53,7 +55,8 @@ def _require_claim_fits(path: Path, format: str) -> None:
 
 def _read_sac(path: Path) -> list[Any]:
     """Version 7 repeats its times in a footer of doubles, which ObsPy does not expect."""
-    content, read = bytearray(path.read_bytes()), plugin("waveform", "SAC", "readFormat")
+    content = bytearray(path.read_bytes())
+    read = plugin("waveform", "SAC", "readFormat")
     order = sac_byte_order(bytes(content[:632]))
     version, count = (struct.unpack_from(f"{order}i", content, at)[0] for at in (304, 316))
     end = 632 + 4 * count

@@ -64,7 +64,10 @@ class _Reader:
     """Adds the rows of one sheet."""
 
     def __init__(self, sheet: Sheet, orders: set[str], found: Found) -> None:
-        self.sheet, self.orders, self.found, self.line = sheet, orders, found, 0
+        self.sheet = sheet
+        self.orders = orders
+        self.found = found
+        self.line = 0
 
     def _time(self, row: Row, *columns: str) -> tuple[float, bool, bool]:
         """The time in the first of these columns, and whether it has a date and seconds."""
@@ -79,7 +82,8 @@ class _Reader:
     def _optional(self, row: Row, name: str, other: str = "", scale: float = 1) -> float:
         """A number that a row can do without; the column ``other`` has it in another unit."""
         column = name if name in row else other
-        text, factor = row.get(column, ""), 1 if column == name else scale
+        text = row.get(column, "")
+        factor = 1 if column == name else scale
         try:
             if column.endswith("_m") and re.fullmatch(r"\d{1,2},\d{3}", text):
                 raise ValueError("the comma could mark thousands")
@@ -106,7 +110,8 @@ class _Reader:
             self.found.remarks.append(("Deleted events are left out", name))
             return
         sizes = self._optional(row, "depth_km", "depth_m", 1e-3), self._optional(row, "magnitude")
-        where, source = _position(row, "event"), self.sheet.source
+        where = _position(row, "event")
+        source = self.sheet.source
         self.found.events.append(Event(name, time_s, *where, *sizes, kind, not has_seconds, source))
 
     def stations(self, row: Row) -> None:
@@ -179,8 +184,10 @@ def add_table(sheet: Sheet, date_order: str, found: Found, named: bool = False) 
     A row that cannot be read raises InputError if the table is plainly ours: it is ``named`` so,
     or most of its rows can be read. Otherwise it raises ValueError, and the file is only listed.
     """
-    reader, faults = _Reader(sheet, _date_orders(sheet, date_order), found), list(sheet.ragged)
-    kinds, read = sheet.heading.kinds(), 0
+    reader = _Reader(sheet, _date_orders(sheet, date_order), found)
+    faults = list(sheet.ragged)
+    kinds = sheet.heading.kinds()
+    read = 0
     for reader.line, row in sheet.rows:
         for kind in kinds:
             try:

@@ -38,7 +38,8 @@ class Exclusion(NamedTuple):
 
     def names(self, label: str) -> bool:
         """Whether its station is this sensor, given in full, as NET.STA or as STA."""
-        wanted, own = f"{self.station.upper()}.", f"{label.upper()}."
+        wanted = f"{self.station.upper()}."
+        own = f"{label.upper()}."
         whole = wanted == own or ("." in self.station and own.startswith(wanted))
         return not self.station or whole or own.partition(".")[2].startswith(wanted)
 
@@ -55,7 +56,8 @@ class Exclusions:
         """For each exclusion, the positions of the rows of a table that it matches."""
         if not self.rows:
             return []
-        (codes, labels), events = pd.factorize(table.station), table.groupby("event").indices
+        codes, labels = pd.factorize(table.station)
+        events = table.groupby("event").indices
         f_hz = np.asarray(table.get("frequency_hz", np.full(len(table), np.nan)))
         places = []
         for row in self.rows:
@@ -90,7 +92,8 @@ def read_exclusions(path: str | Path, may_be_new: bool = False) -> Exclusions:
         if may_be_new:
             return Exclusions(path)
         raise InputError(f"The table of exclusions {path} does not exist.")
-    rows, sheet = [], read_named(path, _HEADINGS, ("event", "station", "reason"), {})
+    rows = []
+    sheet = read_named(path, _HEADINGS, ("event", "station", "reason"), {})
     for line, cells in sheet.rows:
         text, network, station = (cells.get(k, "") for k in ("frequency_hz", "network", "station"))
         try:
@@ -105,7 +108,8 @@ def read_exclusions(path: str | Path, may_be_new: bool = False) -> Exclusions:
 
 def rewrite(path: Path, add: list[Exclusion], remove: set[Exclusion]) -> Exclusions:
     """Add and remove rows of such a table, and keep whatever else a user has written in it."""
-    now, grid = read_exclusions(path, True), [["event", "station", "frequency_hz", "reason"]]
+    now = read_exclusions(path, True)
+    grid = [["event", "station", "frequency_hz", "reason"]]
     if now.sha256:
         lines = [line for line, _ in read_named(path, _HEADINGS, ("reason",), {}).rows]
         gone = {line for line, row in zip(lines, now.rows) if row in remove}
@@ -119,7 +123,8 @@ def rewrite(path: Path, add: list[Exclusion], remove: set[Exclusion]) -> Exclusi
     if not {"event", "station", "reason"} <= set(names):
         raise InputError(f"{path} is no plain CSV file, so edit it by hand or save it as one.")
     if "frequency_hz" not in names and any(row.frequency_hz for row in add):
-        grid[0], names = [*grid[0], "frequency_hz"], [*names, "frequency_hz"]
+        grid[0] = [*grid[0], "frequency_hz"]
+        names = [*names, "frequency_hz"]
     for row in add:
         cells = row._asdict()
         cells["frequency_hz"] = f"{row.frequency_hz:g}" if row.frequency_hz else ""

@@ -90,7 +90,8 @@ class Heading:
 
     def lacks(self, kind: str) -> list[str]:
         """The headings without which this is no table of that kind."""
-        has, own = self._has, kind[:-1]
+        has = self._has
+        own = kind[:-1]
         needs = {
             "latitude": has("latitude", "south", f"{own}_latitude"),
             "longitude": has("longitude", "west", f"{own}_longitude"),

@@ -45,7 +45,8 @@ def _sheet(
             continue
         if heading.twice:
             raise ValueError(f"line {line}: two columns are {heading.twice[0]!r}")
-        rows, ragged = [], []
+        rows = []
+        ragged = []
         for line, cells in grid[at + 1 :]:
             if not any(cells) or cells[0].startswith("#") or cells == names:
                 continue
@@ -87,7 +88,8 @@ def _unwrap(cell: str) -> str:
 
 
 def _heads(text: str) -> dict[str, Grid]:
-    head, grids = "\n".join(text[:65536].split("\n")[:_HEADING_WITHIN_ROWS]), {}
+    head = "\n".join(text[:65536].split("\n")[:_HEADING_WITHIN_ROWS])
+    grids = {}
     for separator in _SEPARATORS:
         with suppress(csv.Error):
             grids[separator] = _split(head, separator)
@@ -121,7 +123,8 @@ def read_sheets(
     """Each table of a text file or workbook whose heading ``read`` accepts; else ValueError."""
     require_size(path.stat().st_size, TABLE_BYTES, source, "a table")
     if zipfile.is_zipfile(path):
-        grids, separator = _pages(path, source), ""
+        grids = _pages(path, source)
+        separator = ""
     else:
         text = decode(path.read_bytes())
         separator = separator_of(text, read) or ","
