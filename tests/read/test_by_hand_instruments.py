@@ -359,6 +359,14 @@ def test_a_gse2_header(own, angles_deg, elevation_m):
     assert channel.sensitivity[:3] == (4e9, 2, "m")
 
 
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "known"), [(-33.5, 170.25, True), (-99, 70.25, False), (0, 0, False)]
+)
+def test_a_gse2_position_may_stand_for_unknown(latitude, longitude, known):
+    places = from_header(gse2={"lat": latitude, "lon": longitude}).places
+    assert [(p.latitude, p.longitude) for p in places] == ([(latitude, longitude)] if known else [])
+
+
 def test_a_knet_header():
     knet = {"stla": 36, "stlo": 140, "stel": 120, "evla": 35, "evlo": 139, "evdp": 12, "mag": 4}
     found = from_header(calib=0.25, knet=knet | {"evot": UTCDateTime(120)})
