@@ -56,7 +56,12 @@ def _tidy(ax: Any) -> None:
             narrow = high / low < 150 and (
                 len(ax.figure.axes) < 13 or ax.get_label() == "<colorbar>"
             )
-            subs = (1, 2, 3, 5, 7) if high / low < 6 else (1, 2, 5) if narrow else (1,)
+            if high / low < 6:
+                subs = [1, 2, 3, 5, 7]
+            elif narrow:
+                subs = [1, 2, 5]
+            else:
+                subs = [1]
             axis.set_major_locator(LogLocator(subs=subs, numticks=12))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
@@ -79,7 +84,9 @@ def new_figure(
     """A figure with the evidence label in its corner, and its panels in reading order."""
     columns = min(columns, max(panels, 1))
     rows = ceil(max(panels, 1) / columns)
-    width_in, height_in = panel_in if panel_in[0] else (6.2, 3.8) if panels <= 1 else (2.8, 2.3)
+    width_in, height_in = panel_in
+    if not width_in:
+        width_in, height_in = (6.2, 3.8) if panels <= 1 else (2.8, 2.3)
     size_in = width_in * columns, height_in * rows + _FOOT_IN
     figure = Figure(size_in, layout="constrained")
     foot = _FOOT_IN / size_in[1]

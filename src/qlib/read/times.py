@@ -50,7 +50,8 @@ def split_time(text: str, zone_s: float = 0) -> tuple[str, float, bool]:
     if epoch := _EPOCH.fullmatch(text):
         return "1970-01-01", float(f"{epoch[1]}.{epoch[2] or epoch[3] or 0}"), True
     if compact := _COMPACT.fullmatch(text):
-        text = "{} {}:{}:{}".format(*compact.groups())
+        date, hours, minutes, rest = compact.groups()
+        text = f"{date} {hours}:{minutes}:{rest}"
     clock = _CLOCK.search(text)
     if not clock:
         raise ValueError(f"{text!r} has no time of day in UTC; write it as 2020-01-31T12:34:56.7")

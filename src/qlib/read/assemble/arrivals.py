@@ -66,7 +66,8 @@ class Arrivals:
         for pick in map(bulletin.dated, found.picks):
             held = in_file.get(pick.waveform_file.rsplit("/", 1)[-1].lower(), ())
             station = next(iter(held)) if len(held) == 1 else pick.station.upper()
-            pick, event = replace(pick, station=station), bulletin.event_of(pick)
+            event = bulletin.event_of(pick)
+            pick = replace(pick, station=station)
             # Each component's header, and each copy of a bulletin, repeats a pick.
             if (
                 key := (event, pick.network, station, pick.phase, round(pick.time_s, 3))

@@ -17,7 +17,9 @@ from qlib.read.assemble.responses import (
 from qlib.read.model import Channel, EpochIndex, Found, PolesZeros, Sensitivity, utc_text
 
 RAW_UNITS = ("auto", "counts")
-_REMARKED, _REFUSED = 1.05, 1.25  # factors between two statements of one gain
+# Factors between two statements of one gain.
+_REMARKED = 1.05
+_REFUSED = 1.25
 
 
 def _could_be(recorded: str, listed: str) -> bool:

@@ -191,10 +191,16 @@ class Pairer:
         picked = self._arrivals.choose(event, sensor.network, sensor.station, distance_km)
         p_s, s_s, p_from, s_from = _times(picked.times_s, distance_km, self._model)
         problem = _problem(event, picked.times_s, distance_km, sensor.station)
-        first_s, last_s = (0.0, 60.0 + 60 * event.to_the_minute) if problem else (p_s, s_s + 1)
+        if problem:  # the arrivals cannot be trusted, so look just after the origin
+            first_s = start_s = 0.0
+            last_s = end_s = 120.0 if event.to_the_minute else 60.0
+        else:
+            first_s = p_s
+            last_s = s_s + 1
+            start_s = p_s - NOISE_S
+            end_s = 2 * s_s + CODA_S
         if not (at_onset := _within(nearby, event.time_s + first_s, event.time_s + last_s)):
             return None
-        start_s, end_s = (first_s, last_s) if problem else (p_s - NOISE_S, 2 * s_s + CODA_S)
         rate_hz = Counter(segment.rate_hz for segment in at_onset).most_common(1)[0][0]
         segments = _within(nearby, event.time_s + start_s, event.time_s + end_s)
         segments = [segment for segment in segments if abs(segment.rate_hz / rate_hz - 1) < 1e-4]
@@ -218,25 +224,25 @@ class Pairer:
         start_s = max(start_s, min(segment.start_s for segment in segments) - event.time_s)
         end_s = min(end_s, max(segment.end_s for segment in segments) - event.time_s)
         return Pair(
-            event,
-            label,
-            self._site(sensor, label, place),
-            preference,
-            latitude,
-            longitude,
-            metres / 1000,
-            distance_km,
-            azimuth_deg,
-            back_azimuth_deg,
-            p_s,
-            s_s,
-            p_from,
-            s_from,
-            start_s,
-            end_s,
-            rate_hz,
-            self._components(sensor, segments, onset_s),
-            problem,
+            event=event,
+            station=label,
+            site=self._site(sensor, label, place),
+            preference=preference,
+            latitude=latitude,
+            longitude=longitude,
+            epicentral_km=metres / 1000,
+            distance_km=distance_km,
+            azimuth_deg=azimuth_deg,
+            back_azimuth_deg=back_azimuth_deg,
+            p_s=p_s,
+            s_s=s_s,
+            p_from=p_from,
+            s_from=s_from,
+            start_s=start_s,
+            end_s=end_s,
+            rate_hz=rate_hz,
+            components=self._components(sensor, segments, onset_s),
+            problem=problem,
         )
 
     def _doubt(self, event: Event) -> str:

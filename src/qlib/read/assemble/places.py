@@ -27,7 +27,9 @@ class Places:
             return not network or place.network.upper() in ("", network.upper())
 
         def rank(place: Place) -> int:
-            return 0 if place.sensor == sensor else 2 if place.sensor else 1
+            if place.sensor == sensor:
+                return 0
+            return 2 if place.sensor else 1
 
         current = list(filter(fits, index.at(station.upper(), time_s)))
         if not current:

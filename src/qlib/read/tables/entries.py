@@ -202,7 +202,8 @@ def add_table(sheet: Sheet, date_order: str, found: Found, named: bool = False) 
                 named |= isinstance(error, AmbiguousDate)
                 faults.append((reader.line, str(error)))
     if faults:
-        cause = "line {}: {}".format(*min(faults))
+        line, fault = min(faults)
+        cause = f"line {line}: {fault}"
         if named or read > len(faults):
             raise InputError(f"{sheet.source}, {cause}.")
         raise ValueError(f"it only looks like a table; {cause}")

@@ -9,8 +9,9 @@ from qlib.read.times import zone_in
 # Earlier names win where a table has several.
 _ALIASES = {
     "event": "event eventid evid eventname sourceid eventindex eventidx id publicid",
-    "station": "station stationcode sta stat stn stationid receivercode code stationname traceid "
-    "seedid",
+    "station": (
+        "station stationcode sta stat stn stationid receivercode code stationname traceid seedid"
+    ),
     "network": "network networkcode net stationnetworkcode",
     "name": "name",
     "origin_time": "origintime sourceorigintime eventtime origindatetime origin originminute ot",
@@ -19,13 +20,17 @@ _ALIASES = {
     "date": "date origindate",
     "event_latitude": "sourcelatitudedeg sourcelatitude eventlatitude eventlat evla evlat",
     "event_longitude": "sourcelongitudedeg sourcelongitude eventlongitude eventlon evlo evlon",
-    "station_latitude": "stationlatitudedeg stationlatitude receiverlatitude stationlat stla "
-    "stalat",
-    "station_longitude": "stationlongitudedeg stationlongitude receiverlongitude stationlon stlo "
-    "stalon",
+    "station_latitude": (
+        "stationlatitudedeg stationlatitude receiverlatitude stationlat stla stalat"
+    ),
+    "station_longitude": (
+        "stationlongitudedeg stationlongitude receiverlongitude stationlon stlo stalon"
+    ),
     "latitude": "latitude lat latitudedeg latdeg latitudedegrees latituden latn latitudedegn latd",
-    "longitude": "longitude lon long lng longitudedeg londeg longdeg longitudedegrees longitudee "
-    "lone longe longitudedege lond",
+    "longitude": (
+        "longitude lon long lng longitudedeg londeg longdeg longitudedegrees longitudee "
+        "lone longe longitudedege lond"
+    ),
     "south": "latitudes lats latitudedegs",
     "west": "longitudew lonw longw longitudedegw",
     "latitude_minutes": "latmin latitudemin latitudeminutes latm",
@@ -36,8 +41,10 @@ _ALIASES = {
     "longitude_letter": "ew lonhemisphere",
     "depth_km": "depthkm sourcedepthkm depth depkm dep evdp depthinkm focaldepth focaldepthkm",
     "depth_m": "depthm depthmetres depthmeters depthinm",
-    "elevation_m": "elevationm stationelevationm receiverelevationm elevation elevm elev elv "
-    "stationelv stel altitudem altitude alt heightm height",
+    "elevation_m": (
+        "elevationm stationelevationm receiverelevationm elevation elevm elev elv "
+        "stationelv stel altitudem altitude alt heightm height"
+    ),
     "elevation_km": "elevationkm elevkm altitudekm",
     "magnitude": "magnitude sourcemagnitude mag mw ml magnitudeml magnitudemw md mb mj",
     "type": "type eventtype sourcetype",

@@ -189,5 +189,6 @@ def read_named(
         cause = f"it lacks the heading {headings}" if missing and len(lacking) > 1 else error
         raise InputError(f"{path} cannot be read: {getattr(cause, 'strerror', cause)}.") from None
     if sheet.ragged:
-        raise InputError("{}, line {}: {}.".format(sheet.source, *sheet.ragged[0]))
+        line, fault = sheet.ragged[0]
+        raise InputError(f"{sheet.source}, line {line}: {fault}.")
     return sheet
