@@ -127,6 +127,12 @@ def test_a_codanorm_catalogue(read, text):
     assert {pick.waveform_file for pick in found.picks} == {"in/a b.00"}
 
 
+def test_a_later_codanorm_line_settles_the_order_of_day_and_month(read):
+    lines = [f"{date} 04:05:06 51 104 None None a\n" for date in ("02/03/2001", "02/13/2001")]
+    events = read(codanorm.add_catalogue, HEADING + "".join(lines)).events
+    assert [utc_text(event.time_s)[:10] for event in events] == ["2001-02-03", "2001-02-13"]
+
+
 def test_a_codanorm_line_without_p_or_the_origins_seconds(read):
     found = read(codanorm.add_catalogue, HEADING + "03.02.2001 04:05 51 104 None 04:05:20 a")
     assert picks_of(found) == [("ABC", "S", "2001-02-03T04:05:20.000")]

@@ -376,6 +376,7 @@ def test_a_knet_header():
     assert (e.time_s, e.latitude, e.longitude, e.depth_km, e.magnitude) == (120, 35, 139, 12, 4)
     assert e.to_the_minute
     assert not from_header(knet=knet | {"evla": 0, "evlo": 0}).header_events
+    assert not from_header(knet=knet | {"stla": 0, "stlo": 0, "evot": UTCDateTime(0)}).places
 
 
 def test_a_baikal5_header_gives_a_position_unless_it_is_zero():
