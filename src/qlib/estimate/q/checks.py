@@ -15,6 +15,7 @@ from qlib.estimate.statistics.resample import Replicates
 
 _LEAST_CHANGE = 0.15  # of 1/Q between two parts of the data; less is not worth a caution
 _MANY_LOST = 0.4
+_LOSSES = [kind for kind in Kind if kind != Kind.EXCLUDED]
 
 
 class Contrast(NamedTuple):
@@ -115,7 +116,7 @@ def contradictions(bands: Sequence[Sequence[Comparison]]) -> list[list[str]]:
 
 def lost_rows(rows: pd.DataFrame) -> pd.DataFrame:
     """The event and frequency of each row that noise or a fault took."""
-    return rows.loc[rejected_for(rows, *Kind), ["event", "frequency_hz"]]
+    return rows.loc[rejected_for(rows, *_LOSSES), ["event", "frequency_hz"]]
 
 
 def losses(lost: pd.DataFrame, band: pd.DataFrame, frequency_hz: float) -> list[Doubt]:
