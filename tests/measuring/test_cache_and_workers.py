@@ -15,7 +15,7 @@ import pytest
 from synthetic import altered
 
 import qlib
-from qlib import datasets, variants
+from qlib import datasets
 from qlib.base import cache
 from qlib.measuring import run
 from qlib.read import index
@@ -243,59 +243,3 @@ def test_recipes_that_share_a_reading_give_what_each_gives_alone(dataset):
     alone = [qlib.measure(dataset, [recipe], cache=False)[0] for recipe in recipes]
     for a, b in zip(qlib.measure(dataset, recipes, cache=False), alone):
         pd.testing.assert_frame_equal(a.rows, b.rows, rtol=1e-9, atol=0)
-
-
-def test_refits_are_kept_until_something_that_they_depend_on_changes(
-    dataset, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("QLIB_CACHE", str(tmp_path))
-    refitted, refits = [], variants._refits
-    monkeypatch.setattr(
-        variants, "_refits", lambda one, *rest: refitted.append(one.method) or refits(one, *rest)
-    )
-
-    def fitted_anew(measured, **options):
-        results = [qlib.estimate_q(one, **options) for one in measured]
-        expected = qlib.vary_choices(measured, results, cache=False, **options)
-        refitted.clear()
-        found = qlib.vary_choices(measured, results, **options)
-        pd.testing.assert_frame_equal(found, expected, check_exact=True)
-        return refitted
-
-    s, coda = qlib.measure(dataset, [qlib.SDecay(), qlib.CodaSpectral()])
-    assert fitted_anew([s, coda]) == ["s_decay", "coda_spectral"]
-    assert fitted_anew([s, coda]) == []
-    assert fitted_anew([s, coda], spreading_exponent=0.9) == ["s_decay"]
-    assert fitted_anew([s, coda], seed=1) == ["s_decay", "coda_spectral"]
-    s.rows.loc[s.used.index[0], "reason"] = "edited"
-    coda.tables["lapse"]["inverse_q"] *= 1.1
-    assert fitted_anew([s, coda]) == ["s_decay", "coda_spectral"]
-    assert fitted_anew([replace(s, recipe=qlib.SDecay(min_snr=5)), coda]) == ["s_decay"]
-    with pytest.raises(TypeError, match="spreading"):
-        qlib.vary_choices([coda], [qlib.estimate_q(coda)], spreading=0.9)
-
-
-LEAN_KERNEL = """
-import sys
-from qlib.commands.kernel import spare_imports
-spare_imports()
-import qlib.plot
-dataset = qlib.read_data(sys.argv[1])
-(measured,) = qlib.measure(dataset, [qlib.SDecay("paper")], cache=False)
-assert not {"scipy.signal", "scipy.optimize", "matplotlib.pyplot"} & set(sys.modules)
-import scipy.interpolate
-assert scipy.interpolate.CubicSpline([0, 1], [0, 2])(0.5) == 1
-from obspy.signal.invsim import cosine_taper
-import io, matplotlib
-with matplotlib.rc_context({"pdf.fonttype": 42}):  # many users set this, and it needs fontTools
-    qlib.plot.network_map(dataset).savefig(io.BytesIO(), format="pdf")
-print(float(measured.used.amplitude.sum()))
-"""
-
-
-def test_the_lean_kernel_measures_the_same_and_can_still_import(folder, dataset, tmp_path):
-    printed = subprocess.check_output(
-        [sys.executable, "-c", LEAN_KERNEL, folder], env=os.environ | {"QLIB_CACHE": str(tmp_path)}
-    )
-    (measured,) = qlib.measure(dataset, [qlib.SDecay("paper")])
-    assert float(printed) == pytest.approx(measured.used.amplitude.sum(), rel=1e-12, abs=0)

@@ -1,6 +1,5 @@
 """`qlib run`: execute a study's notebook through papermill."""
 
-import gc
 import json
 import logging
 import os
@@ -20,25 +19,18 @@ from qlib.save.folder import STAGE_VARIABLE, default_out
 _KERNEL_SETTINGS = {
     "OPENBLAS_NUM_THREADS": "1",  # jobs alone sets the cores that are used
     "OMP_NUM_THREADS": "1",
-    "MALLOC_MMAP_THRESHOLD_": "2000000",  # large tables go back to the system when they are freed
-    "MALLOC_TRIM_THRESHOLD_": "50000000",
 }
 
 
 def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     """Run in this very Python, whichever kernels the user has registered."""
-    # Where it finds these, jsonschema spends a second on formats that no notebook has.
-    for name in ("rfc3987_syntax", "isoduration"):
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    gc.set_threshold(100_000)  # the imports below make many objects, and no garbage
     import nbformat
     import papermill
 
-    gc.freeze()
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-P", "-m", "qlib.commands.kernel", "-f", "{connection_file}"]
+        command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         spec = {
             "argv": [*command, "--log-level=CRITICAL", "--HistoryManager.enabled=False"],
             "display_name": "Python 3",

@@ -1,12 +1,9 @@
 """Run tasks here, on the local cores or on a Dask cluster, each with one BLAS thread."""
 
-import ctypes
-import gc
 import io
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache, partial
 from itertools import islice
 from typing import Any
@@ -56,13 +53,6 @@ def _call_packed(task: bytes, responses: dict[str, Response]) -> tuple[int, Any]
     return _call(*Unpacker(io.BytesIO(zlib.decompress(task))).load())
 
 
-def _give_back() -> None:
-    """Return a worker's freed memory to the system, where the C library would keep it."""
-    gc.collect()
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
-
-
 def _on_cluster(
     function: Callable[..., Any], tasks: dict[int, tuple[Any, ...]], scheduler: str
 ) -> Iterator[tuple[int, Any]]:
@@ -91,8 +81,6 @@ def _on_cluster(
             future.release()
             top_up()
             yield result
-        with suppress(OSError):  # a worker may have left
-            client.run(_give_back)
 
 
 def run_tasks(
