@@ -7,7 +7,7 @@ from scipy import signal
 
 import qlib
 from qlib.base.bands import Band, make_bands
-from qlib.measuring.butterworth import band_passed
+from qlib.measuring.filters import band_passed
 from qlib.measuring.s_wave import andrews_corner_hz
 from qlib.measuring.spectra import TAPERS, band_power, fourier_amplitude, power_density
 
@@ -68,6 +68,5 @@ def test_the_band_pass_is_scipys(order, rate_hz, band):
     for shape in [(1,), (64,), (65,), (3, 20001)]:
         samples = np.random.default_rng(0).normal(5, size=shape)
         expected = signal.sosfilt(sections, samples)
-        for last in (0, 1, min(shape[-1], 128)):
-            found = band_passed(samples, rate_hz, Band(*band), order, last)
-            np.testing.assert_allclose(found, expected[..., -last:], rtol=0, atol=1e-9)
+        found = band_passed(samples, rate_hz, Band(*band), order)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)

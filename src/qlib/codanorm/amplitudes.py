@@ -10,7 +10,7 @@ from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
 from qlib.codanorm.settings import Settings
-from qlib.measuring.butterworth import band_passed
+from qlib.measuring.filters import band_passed
 from qlib.read.formats.codanorm import Entry
 from qlib.records.overload import overloads
 

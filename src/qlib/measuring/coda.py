@@ -7,10 +7,9 @@ import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
-from math import ceil, inf, nan, pi, sqrt
-from typing import Any, ClassVar, Self
+from math import inf, nan, pi, sqrt
+from typing import ClassVar, Self
 
 import numpy as np
 import scipy
@@ -30,7 +29,6 @@ WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 LAPSE_EDGES_S = (15, 30, 50, 80, 120, 180, 270, 400)
 _NOISE_S = 10.0
-_SHARED_S = 80.0  # codas are transformed in such lengths, so that recipes can share them
 _LOCAL_KM = 260.0  # the thesis's farthest coda
 _CODAQ_S, _CODAQ_CYCLES, _CODAQ_SNR = 20.0, 5, 2.0
 
@@ -66,37 +64,14 @@ def spectral_series(
     return Series(time_s, power, noise, problems)
 
 
-@lru_cache(maxsize=1024)
-def _even_times(count: int, step_s: float) -> tuple[Array, float]:
-    dt = (np.arange(count) - (count - 1) / 2) * step_s
-    return dt, float(dt @ dt)
-
-
-def _centred(time_s: Array) -> tuple[float, Array, float]:
-    """The mean of evenly spaced times, their departures from it, and the sum of those squared."""
-    first_s, last_s, count = time_s.item(0), time_s.item(-1), len(time_s)
-    return (first_s + last_s) / 2, *_even_times(count, round((last_s - first_s) / (count - 1), 11))
-
-
-@shared
-def _cleaned(
-    record: Record, series_of: tuple[Any, ...], windows: int, min_snr: float
-) -> tuple[Series, Array, list[int]]:
-    time_s, power, noise, problems = spectral_series(record, *series_of)
-    series = Series(time_s[:windows], power[:windows], noise, problems)
-    y, _, counts = above_noise(series, min_snr)
-    return series, y, counts.tolist()
-
-
 def clean_coda(
     record: Record, codes: str, bands: tuple[Band, ...], longest_s: float, min_snr: float
 ) -> tuple[Series, Array, list[int]]:
     """The coda from its usual start: its series, its ln(t² P), and each band's usable windows."""
-    start_s, hop_s = max(2 * record.pair.s_s, EARLIEST_S), WINDOW_S / 2
-    series_of = codes, start_s, hop_s, bands, _SHARED_S * ceil(longest_s / _SHARED_S)
-    longest, size, hop = (round(s * record.rate_hz) for s in (longest_s, WINDOW_S, hop_s))
-    windows = min((longest - size) // hop + 1, len(spectral_series(record, *series_of).time_s))
-    return _cleaned(record, series_of, windows, min_snr)
+    start_s = max(2 * record.pair.s_s, EARLIEST_S)
+    series = spectral_series(record, codes, start_s, WINDOW_S / 2, bands, longest_s)
+    y, _, counts = above_noise(series, min_snr)
+    return series, y, counts.tolist()
 
 
 def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:
@@ -104,25 +79,33 @@ def halves(time_s: Array, y: Array, frequency_hz: float) -> Row:
     row: Row = {}
     middle = len(y) // 2
     for name, part in (("first", slice(middle + 1)), ("second", slice(middle, None))):
-        centre_s, dt, weight = _centred(time_s[part])
-        inverse_q = -float(dt.dot(y[part])) / weight / (2 * pi * frequency_hz)
-        row |= {f"{name}_s": centre_s, f"{name}_inverse_q": inverse_q, f"{name}_weight_s2": weight}
+        decay = decay_row(time_s[part], y[part], frequency_hz)
+        row[f"{name}_s"] = float(time_s[part].mean())
+        row[f"{name}_inverse_q"] = decay["inverse_q"]
+        row[f"{name}_weight_s2"] = decay["weight_s2"]
     return row
 
 
 def decay_row(time_s: Array, y: Array, frequency_hz: float) -> Row:
-    """Signed 1/Q from the line through y = ln(t² P), with what pooling and selection need."""
+    """Signed 1/Q from the line y = ln(t² P) = c - 2π f t / Q, with what pooling needs.
+
+    The weight is Σ (t - mean t)², to which the slope's precision is proportional.
+    """
     count = len(y)
-    (_, dt, tt), dy = _centred(time_s), y - np.add.reduce(y) / count
-    ty, yy = float(dt.dot(dy)), float(dy.dot(dy))
-    error = sqrt(max(yy - ty**2 / tt, 0) / (count - 2) / tt) if count > 2 else nan
+    dt_s = time_s - time_s.mean()
+    dy = y - y.mean()
+    weight_s2 = float(dt_s @ dt_s)
+    slope_per_s = float(dt_s @ dy) / weight_s2
+    total_squares = float(dy @ dy)
+    residual_squares = max(total_squares - slope_per_s**2 * weight_s2, 0)
+    error_per_s = sqrt(residual_squares / (count - 2) / weight_s2) if count > 2 else nan
     return {
         "frequency_hz": frequency_hz,
-        "inverse_q": -ty / tt / (2 * pi * frequency_hz),
-        "inverse_q_se": error / (2 * pi * frequency_hz),
-        "r": ty / sqrt(tt * yy) if yy else 0.0,
+        "inverse_q": -slope_per_s / (2 * pi * frequency_hz),
+        "inverse_q_se": error_per_s / (2 * pi * frequency_hz),
+        "r": slope_per_s * sqrt(weight_s2 / total_squares) if total_squares else 0.0,
         "points": count,
-        "weight_s2": tt,
+        "weight_s2": weight_s2,
         "lapse_start_s": float(time_s[0]),
         "lapse_end_s": float(time_s[-1]),
     }

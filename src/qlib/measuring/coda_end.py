@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from qlib.base.arrays import Array
 
@@ -24,15 +25,24 @@ class Series(NamedTuple):
     problems: list[str]
 
 
-@lru_cache(maxsize=256)
-def _means(count: int) -> tuple[Array, Array, Array]:
-    """Matrices for the mean of up to three earlier windows, of three later, and of five around."""
-    at, around = np.arange(count), np.zeros((count, count))
-    stop = np.minimum(np.where(at < FEWEST_WINDOWS, 2, at - 1), count)[:, None]
-    start = np.minimum(at + 2, count - 3)[:, None]
-    earlier, later = (stop - 3 <= at) & (at < stop), (start <= at) & (at < start + 3)
-    np.add.at(around, (at[:, None], (at[:, None] + np.arange(-2, 3)).clip(0, count - 1)), 0.2)
-    return earlier / earlier.sum(axis=1)[:, None], later / later.sum(axis=1)[:, None], around
+def _mean_before(values: Array) -> Array:
+    """For each window, the mean of up to three earlier ones that do not overlap it.
+
+    The first few have too little before them, and all take the first two.
+    """
+    means = np.empty_like(values)
+    means[:FEWEST_WINDOWS] = values[:2].mean(axis=0)
+    at = np.arange(FEWEST_WINDOWS, len(values))
+    means[at] = (values[at - 4] + values[at - 3] + values[at - 2]) / 3
+    return means
+
+
+def _mean_after(values: Array) -> Array:
+    """The same of three later ones; near the end, of the last three."""
+    if len(values) < 3:
+        return np.broadcast_to(values.mean(axis=0), values.shape)
+    first = np.minimum(np.arange(len(values)) + 2, len(values) - 3)
+    return (values[first] + values[first + 1] + values[first + 2]) / 3
 
 
 def _strong(expected: Array, bands: int, least: float) -> Array:
@@ -60,21 +70,22 @@ def above_noise(
     """
     logs, time_s = np.log(series.power / series.noise), series.time_s[:, None]
     count, bands, least = len(time_s), len(series.problems), 2 * np.log(max(min_snr, _LEAST_SNR))
-    spreading, (earlier, later, around) = 2 * np.log(time_s), _means(count)
-    expected = earlier @ (logs + spreading) - spreading
+    spreading = 2 * np.log(time_s)
+    expected = _mean_before(logs + spreading) - spreading
     if from_the_end:
         alive = np.logical_and.accumulate(expected[:, :bands] >= max(least - np.log(4), np.log(2)))
         decay = spreading + _USUAL_DECAY_PER_S * time_s
-        expected = later @ (logs + decay) - decay
+        expected = _mean_after(logs + decay) - decay
         used = np.logical_or.accumulate((_strong(expected, bands, least) & alive)[::-1])
     else:
         used = np.logical_and.accumulate(_strong(expected, bands, least))
     counts = used.sum(axis=0)
     counts[counts < min(count, FEWEST_WINDOWS)] = 0
-    clean = series.power * np.maximum(1 - np.exp(-(around @ logs)), 0.1)
+    noise_share = np.exp(-uniform_filter1d(logs, 5, axis=0, mode="nearest"))
+    clean = series.power * np.maximum(1 - noise_share, 0.1)
     y = np.log(clean) + exponent * spreading
     if logs.shape[1] > bands:
-        y[:, :bands] = y[:, bands:].reshape(count, 3, bands).sum(axis=1) / 3
+        y[:, :bands] = y[:, bands:].reshape(count, 3, bands).mean(axis=1)
     return y, np.exp(expected / 2), counts
 
 

@@ -6,54 +6,43 @@ Source, site and instrument are common to both, so no response is needed.
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from math import ceil, exp, inf, sqrt
-from statistics import fmean
 from typing import ClassVar, Self
 
 import numpy as np
 
+from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import InputError, Rejected, require_positive
 from qlib.measuring.beneath import coda_beneath
-from qlib.measuring.butterworth import band_passed
 from qlib.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, decay_row
-from qlib.measuring.filters import codanorm_band
+from qlib.measuring.filters import band_passed, codanorm_band
 from qlib.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.read.assemble.pairing import FARTHEST_KM
 from qlib.read.dataset import Dataset
-from qlib.records.record import Record
+from qlib.records.record import Record, shared
 
 _LEVEL_WINDOWS = 7  # half-overlapping, so 20 s
 _HALF_S = WINDOW_S * (_LEVEL_WINDOWS + 1) / 4
 _DECAY_S = 40.0
 _USUAL_CODA_S = 60.0  # above the noise
-_RUN_IN_S, _RUN_IN_CYCLES = 20.0, 40  # for the filter to settle; it is enough to meet either
+_RUN_IN_S = 20.0  # for the filter to settle
 _LISTING_WINDOW_S = 8.0
 _CHANNELS = {"N": "ns", "E": "ew"}
 
 
-def _mean_squares(
-    record: Record, wanted: list[tuple[str, Window]], bands: tuple[Band, ...]
-) -> list[list[float]]:
-    """Of each component and window, filtered, by band; NaN in a band that cannot be measured."""
-    rate_hz, memory = record.rate_hz, {} if record.memory is None else record.memory
-    known = memory.setdefault((_mean_squares, bands), {})  # P and S share coda and noise
-    todo = [key for key in dict.fromkeys(wanted) if key not in known]
-    counts = [round(window.length_s * rate_hz) for _, window in todo]
-    longest = max(counts, default=1)
-    whole = np.zeros((len(todo), longest + round(_RUN_IN_S * rate_hz) + 1))
-    weights, found = np.zeros((len(todo), longest)), np.full((len(todo), len(bands)), np.nan)
-    for i, (code, (start_s, length_s)) in enumerate(todo):  # the run-in is silent where data lack
-        lead_s = min(_RUN_IN_S, start_s - record.clear_since(code, start_s))
-        (samples,) = record.window(code, start_s - lead_s, length_s + lead_s)
-        whole[i, -len(samples) :], weights[i, -counts[i] :] = samples - samples[0], 1 / counts[i]
-    for i, band in enumerate(codanorm_band(band.centre_hz) for band in bands):
-        sound = {code: not record.band_problem(band, code) for code in record.samples}
-        if at := [j for j, (code, _) in enumerate(todo) if sound[code]]:
-            part = whole[at, -longest - round(_RUN_IN_CYCLES / band.centre_hz * rate_hz) :]
-            passed = band_passed(part, rate_hz, band, last=longest)
-            found[at, i] = np.vecdot(passed * weights[at], passed)
-    known.update(zip(todo, found.tolist()))
-    return [known[key] for key in wanted]
+@shared
+def _mean_squares(record: Record, code: str, window: Window, bands: tuple[Band, ...]) -> Array:
+    """Of one filtered component in a window, by band; NaN in a band that cannot be measured."""
+    lead_s = min(_RUN_IN_S, window.start_s - record.clear_since(code, window.start_s))
+    (samples,) = record.window(code, window.start_s - lead_s, window.length_s + lead_s)
+    count = round(window.length_s * record.rate_hz)
+    squares = np.full(len(bands), np.nan)
+    for i, band in enumerate(bands):
+        wide = codanorm_band(band.centre_hz)
+        if not record.band_problem(wide, code):
+            passed = band_passed(samples - samples[0], record.rate_hz, wide)
+            squares[i] = np.mean(passed[-count:] ** 2)
+    return squares
 
 
 @dataclass(frozen=True)
@@ -126,29 +115,33 @@ class _CodaNorm(ComponentRecipe):
 
     def _filtered_rows(self, record: Record, codes: str) -> list[Row]:
         direct, coda = self.windows(record).values()
-        windows = [direct, coda, Window(*record.noise_span_s(codes, self.window_s))]
-        wanted = [(code, window) for code in codes for window in windows]
+        noise = Window(*record.noise_span_s(codes, self.window_s))
+        direct_squares, coda_squares, noise_squares = {}, {}, {}
+        for code in codes:
+            direct_squares[code] = _mean_squares(record, code, direct, self.bands)
+            coda_squares[code] = _mean_squares(record, code, coda, self.bands)
+            noise_squares[code] = _mean_squares(record, code, noise, self.bands)
         for code in sorted(set(record.samples) - set(codes)):
             # These are only listed, so a fault in them costs no record.
-            if all(
-                sum(w) <= record.clear_until(code, w[0])[0] + 0.01 / record.rate_hz
-                for w in windows[:2]
-            ):
-                wanted += [(code, direct), (code, coda)]
-        squares: dict[str, list[list[float]]] = {}
-        for (code, _), own in zip(wanted, _mean_squares(record, wanted, self.bands)):
-            squares.setdefault(code, []).append(own)
-        fitted, rows = np.sqrt(np.mean([squares[code] for code in codes], axis=0)), []
+            if record.is_clear(code, *direct) and record.is_clear(code, *coda):
+                direct_squares[code] = _mean_squares(record, code, direct, self.bands)
+                coda_squares[code] = _mean_squares(record, code, coda, self.bands)
+        direct_rms, coda_rms, noise_rms = (
+            np.sqrt(np.mean([squares[code] for code in codes], axis=0))
+            for squares in (direct_squares, coda_squares, noise_squares)
+        )
+        rows = []
         for i, band in enumerate(self.bands):
             row: Row = {"frequency_hz": band.centre_hz, "component": codes}
             if not (problem := record.band_problem(codanorm_band(band.centre_hz), codes)):
-                wave, late, quiet = fitted[:, i].tolist()
-                row |= {"amplitude": wave, "coda_amplitude": late, "lapse_s": coda.start_s}
-                row["snr"] = min(wave, late) / max(quiet, 1e-300)
-                for code, by_window in squares.items():
+                row["amplitude"] = direct_rms[i]
+                row["coda_amplitude"] = coda_rms[i]
+                row["lapse_s"] = coda.start_s
+                row["snr"] = min(direct_rms[i], coda_rms[i]) / max(noise_rms[i], 1e-300)
+                for code in direct_squares:
                     channel = _CHANNELS.get(code, code).lower()
-                    row[f"{self.wave.lower()}_{channel}"] = sqrt(by_window[0][i])
-                    row[f"c_{channel}"] = sqrt(by_window[1][i])
+                    row[f"{self.wave.lower()}_{channel}"] = sqrt(direct_squares[code][i])
+                    row[f"c_{channel}"] = sqrt(coda_squares[code][i])
                 problem = self.weak(row["snr"])
             rows.append(row | {"reason": problem})
         return rows
@@ -171,9 +164,9 @@ class _CodaNorm(ComponentRecipe):
                 continue
             # The windows nearest the common lapse time that are coda and stand above the noise.
             near = slice(max(0, min(wanted, count) - _LEVEL_WINDOWS), min(wanted, count))
-            lapse_s = (time_s.item(near.start) + time_s.item(near.stop - 1)) / 2
+            lapse_s = float(time_s[near].mean())
             row |= {
-                "coda_amplitude": exp(fmean(y[near, i].tolist()) / 2) / lapse_s,
+                "coda_amplitude": exp(y[near, i].mean() / 2) / lapse_s,
                 "lapse_s": lapse_s,
             }
             stop = min(count, max(wanted, round(2 * _DECAY_S / WINDOW_S) - 1))

@@ -17,14 +17,10 @@ _PEAKS = 240
 _MOST_EVENTS, _MOST_RECORDS = 60, 2500
 
 
-def _blanked(samples: Array) -> Array:
-    return np.where(np.isfinite(samples), samples, 0.0)
-
-
 def peaks(samples: Array, count: int = _PEAKS) -> str:
     """The largest value in each stretch, from 0 to `TOP`, as one character each."""
     edges = np.linspace(0, len(samples), min(count, len(samples)), endpoint=False).astype(int)
-    largest = np.maximum.reduceat(np.abs(_blanked(samples)), edges)
+    largest = np.maximum.reduceat(np.abs(np.nan_to_num(samples)), edges)
     return (ZERO + np.round(TOP * largest / (largest.max() or 1))).astype("u1").tobytes().decode()
 
 
@@ -50,8 +46,9 @@ class Sketch(Recipe):
         window = self.windows(record)[""]
         if record.pair.event.name not in self.events or not window.length_s > 1:
             raise Rejected("not sketched")
-        first, count = (round(s * record.rate_hz) for s in (window[0] - record.start_s, window[1]))
+        first = round((window.start_s - record.start_s) * record.rate_hz)
+        count = round(window.length_s * record.rate_hz)
         code = max(record.samples)  # the vertical, if there is one
-        samples = _blanked(record.samples[code][first : first + count])
+        samples = np.nan_to_num(record.samples[code][first : first + count])
         samples -= scipy.ndimage.uniform_filter1d(samples, round(record.rate_hz))  # the microseism
         return [{"peaks": peaks(samples), "component": code, **window._asdict()}]

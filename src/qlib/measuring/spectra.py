@@ -2,64 +2,50 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from math import ceil, log2
 
 import numpy as np
-from scipy import special
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal, special
 
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
-from qlib.records.deconvolve import detrend
+from qlib.base.rejections import Kind
 from qlib.records.record import Record, shared
 
-# Name -> share of the window tapered at its start and at its end.
-_COSINE = {"boxcar": (0, 0), "cosine5": (0.05, 0.05), "cosine10": (0.1, 0.1), "hann": (0.5, 0.5)}
-_COSINE |= {"leading10": (0.1, 0)}
-TAPERS = (*_COSINE, "hamming")
+_WINDOWS = {
+    "boxcar": "boxcar",
+    "cosine5": ("tukey", 0.1),  # 5% at each end
+    "cosine10": ("tukey", 0.2),
+    "hann": "hann",
+    "leading10": ("tukey", 0.2),  # at its start only
+    "hamming": "hamming",
+}
+TAPERS = tuple(_WINDOWS)
 _NOISE_WINDOWS = 4
 _TINY = 1e-300
-_digamma = lru_cache(lambda count: float(special.digamma(count)))
 
 
 @lru_cache(maxsize=2048)
 def taper(name: str, count: int) -> Array:
-    """A named taper of this many samples."""
-    x = (np.arange(count) + 0.5) / count
-    if name == "hamming":
-        return 0.54 - 0.46 * np.cos(2 * np.pi * x)
-    weights = np.ones(count)
-    for share, position in zip(_COSINE[name], (x, 1 - x)):
-        if share:
-            weights *= np.sin(np.pi / 2 * np.minimum(position / share, 1)) ** 2
+    """A named taper of this many samples, read at the middle of each so that none is lost."""
+    weights = signal.get_window(_WINDOWS[name], 2 * count)[1::2]
+    if name == "leading10":
+        weights[count // 2 :] = 1
     return weights
 
 
-@lru_cache(maxsize=2048)
-def _scaled_taper(name: str, count: int, rate_hz: float) -> Array:
-    weights = taper(name, count)
-    return weights * (2 / (rate_hz * (weights @ weights))) ** 0.5
-
-
-@lru_cache(maxsize=64)
-def _frequencies_hz(length: int, rate_hz: float) -> Array:
-    return np.arange(length // 2 + 1) * (rate_hz / length)
-
-
-def _transform(windows: Array, rate_hz: float, taper_name: str) -> tuple[int, Array]:
-    """The padded length, and the windows' spectra as real and imaginary parts by turns."""
-    count = windows.shape[-1]
-    length = 1 << (max(count, round(4 * rate_hz)) - 1).bit_length()  # bins of 0.25 Hz at most
-    flat = detrend(windows.reshape(-1, count))
-    flat *= _scaled_taper(taper_name, count, rate_hz)
-    padded = np.zeros((len(flat), length))
-    padded[:, :count] = flat
-    return length, np.fft.rfft(padded).view(float).reshape(*windows.shape[:-1], -1)
-
-
 def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Array, Array]:
-    """Frequencies and one-sided power spectral density along the last axis."""
-    length, parts = _transform(windows, rate_hz, taper_name)
-    parts *= parts
-    return _frequencies_hz(length, rate_hz), parts[..., ::2] + parts[..., 1::2]
+    """Frequencies and one-sided power spectral density along the last axis.
+
+    P = 2 |FFT(w x)|² / (rate Σ w²), for detrended samples x under the taper w.
+    """
+    count = windows.shape[-1]
+    length = 2 ** ceil(log2(max(count, round(4 * rate_hz))))  # bins of 0.25 Hz at most
+    weights = taper(taper_name, count)
+    spectrum = fft.rfft(weights * signal.detrend(windows), length)
+    density = 2 * np.abs(spectrum) ** 2 / (rate_hz * np.sum(weights**2))
+    return np.arange(length // 2 + 1) * (rate_hz / length), density
 
 
 def fourier_amplitude(density: Array, length_s: float, rate_hz: float, taper_name: str) -> Array:
@@ -88,24 +74,16 @@ def band_power(windows: Array, rate_hz: float, taper_name: str, bands: tuple[Ban
     so the result belongs to the band's centre. Its known bias for Gaussian signals is removed,
     which puts one component and two on the same scale.
     """
-    length, parts = _transform(windows, rate_hz, taper_name)
-    weights = _band_weights(length // 2 + 1, rate_hz / length, bands)
-    squares = np.square(parts[..., : 2 * len(weights)])
-    summed = np.add.reduce(squares) if len(squares) > 1 else squares[0]
-    logs = np.log(summed[..., ::2] + summed[..., 1::2] + _TINY)
-    return np.exp(logs.dot(weights) - _digamma(len(windows)))
+    frequency_hz, density = power_density(windows, rate_hz, taper_name)
+    weights = _band_weights(len(frequency_hz), float(frequency_hz[1]), bands)
+    logs = np.log(density[..., : len(weights)].sum(axis=0) + _TINY)
+    # The mean ln of a sum of n exponential variates, each of mean P, is ln P + ψ(n).
+    return np.exp(logs @ weights - special.digamma(len(windows)))
 
 
 def frames(samples: Array, count: int, hop: int) -> Array:
     """Successive windows: (component, time) becomes (component, window, time)."""
-    samples = np.ascontiguousarray(samples)
-    if samples.shape[1] < count:
-        raise ValueError("a window is longer than the samples")
-    shape, (row, step) = (
-        (len(samples), (samples.shape[1] - count) // hop + 1, count),
-        samples.strides,
-    )
-    return np.ndarray(shape, samples.dtype, samples, 0, (row, hop * step, step))
+    return sliding_window_view(samples, count, axis=1)[:, ::hop]
 
 
 def noise_windows(record: Record, codes: str, length_s: float, most: int = _NOISE_WINDOWS) -> Array:
@@ -129,11 +107,6 @@ def band_density(
 
 
 @shared
-def _band_problems(record: Record, codes: str, bands: tuple[Band, ...]) -> list[str]:
-    return [record.band_problem(band, codes) for band in bands]
-
-
-@shared
 def band_noise(
     record: Record,
     codes: str,
@@ -148,11 +121,13 @@ def band_noise(
     density = band_power(windows, record.rate_hz, taper_name, bands)
     noise_s = windows.shape[-1] / record.rate_hz
     short = noise_s < 0.99 * length_s
-    problems = _band_problems(record, codes, bands[:judged])
-    if short:
-        few = f"too little noise: {noise_s:.1f} s before P"
-        problems = [why or few * (noise_s * b.centre_hz < 2) for why, b in zip(problems, bands)]
-    return np.exp(np.log(density).sum(axis=0) / len(density)), problems
+    problems = []
+    for band in bands[:judged]:
+        problem = record.band_problem(band, codes)
+        if not problem and short and noise_s * band.centre_hz < 2:
+            problem = f"{Kind.LITTLE_NOISE}: {noise_s:.1f} s before P"
+        problems.append(problem)
+    return np.exp(np.log(density).mean(axis=0)), problems
 
 
 def amplitude_spectra(

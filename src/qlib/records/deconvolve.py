@@ -1,9 +1,10 @@
 """Counts to ground velocity: a pre-filter and a division, with no water level."""
 
 from functools import lru_cache
+from math import ceil
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from qlib.base.arrays import Array
 from qlib.read.assemble.responses import Response, grid_hz
@@ -15,7 +16,7 @@ _PAD_S = 20.0
 def _fft_length(count: int) -> int:
     """A fast length from a short list, so that records of similar length share an inverse."""
     step = max(1, 2 ** (count.bit_length() - 3))
-    return -(-count // step) * step
+    return ceil(count / step) * step
 
 
 @lru_cache(maxsize=400)
@@ -28,25 +29,9 @@ def _inverse(response: Response, length: int) -> Array:
     return (passed * np.exp(-np.where(passed > 0, log_gain, 0))).astype(np.complex64)
 
 
-@lru_cache(maxsize=256)
-def _lines(count: int) -> Array:
-    """A constant and a ramp, orthonormal."""
-    lines, end = np.empty((2, count)), (count - 1) / 2
-    lines[0] = count**-0.5
-    np.divide(np.arange(-end, end + 0.5), (count * (count**2 - 1) / 12) ** 0.5 or 1, out=lines[1])
-    return lines
-
-
-def detrend(samples: Array) -> Array:
-    """Remove the best straight line along the last axis."""
-    lines = _lines(samples.shape[-1])
-    trend = np.dot(np.dot(samples, lines.T), lines)
-    return np.subtract(samples, trend, out=trend)
-
-
 def to_velocity(counts: Array, rate_hz: float, response: Response | None) -> Array:
     """One gapless piece in m/s, or just detrended if there is no response."""
-    samples = detrend(counts)
+    samples = signal.detrend(counts)
     edge = round(EDGE_S * rate_hz)
     if response is None:
         return samples

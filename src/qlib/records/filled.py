@@ -32,12 +32,6 @@ def _roughness(counts: Array, first: int, stop: int, order: int) -> float:
     return float(min(levels, default=0.0))
 
 
-def _sums(values: Array, firsts: Array, stops: Array) -> Array:
-    """Over stretches that may overlap, or run past the end."""
-    edges = np.column_stack([firsts, np.minimum(stops, len(values))]).ravel()
-    return np.add.reduceat(np.append(values[: edges[-1]], 0), edges)[::2]
-
-
 def filled_stretches(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     """Start, stop and shape of each made-up stretch in samples that have no NaN."""
     found: list[tuple[int, int, str]] = []
@@ -49,27 +43,25 @@ def filled_stretches(counts: Array, whole_numbers: bool) -> list[tuple[int, int,
         differences = np.diff(differences, order // 2)
         size = np.abs(differences)
         tolerance = 0.0 if order == 1 else 2 ** (order - 1) * (0.99 * step + 2 * rounding)
-        vanishing = size <= tolerance
-        begins = vanishing[fewest - 1 :].copy()
-        for back in range(1, fewest):
-            begins &= vanishing[fewest - 1 - back : -back]
-        if not begins.any():
-            continue
-        firsts, stops = run_edges(begins)
-        lasts = stops + fewest - 2
-        # Two equal samples may be chance, but hardly two zeros in a large wave.
-        lengths = lasts - firsts + 1 + (order == 1) * (counts[firsts] == 0)
         width = 2 * tolerance + step
-        nearby = _sums(size, np.maximum(firsts - _SIDE, 0) + 1, lasts + _SIDE + 1) / _SIDE
-        # That level is generous, and only spares most of the loop.
-        likely = lengths * np.log(width / (nearby + width)) < np.log(_CHANCE)
-        for first, last, length in zip(
-            *(values[likely].tolist() for values in (firsts, lasts, lengths))
-        ):
-            stop = last + order + 1
+        firsts, stops = run_edges(size <= tolerance)
+        if not len(firsts):
+            continue
+        lengths = stops - firsts
+        if order == 1:  # two equal samples may be chance, but hardly two zeros in a large wave
+            lengths += counts[firsts] == 0
+        # A generous level of the roughness near each stretch, which spares most of the loop.
+        sums = np.cumsum(size)
+        up_to_end = sums[np.minimum(stops + _SIDE, len(size)) - 1]
+        up_to_start = sums[np.maximum(firsts - _SIDE, 0)]
+        nearby = (up_to_end - up_to_start) / _SIDE
+        suspect = lengths * np.log(width / (nearby + width)) < np.log(_CHANCE)
+        for i in np.flatnonzero(suspect & (lengths >= fewest)):
+            first = int(firsts[i])
+            stop = int(stops[i]) + order
             if any(a - order <= first and stop <= b + order for a, b, _ in found):
                 continue
             roughness = _roughness(counts, first, stop, order)
-            if roughness > 1.5 * width and (width / roughness) ** length < _CHANCE:
+            if roughness > 1.5 * width and (width / roughness) ** lengths[i] < _CHANCE:
                 found.append((first, stop, _SHAPES[order]))
     return found

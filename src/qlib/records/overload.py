@@ -7,8 +7,9 @@ broadband sensor whose mass hits its stop swings slowly to one side.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from qlib.base.arrays import Array, median
+from qlib.base.arrays import Array
 
 Span = tuple[int, int]
 
@@ -22,6 +23,7 @@ _SQUARE = 0.68
 _RESOLVED_SAMPLES = 4  # in a half-cycle, for its shape to show
 _SURE = 8.0  # the log-likelihood ratio that one sound simulated record in 500 reaches
 _SHARED = 0.8  # weight of the components' summed evidence, since their envelopes are alike
+# A tapered sinc, which gives four values between each two of 16 samples.
 _TAPS = np.arange(7, -9, -1)[:, None] + np.arange(4) / 4
 _UPSAMPLE = np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 16) ** 2
 
@@ -90,17 +92,12 @@ class _Peaks(NamedTuple):
 
 def _peaks(motion: Array, peak: float) -> _Peaks:
     strong = np.flatnonzero(np.abs(motion) > 0.35 * peak)
-    margin = np.zeros(8)
-    stretch = np.concatenate([margin, motion[max(0, strong[0] - 60) : strong[-1] + 60], margin])
+    stretch = np.pad(motion[max(0, strong[0] - 60) : strong[-1] + 60], 8)
     # True crests lie between the samples.
-    fine = (
-        np.ndarray((len(stretch) - 15, 16), float, stretch, 0, 2 * stretch.strides)
-        .dot(_UPSAMPLE)
-        .ravel()
-    )
+    fine = (sliding_window_view(stretch, len(_UPSAMPLE)) @ _UPSAMPLE).ravel()
     positive = fine > 0
     starts = np.append(0, np.flatnonzero(positive[1:] != positive[:-1]) + 1)
-    np.abs(fine, out=fine)
+    fine = np.abs(fine)
     heights = np.maximum.reduceat(fine, starts)
     high = heights > _LOWEST * heights.max()
     areas, lengths = np.add.reduceat(fine, starts), np.append(starts[1:], len(fine)) - starts
@@ -131,7 +128,7 @@ def _evidence(peaks: _Peaks) -> float:
     evidence = float((capped - free + 6 * squarer)[top.any(axis=1)].max(initial=0.0))
     # A ringing site has equal crests too, but where their shape is resolved they are round.
     highest = order[len(order) - 1 - top[-1].sum() :]
-    resolved = median(peaks.samples[highest]) > _RESOLVED_SAMPLES
+    resolved = np.median(peaks.samples[highest]) > _RESOLVED_SAMPLES
     return evidence / 2 if resolved and peaks.fullness[highest].mean() < _SQUARE else evidence
 
 
@@ -148,30 +145,51 @@ def _quiet_level(motion: Array, rate_hz: float) -> float:
     return float(min(np.ptp(motion[:size]), np.ptp(motion[-size:]))) / 2
 
 
+class _Strong(NamedTuple):
+    """A component that moved enough to have been overloaded."""
+
+    motion: Array
+    peak: float
+    crests: _Peaks
+
+
+def _under_a_ceiling(strong: dict[int, _Strong]) -> dict[int, Span]:
+    """The stretches of the components whose crests keep under a ceiling."""
+    own = {i: _evidence(one.crests) for i, one in strong.items()}
+    together = _SHARED * sum(own.values())
+    if len(strong) > 1:  # one digitiser has one ceiling for all its channels
+        joined = map(np.concatenate, zip(*(one.crests for one in strong.values())))
+        together = max(together, _evidence(_Peaks(*joined)))
+    highest = max((one.peak for one in strong.values()), default=0.0)
+    spans = {}
+    for i, (motion, peak, crests) in strong.items():
+        if own[i] > _SURE or (together > _SURE and (own[i] > 1 or peak > 0.8 * highest)):
+            high = np.flatnonzero(np.abs(motion) > 0.65 * peak)
+            if not _tones(motion[high[0] : high[-1] + 1], crests):
+                spans[i] = int(high[0]), int(high[-1]) + 1
+    return spans
+
+
+def _covering(spans: list[Span | None]) -> Span | None:
+    found = [span for span in spans if span]
+    if not found:
+        return None
+    return min(first for first, _ in found), max(stop for _, stop in found)
+
+
 def overloads(components: list[Array], whole_numbers: bool, rate_hz: float) -> list[Span | None]:
     """The overloaded stretch of each component of one sensor, whose samples must have no gaps."""
-    found: list[list[Span]] = []
-    peaks: dict[int, tuple[_Peaks, Array, float]] = {}
+    found = []
+    strong = {}
     for i, counts in enumerate(components):
-        motion = counts - median(counts[:: max(1, len(counts) // 200)])
-        peak = max(motion.max(), -motion.min())
+        motion = counts - np.median(counts[:: max(1, len(counts) // 200)])
+        peak = np.abs(motion).max()
         spans = [_piled_up(counts, whole_numbers)]
         large = not whole_numbers or peak >= _SMALLEST_FULL_SCALE_COUNTS
         if large and peak > _OVER_QUIET * _quiet_level(motion, rate_hz):
             spans += [_wrapped(counts), _swung(motion, peak, rate_hz)]
-            peaks[i] = _peaks(motion, peak), motion, peak
-        found.append([span for span in spans if span])
-    own = {i: _evidence(entry[0]) for i, entry in peaks.items()}
-    together = _SHARED * sum(own.values())
-    if len(peaks) > 1:  # one digitiser has one ceiling for all its channels
-        joined = map(np.concatenate, zip(*(entry[0] for entry in peaks.values())))
-        together = max(together, _evidence(_Peaks(*joined)))
-    highest = max((entry[2] for entry in peaks.values()), default=0.0)
-    for i, (crests, motion, peak) in peaks.items():
-        if own[i] > _SURE or (together > _SURE and (own[i] > 1 or peak > 0.8 * highest)):
-            high = np.flatnonzero(np.abs(motion) > 0.65 * peak)
-            if not _tones(motion[high[0] : high[-1] + 1], crests):
-                found[i].append((int(high[0]), int(high[-1]) + 1))
-    return [
-        (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None for spans in found
-    ]
+            strong[i] = _Strong(motion, peak, _peaks(motion, peak))
+        found.append(spans)
+    for i, span in _under_a_ceiling(strong).items():
+        found[i].append(span)
+    return [_covering(spans) for spans in found]

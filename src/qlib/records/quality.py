@@ -1,7 +1,5 @@
 """Find spikes and second earthquakes in raw samples."""
 
-from functools import cache
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -15,8 +13,7 @@ _SECOND_EVENT_BAND_HZ = (2, 12)
 
 def run_edges(mask: Array) -> tuple[Array, Array]:
     """The starts and the stops of the stretches of True."""
-    framed = np.concatenate([[False], mask, [False]])
-    edges = np.flatnonzero(framed[1:] != framed[:-1])
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
@@ -28,13 +25,12 @@ def runs(mask: Array) -> list[tuple[int, int]]:
 
 def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     """Lone samples far above those on both sides."""
-    rough = np.diff(counts, 2)
-    np.abs(rough, out=rough)
+    rough = np.abs(np.diff(counts, 2))
     blocks = rough[: len(rough) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
     if not len(blocks):
         return []
-    peak = np.maximum.reduceat(blocks.ravel(), np.arange(0, blocks.size, _BLOCK))
-    mean = blocks @ np.full(_BLOCK, 1 / _BLOCK)
+    peak = blocks.max(axis=1)
+    mean = blocks.mean(axis=1)
     found = []
     # A lone spike holds half of its block's roughness, or a third if it straddles two blocks.
     for block in np.flatnonzero((peak > 8 * mean) & (peak > (40 if whole_numbers else 0))):
@@ -47,13 +43,13 @@ def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     return found
 
 
-@cache
-def _band_transform(size: int) -> Array:
-    """Takes one second of samples to the in-band Fourier terms of their tapered differences."""
-    bins = np.arange(_SECOND_EVENT_BAND_HZ[0], min(_SECOND_EVENT_BAND_HZ[1], size // 2) + 1)
-    phase = 2 * np.pi / size * np.outer(np.arange(size - 1), bins)
-    terms = np.hstack([np.cos(phase), np.sin(phase)]) * np.hanning(size + 1)[1:-1, None]
-    return -np.diff(terms, axis=0, prepend=0, append=0)
+def _band_energy(blocks: Array) -> Array:
+    """The in-band energy of the differences in each block of one second, whose bins are 1 Hz."""
+    size = blocks.shape[-1]
+    tapered = np.diff(blocks) * np.hanning(size + 1)[1:-1]
+    low_hz, high_hz = _SECOND_EVENT_BAND_HZ
+    spectrum = np.fft.rfft(tapered, size)[..., low_hz : high_hz + 1]
+    return np.sum(np.abs(spectrum) ** 2, axis=-1)
 
 
 def second_event_s(counts: Array, rate_hz: float, first_s: float) -> float | None:
@@ -67,15 +63,12 @@ def second_event_s(counts: Array, rate_hz: float, first_s: float) -> float | Non
     if seconds < 12 or size < 10:
         return None
     blocks = counts[:, : seconds * size].reshape(len(counts), seconds, size)
-    terms = blocks @ _band_transform(size)
-    energy = np.vecdot(terms, terms)
-    if np.isfinite(energy).all():
-        windows = sliding_window_view(energy.sum(axis=0), 12)
-    else:  # a component counts only in the windows that it has whole
-        windows = sliding_window_view(energy, 12, axis=1)
-        windows = np.where(np.isnan(windows).any(axis=2, keepdims=True), 0, windows).sum(axis=0)
+    windows = sliding_window_view(_band_energy(blocks), 12, axis=1)
+    # A component counts only in the windows that it has whole.
+    broken = np.isnan(windows).any(axis=2, keepdims=True)
+    windows = np.where(broken, 0, windows).sum(axis=0)
     before = windows[:, :8].mean(axis=1)
-    after = np.sort(windows[:, 9:], axis=1)[:, 1]  # two of the next three seconds
+    after = np.median(windows[:, 9:], axis=1)  # two of the next three seconds
     starts_s = (np.arange(len(windows)) + 8) * size / rate_hz
     jumps = (after > _SECOND_EVENT_ENERGY_RATIO * before) & (before > 0) & (starts_s >= first_s)
     return float(starts_s[jumps.argmax()]) if jumps.any() else None

@@ -11,6 +11,7 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
+from qlib.base.rejections import Kind
 from qlib.read.assemble.pairing import Pair
 from qlib.read.assemble.responses import NYQUIST_SHARE
 
@@ -32,11 +33,12 @@ def shared(function: F) -> F:
 
     @wraps(function)
     def wrapper(record: "Record", *arguments: Any, **options: Any) -> Any:
-        if (memory := record.memory) is None:
+        if record.memory is None:
             return function(record, *arguments, **options)
-        if (found := memory.get(key := (function, arguments, *options.items()))) is None:
-            found = memory[key] = function(record, *arguments, **options)
-        return found
+        key = (function, arguments, *options.items())
+        if key not in record.memory:
+            record.memory[key] = function(record, *arguments, **options)
+        return record.memory[key]
 
     return cast(F, wrapper)
 
@@ -89,10 +91,6 @@ class Record:
     def end_s(self) -> float:
         return self.start_s + len(next(iter(self.samples.values()))) / self.rate_hz
 
-    @cached_property
-    def _end(self) -> tuple[float, str]:
-        return self.end_s, f"record ends too early: at {self.end_s:.0f} s"
-
     def select(self, component: str, calibrated: bool = False) -> str:
         """Codes of the "vertical", "horizontal" or "all" components that are present."""
         wanted = {"vertical": "Z", "horizontal": "NE12RT", "all": "NE12RTZ"}[component]
@@ -128,10 +126,9 @@ class Record:
         """How far a window from this time may reach, and what stops it."""
         if start_s < self.start_s - 0.5 / self.rate_hz:
             return start_s, f"record starts too late: at {self.start_s:.1f} s"
-        end_s, reason = self._end
-        if self.flaws:
-            stops = [(f.start_s, f.reason) for f in self._flaws(codes) if f.end_s > start_s]
-            end_s, reason = min([*stops, self._end])
+        stops = [(f.start_s, f.reason) for f in self._flaws(codes) if f.end_s > start_s]
+        stops.append((self.end_s, f"{Kind.ENDS_EARLY}: at {self.end_s:.0f} s"))
+        end_s, reason = min(stops)
         return max(start_s, end_s - 1 / self.rate_hz), reason
 
     def clear_since(self, codes: str, time_s: float) -> float:
@@ -139,10 +136,15 @@ class Record:
         ends_s = [f.end_s for f in self._flaws(codes) if f.start_s < time_s]
         return min(time_s, max([self.start_s, *ends_s]) + 1 / self.rate_hz)
 
+    def is_clear(self, codes: str, start_s: float, length_s: float) -> bool:
+        """Whether a window is whole and sound."""
+        end_s, _ = self.clear_until(codes, start_s)
+        return not start_s + length_s > end_s + 0.01 / self.rate_hz
+
     def window(self, codes: str, start_s: float, length_s: float) -> Array:
         """Samples by component, or a rejection if the window is not whole and sound."""
-        end_s, reason = self.clear_until(codes, start_s)
-        if start_s + length_s > end_s + 0.01 / self.rate_hz:
+        if not self.is_clear(codes, start_s, length_s):
+            _, reason = self.clear_until(codes, start_s)
             raise Rejected(reason)
         first = max(0, round((start_s - self.start_s) * self.rate_hz))
         count = round(length_s * self.rate_hz)

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import repeat
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qlib.base.rejections import usable
 from qlib.estimate.result import Q_COLUMNS, QResult, Result, power_laws
 from qlib.estimate.sites.result import SITE_COLUMNS
 from qlib.estimate.sources.moments import SOURCE_COLUMNS
@@ -68,55 +68,49 @@ def write_logs(results: Sequence[Result], folder: Path) -> dict[str, pd.DataFram
     logs: dict[tuple[str, str], pd.DataFrame] = {}
     for result in results:  # one log serves several references
         logs.setdefault((result.method, result.estimator), result.rows)
-    used = {key: np.asarray(rows.reason) == "" for key, rows in logs.items()}
+    used = {key: usable(rows) for key, rows in logs.items()}
     measured = dict.fromkeys(name for key, rows in logs.items() if used[key].any() for name in rows)
     public = [n for n in measured if n not in _INTERNAL.split() and not re.match(r"coda_\d", n)]
     heads = {}
     for name, more, wanted in (("measurements", public, True), ("rejected", [], False)):
-        columns, first = list(dict.fromkeys([*COLUMNS[name], *more])), list[pd.DataFrame]()
-        with _opened(folder / f"{name}.csv", columns) as file:
-            for (method, estimator), rows in logs.items():
-                at = np.flatnonzero(used[method, estimator] == wanted)
-                own = rows[[column for column in columns if column in rows]]
-                for start in range(0, len(at), _ROWS_AT_ONCE):
-                    part = own.take(at[start : start + _ROWS_AT_ONCE])
-                    part = part.assign(method=method, estimator=estimator)
-                    file.write(_lines(part, columns, 6))
-                    first = first or [part.head(20)]
+        path = folder / f"{name}.csv"
+        columns = list(dict.fromkeys([*COLUMNS[name], *more]))
+        write_csv(pd.DataFrame(columns=columns), path)
+        first: list[pd.DataFrame] = []
+        for (method, estimator), rows in logs.items():
+            at = np.flatnonzero(used[method, estimator] == wanted)
+            own = rows[[column for column in columns if column in rows]]
+            for start in range(0, len(at), _ROWS_AT_ONCE):
+                part = own.take(at[start : start + _ROWS_AT_ONCE])
+                part = part.assign(method=method, estimator=estimator)
+                write_csv(part.reindex(columns=columns), path, append=True)
+                if not first:
+                    first.append(part.head(20))
         heads[name] = stack(first, COLUMNS[name])
     return heads
 
 
-def _cell(value: Any) -> str:
-    text = f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
-    return '"' + text.replace('"', '""') + '"' if re.search('[,"\n\r]', text) else text
+def _harmless(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    if _FORMULA.match(value):
+        value = f"'{value}"
+    return re.sub("\r\n?", "\n", value)  # a bare return would be left unquoted, and start a row
 
 
-def _lines(table: pd.DataFrame, columns: Sequence[Any], digits: int) -> str:
-    """CSV, several times sooner than pandas: each distinct value of a column is formatted once."""
-    cells: list[Any] = []
-    for name in columns:
-        if name not in table:
-            cells.append(repeat("", len(table)))
-            continue
-        codes, values = pd.factorize(np.asarray(table[name]))
-        if values.dtype.kind == "f":
-            texts = (f"%.{digits}g," * len(values) % tuple(values.tolist())).split(",")
-        else:
-            texts = [*map(_cell, values), ""]
-        cells.append(np.array(texts, object)[codes].tolist())  # a missing value has the code -1
-    return "\n".join([*map(",".join, zip(*cells)), ""])
-
-
-def _opened(path: Path, columns: Sequence[Any]) -> TextIO:
+def write_csv(table: pd.DataFrame, path: Path, digits: int = 6, append: bool = False) -> None:
+    """Write a table, or append its rows, so that a spreadsheet can safely open it."""
+    safe = pd.DataFrame(table).rename(columns=_harmless)
+    for at, dtype in enumerate(safe.dtypes):  # by position, since headings may repeat
+        if dtype.kind == "O":
+            safe.isetitem(at, safe.iloc[:, at].map(_harmless))
     path.parent.mkdir(parents=True, exist_ok=True)
-    file = path.open("w", encoding="utf-8", newline="")
-    file.write(",".join(map(_cell, columns)) + "\n")
-    return file
-
-
-def write_csv(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    with _opened(path, list(table.columns)) as file:
-        numbered = table.set_axis(range(table.shape[1]), axis=1)  # headings may repeat
-        file.write(_lines(numbered, list(numbered.columns), digits))
+    safe.to_csv(
+        path,
+        mode="a" if append else "w",
+        header=not append,
+        index=False,
+        float_format=f"%.{digits}g",
+        lineterminator="\n",
+    )
