@@ -19,7 +19,6 @@ from qlib import datasets
 from qlib.base import cache
 from qlib.measuring import run
 from qlib.read import index
-from qlib.records import build
 
 RECIPES = [qlib.SDecay(), qlib.CodaSpectral()]
 
@@ -106,12 +105,6 @@ def test_a_file_that_changes_after_reading_is_noticed(folder, tmp_path):
     shutil.copy(folder / "waveforms" / "E002.mseed", tmp_path / "x" / "waveforms" / "E001.mseed")
     with pytest.raises(qlib.InputError, match="has changed since"):
         qlib.measure(dataset, RECIPES, cache=False)
-
-
-@pytest.mark.parametrize("samples", [0, 50_000])
-def test_the_size_of_a_batch_changes_nothing(dataset, expected, monkeypatch, samples):
-    monkeypatch.setattr(build, "_SAMPLES_AT_ONCE", samples)
-    assert_same(qlib.measure(dataset, RECIPES, cache=False), expected)
 
 
 def test_two_jobs(dataset, expected):

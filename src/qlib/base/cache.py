@@ -16,7 +16,8 @@ from qlib.base.errors import InputError
 from qlib.base.paths import write_whole
 
 _LIMIT_GB = 5.0
-_FILES, _FOLDERS = ("measurements", "indexes", "crusts", "choices"), ("twins", "unpacked")
+_FILES = ("measurements", "indexes", "crusts", "choices")  # only older versions wrote choices
+_FOLDERS = ("twins", "unpacked")
 _IN_USE_S = 3600  # a run goes on reading the waveforms in such a folder
 # An entry may build these and nothing else, so that a cache that others can write runs no code.
 _PLAIN = {

@@ -5,7 +5,6 @@ import pickle
 import sys
 from collections import defaultdict
 from math import nan
-from operator import itemgetter
 from typing import IO, Any
 
 import numpy as np
@@ -15,35 +14,31 @@ from qlib.base.arrays import Array
 from qlib.measuring.recipe import Row
 
 _TEXT = ("component", "reason", "peaks")
-# The names of the columns of numbers; those columns, a row each; and the columns of text.
-Block = tuple[tuple[str, ...], Array, dict[str, list[str]]]
+# The columns of one table, by name. Plain types, since the cache builds no others.
+Block = dict[str, Array | list[str]]
 
 
-def _block(pairs: list[int], rows: list[Row]) -> Block:
-    alike = defaultdict(list)
-    for at, row in enumerate(rows):
-        alike[tuple(row)].append(at)
-    every = dict.fromkeys(name for keys in alike for name in keys)
-    names = ("pair", *(name for name in every if name not in (*_TEXT, "pair", "table")))
-    numbers = np.full((len(names), len(rows)), nan)
-    numbers[0] = pairs
-    for keys, places in alike.items():
-        if own := [i for i in range(1, len(names)) if names[i] in keys]:
-            values = map(itemgetter(*(names[i] for i in own)), map(rows.__getitem__, places))
-            numbers[np.array(own)[:, None], places] = np.array(list(values), float).T
-    texts = {n: [sys.intern(row.get(n, "")) for row in rows] for n in _TEXT if n in every}
-    return names, numbers, texts
+def _block(rows: list[Row]) -> Block:
+    block: Block = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        if name in _TEXT:
+            block[name] = [str(row.get(name, "")) for row in rows]
+        elif name != "table":
+            block[name] = np.array([row.get(name, nan) for row in rows], float)
+    return block
 
 
-def packed(rows_by_pair: list[list[Row]]) -> dict[str, Block]:
+def packed(rows: list[Row]) -> dict[str, Block]:
     """One block for each table that the rows name."""
-    groups: dict[str, tuple[list[int], list[Row]]] = defaultdict(lambda: ([], []))
-    for pair, own in enumerate(rows_by_pair):
-        for row in own:
-            pairs, rows = groups[row.get("table", "")]
-            pairs.append(pair)
-            rows.append(row)
-    return {table: _block(*group) for table, group in groups.items()}
+    by_table = defaultdict(list)
+    for row in rows:
+        by_table[row.get("table", "")].append(row)
+    return {table: _block(own) for table, own in by_table.items()}
+
+
+def pairs_of(block: Block) -> Array:
+    """The pair of each row, counted among those that were measured together."""
+    return np.asarray(block["pair"], int)
 
 
 class Spool:
@@ -61,18 +56,20 @@ class Spool:
         return pickle.load(self._file)
 
 
-def joined(blocks: list[Block]) -> tuple[Array, pd.DataFrame, dict[str, Any]]:
-    """The pairs, numbers and texts of blocks end to end, with blanks where one lacks a column."""
-    kinds = dict.fromkeys(names for names, _, _ in blocks)
-    every = list(dict.fromkeys(["frequency_hz", *(name for own in kinds for name in own[1:])]))
-    places = {names: [every.index(name) for name in names[1:]] for names in kinds}
-    ends = np.cumsum([0, *(numbers.shape[1] for _, numbers, _ in blocks)]).tolist()
-    whole = np.full((len(every), ends[-1]), nan)
-    wanted = [n for n in _TEXT if n in _TEXT[:2] or any(n in own for _, _, own in blocks)]
-    texts = {name: np.full(ends[-1], "", object) for name in wanted}
-    for (names, numbers, own), first, stop in zip(blocks, ends, ends[1:]):
-        whole[places[names], first:stop] = numbers[1:]
-        for name, values in own.items():
-            texts[name][first:stop] = list(map(sys.intern, values))
-    pairs = np.concatenate([numbers[0] for _, numbers, _ in blocks]).astype(int)
-    return pairs, pd.DataFrame(whole.T, columns=every, copy=False), texts
+def joined(blocks: list[Block]) -> pd.DataFrame:
+    """Blocks end to end, numbers before texts, with blanks where one lacks a column."""
+    names = dict.fromkeys(["frequency_hz", *(name for block in blocks for name in block)])
+    sizes = [len(block["pair"]) for block in blocks]
+    columns: dict[str, Any] = {}
+    for name in names:
+        if name not in (*_TEXT, "pair"):
+            parts = [block.get(name, np.full(size, nan)) for block, size in zip(blocks, sizes)]
+            columns[name] = np.concatenate(parts)
+    for name in _TEXT:
+        if name in names or name in ("component", "reason"):
+            texts: list[str] = []
+            for block, size in zip(blocks, sizes):
+                # A few texts fill millions of rows, so each is held once.
+                texts += map(sys.intern, block.get(name, [""] * size))
+            columns[name] = pd.array(texts, "str")
+    return pd.DataFrame(columns, copy=False)

@@ -15,13 +15,14 @@ from qlib.base.errors import InputError, Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.paths import code_digest, file_stamp
 from qlib.base.progress import progress
-from qlib.measuring.blocks import Block, Spool, joined, packed
+from qlib.measuring.blocks import Block, Spool, joined, packed, pairs_of
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
 from qlib.read.assemble.pairing import Pair
 from qlib.read.dataset import Dataset
-from qlib.records.build import build_batches, load_record
+from qlib.records.build import build_record, load_record
+from qlib.records.merge import Decoder
 from qlib.records.record import Record
 
 _RECORDS_A_TASK, _HELD_BYTES = 100, 50_000_000
@@ -56,33 +57,36 @@ def _require_unchanged(pairs: list[Pair]) -> None:
             raise InputError(f"{path} has changed since the folder was read; read it again.")
 
 
-def _rows(recipe: Recipe, record: Record | str) -> list[Row]:
-    if isinstance(record, str):
-        return [{"reason": record}]
+def _rows(recipe: Recipe, record: Record) -> list[Row]:
     try:
-        return [dict(row) for row in recipe.rows(record)]
+        return recipe.rows(record)
     except Rejected as reason:
         return [{"reason": str(reason)}]
 
 
 def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, Block]]:
+    """For each recipe, its tables of these pairs."""
     _require_unchanged(pairs)
-    rows: list[list[list[Row]]] = [[] for _ in recipes]
-    for batch in build_batches(pairs):
-        records = [one if isinstance(one, str) else one.remembering() for one in batch]
-        for recipe, kept in zip(recipes, rows):
-            kept += [_rows(recipe, record) for record in records]
-    return list(map(packed, rows))
+    decoder = Decoder(pairs)
+    rows_by_recipe: list[list[Row]] = [[] for _ in recipes]
+    for number, pair in enumerate(pairs):
+        try:
+            record = build_record(pair, decoder).remembering()
+        except Rejected as reason:
+            for rows in rows_by_recipe:
+                rows.append({"pair": number, "reason": str(reason)})
+            continue
+        for recipe, rows in zip(recipes, rows_by_recipe):
+            rows += [row | {"pair": number} for row in _rows(recipe, record)]
+    return [packed(rows) for rows in rows_by_recipe]
 
 
 def _join(
     blocks: list[Block], offsets: list[int], geometry: Callable[[bytes], pd.DataFrame]
 ) -> pd.DataFrame:
     """One table, with each row's geometry. ``offsets`` number the blocks' pairs through the set."""
-    pairs, own, texts = joined(blocks)
-    index = pairs + np.repeat(offsets, [block[1].shape[1] for block in blocks])
-    table = pd.concat([geometry(index.tobytes()), own], axis=1)
-    return table.assign(**{name: pd.array(v, "str") for name, v in texts.items()})
+    index = np.concatenate([offset + pairs_of(block) for block, offset in zip(blocks, offsets)])
+    return pd.concat([geometry(index.tobytes()), joined(blocks)], axis=1)
 
 
 def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:

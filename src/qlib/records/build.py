@@ -1,15 +1,14 @@
 """Assemble a record: merge, check, deconvolve, rotate."""
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf, isnan
-from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, Rejected, nearest
+from qlib.base.rejections import Kind
 from qlib.read.assemble.pairing import Component, Pair
 from qlib.read.assemble.responses import MID_BAND
 from qlib.read.assemble.sensors import OBLIQUE, direction
@@ -24,8 +23,6 @@ from qlib.records.record import Flaw, Record
 _NOMINAL_AZIMUTH_DEG = {"N": 0.0, "E": 90.0}
 _RAGGED_S = 1.0  # components whose ends differ by less are cut to one length
 _FASTEST_GROUND_M_S = 10.0
-_SAMPLES_AT_ONCE = 1_000_000
-T = TypeVar("T")
 
 
 @dataclass
@@ -163,19 +160,10 @@ def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> 
     return flaws
 
 
-class _Raw(NamedTuple):
-    """A record in counts, between the steps of its assembly."""
-
-    pair: Pair
-    start_s: float
-    traces: list[_Trace]
-    dropped: dict[str, str]
-
-
-def _laid_out(pair: Pair, decoder: Decoder) -> _Raw:
-    if pair.problem:
-        raise Rejected(pair.problem)
-    start_s, count = _span(pair)
+def _checked_traces(
+    pair: Pair, decoder: Decoder, start_s: float, count: int
+) -> tuple[list[_Trace], dict[str, str]]:
+    """The components in counts with their faults, and why any others are dropped."""
     traces, dropped = [], {}
     for component in pair.components:
         try:
@@ -184,74 +172,57 @@ def _laid_out(pair: Pair, decoder: Decoder) -> _Raw:
             dropped[component.code] = str(reason)
     if not traces:
         raise Rejected(next(iter(dropped.values())))
-    return _Raw(pair, start_s, traces, dropped)
-
-
-def _with_overloads(raw: _Raw) -> _Raw:
-    traces, rate_hz = raw.traces, raw.pair.rate_hz
     whole = all(trace.whole for trace in traces)
-    for trace, span in zip(traces, overloads([t.levelled() for t in traces], whole, rate_hz)):
-        trace.faults += [(*span, "clipped")] if span else []
-    return raw
+    spans = overloads([trace.levelled() for trace in traces], whole, pair.rate_hz)
+    for trace, span in zip(traces, spans):
+        if span:
+            trace.faults.append((*span, Kind.CLIPPED))
+    return traces, dropped
 
 
-def _assembled(raw: _Raw) -> Record:
-    (pair, start_s, traces, dropped), rate_hz = raw, raw.pair.rate_hz
+def _groups(traces: list[_Trace]) -> list[list[_Trace]]:
+    """The horizontals, the vertical and the oblique components, of those that there are."""
 
     def having(codes: str) -> list[_Trace]:
         return [trace for trace in traces if trace.component.code in codes]
 
-    edge, flaws = round(EDGE_S * rate_hz), []
+    twos = [having(codes) for codes in ("NE", "12", "RT", "NE12RT") if len(having(codes)) == 2]
+    horizontals = twos[0] if twos else having("NE") or having("NE12RT")
+    groups = horizontals[:2], having("Z")[-1:], having(OBLIQUE)
+    return [group for group in groups if group]
+
+
+def build_record(pair: Pair, decoder: Decoder) -> Record:
+    """Load one record. A faulty component is dropped; a faulty stretch is marked."""
+    if pair.problem:
+        raise Rejected(pair.problem)
+    rate_hz = pair.rate_hz
+    start_s, count = _span(pair)
+    traces, dropped = _checked_traces(pair, decoder, start_s, count)
+    edge = round(EDGE_S * rate_hz)
     record = Record(pair, rate_hz, start_s + edge / rate_hz, {}, dropped=dropped)
-    level = max(
-        (having(codes) for codes in ("NE", "12", "RT", "NE12RT")), key=lambda g: len(g) == 2
-    )
-    for group in ((level or having("NE12RT"))[:2], having("Z")[-1:], having(OBLIQUE)):
+    flaws = []
+    for group in _groups(traces):
         motion = [_velocity(trace, rate_hz) for trace in group]
         components = [trace.component for trace in group]
         codes = "".join(component.code for component in components)
-        if turned := (len(group) == 3 or codes[:1] not in OBLIQUE) and _rotation(components):
-            codes, motion = turned[0], list(turned[1] @ motion)
-        elif codes and codes[0] in OBLIQUE:
+        rotation = _rotation(components)
+        if codes[0] in OBLIQUE and (len(group) != 3 or not rotation):
             raise Rejected("unknown orientation: all three oblique components are needed")
+        if rotation:
+            codes, matrix = rotation
+            motion = list(matrix @ motion)
         ranges = [component.response.usable_hz for component in components if component.response]
         for trace, code, velocity in zip(group, codes, motion):
             record.samples[code] = velocity[edge:-edge]
             if problem := next((c.problem for c in components if c.problem), ""):
                 record.uncalibrated[code] = problem
             if ranges:
-                record.usable_hz[code] = max(r[0] for r in ranges), min(r[1] for r in ranges)
-            flaws += _flaws(trace, start_s, rate_hz, codes if turned else code)
+                lows_hz, highs_hz = zip(*ranges)
+                record.usable_hz[code] = max(lows_hz), min(highs_hz)
+            flaws += _flaws(trace, start_s, rate_hz, codes if rotation else code)
     flaws += _intruders(pair, traces, start_s, "".join(record.samples))
     return replace(record, flaws=tuple(flaws))
-
-
-def build_record(pair: Pair, decoder: Decoder) -> Record:
-    """Load one record. A faulty component is dropped; a faulty stretch is marked."""
-    return _assembled(_with_overloads(_laid_out(pair, decoder)))
-
-
-def _tried(step: Callable[..., T], given: Any, *more: Any) -> T | str:
-    try:
-        return given if isinstance(given, str) else step(given, *more)
-    except Rejected as reason:
-        return str(reason)
-
-
-def build_batches(pairs: list[Pair]) -> Iterator[list[Record | str]]:
-    """The records, or why they cannot be built, in order and a few megabytes at a time.
-
-    One step on many records is a fifth quicker than all steps on each, since the processor keeps
-    that step's code at hand.
-    """
-    decoder, batch, samples = Decoder(pairs), list[_Raw | str](), 0
-    for number, pair in enumerate(pairs, 1):
-        batch.append(raw := _tried(_laid_out, pair, decoder))
-        samples += 0 if isinstance(raw, str) else sum(len(t.counts) for t in raw.traces)
-        if samples > _SAMPLES_AT_ONCE or number == len(pairs):
-            batch = [_tried(_with_overloads, raw) for raw in batch]
-            records, batch, samples = [_tried(_assembled, raw) for raw in batch], [], 0
-            yield records
 
 
 def any_record(pair: Pair, evidence: str) -> Record | None:

@@ -1,7 +1,6 @@
 """Small drawings of waveforms for the report: record sections, and rejected records."""
 
 from collections.abc import Sequence
-from hashlib import sha256
 from html import escape
 from typing import Any
 
@@ -9,10 +8,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from qlib.base import cache
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, GREY, RED
-from qlib.base.paths import code_digest
 from qlib.base.rejections import usable
 from qlib.estimate.result import Result
 from qlib.measuring.sketch import TOP, ZERO, peaks
@@ -135,16 +132,12 @@ def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]
     rows = rows[rows.turn < _MOST_OF_A_KIND].sort_values("turn", kind="stable")[:_MOST_REJECTED]
     shown = []
     for row in rows.sort_values("kind", kind="stable").itertuples() if dataset.pairs else ():
-        pair = dataset.pairs[row.record]
-        key = sha256(
-            f"{code_digest('read', 'records', 'measuring', 'save')} {pair} {row.reason}".encode()
-        ).hexdigest()
-        if not (drawn := cache.load("measurements", key)):
-            if not (record := any_record(pair, dataset.evidence)):
-                continue
-            cache.store(
-                "measurements", key, drawn := (repr(record), str(_rejected(record, row.reason)))
-            )
-        by = row.by + f", {row.frequency_hz:g} Hz" * (row.frequency_hz > 0)
-        shown.append({"title": drawn[0], "reason": row.reason, "by": by, "svg": Markup(drawn[1])})
+        record = any_record(dataset.pairs[row.record], dataset.evidence)
+        if not record:
+            continue
+        by = row.by
+        if row.frequency_hz > 0:
+            by += f", {row.frequency_hz:g} Hz"
+        svg = _rejected(record, row.reason)
+        shown.append({"title": repr(record), "reason": row.reason, "by": by, "svg": svg})
     return shown
