@@ -10,7 +10,9 @@ T = TypeVar("T")
 
 def interactive() -> bool:
     """Whether a person runs this notebook. Papermill and its like allow the kernel no input."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    from IPython import get_ipython  # the command line has to start quickly
+
+    shell = get_ipython()
     return bool(getattr(getattr(shell, "kernel", None), "_allow_stdin", False))
 
 

@@ -4,6 +4,7 @@ import io
 from html import escape
 
 import numpy as np
+from IPython import display, get_ipython
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -45,8 +46,6 @@ def reduced(image: Image.Image, width: int = 0) -> bytes:
 
 def show(image: Image.Image, caption: str, number: str = "") -> None:
     """Show a figure in the notebook, above its caption and its number in the study."""
-    from IPython import display, get_ipython
-
     if not get_ipython():  # a script has nowhere to show it
         return
     label = f"{number} in the study. " * bool(number)

@@ -5,13 +5,13 @@ import json
 import os
 import platform
 import re
-import sys
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from qlib.base.display import Shown, brief
@@ -76,8 +76,7 @@ class Report:
         self._findings: list[str] = []
         self._sketched: Measurements | None = None
         # In JupyterLab an error should stop at its cell; `qlib run` has nobody there to mend it.
-        staged = os.environ.get(STAGE_VARIABLE) and "IPython" in sys.modules
-        shell = sys.modules["IPython"].get_ipython() if staged else None
+        shell = get_ipython() if os.environ.get(STAGE_VARIABLE) else None
         self._failures = Guard(shell).failures if shell else []
 
     def _list(
