@@ -236,3 +236,12 @@ def test_recipes_that_share_a_reading_give_what_each_gives_alone(dataset):
     alone = [qlib.measure(dataset, [recipe], cache=False)[0] for recipe in recipes]
     for a, b in zip(qlib.measure(dataset, recipes, cache=False), alone):
         pd.testing.assert_frame_equal(a.rows, b.rows, rtol=1e-9, atol=0)
+
+
+def test_an_older_versions_refits_are_pruned(tmp_path, monkeypatch):
+    monkeypatch.setenv("QLIB_CACHE", str(tmp_path))
+    monkeypatch.setenv("QLIB_CACHE_GB", "0")
+    cache.store("choices", "old", bytes(100))
+    assert list(tmp_path.rglob("*.bin"))
+    cache.prune()
+    assert not list(tmp_path.rglob("*.bin"))

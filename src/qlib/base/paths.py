@@ -2,8 +2,9 @@
 
 import hashlib
 import uuid
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PACKAGE = Path(__file__).resolve().parents[1]
+_CACHED_STAGES = ("base", "read", "records", "measuring", "transfer", "simulate")
 
 
 def bundled(*parts: str) -> Path:
@@ -36,13 +38,49 @@ def file_stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-@cache
+def _source_stamps() -> dict[str, tuple[int, ...]]:
+    """For each source file on which the cache depends, facts that any write to it changes."""
+    stamps: dict[str, tuple[int, ...]] = {}
+    for stage in _CACHED_STAGES:
+        for path in (PACKAGE / stage).rglob("*.py"):
+            with suppress(OSError):  # an editor's lock, or a file that a pull is replacing
+                status = path.stat()
+                name = path.relative_to(PACKAGE).as_posix()
+                stamps[name] = status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return stamps
+
+
+_STAMPS_AT_IMPORT = _source_stamps()  # `import qlib` comes here before any of those is loaded
+_THIS_PROCESS = uuid.uuid4().hex
+
+
 def code_digest(*stages: str) -> str:
-    """Fingerprint of the source of some stages and of the numerical libraries under them."""
-    parts = [version(name) for name in ("numpy", "scipy", "obspy")]
-    for stage in ("base", *stages):
-        parts += [file_digest(path) for path in sorted((PACKAGE / stage).rglob("*.py"))]
+    """Fingerprint of the running code of some stages, and of the numerical libraries under them.
+
+    Modules are imported when first used. So once a file has changed since `import qlib`, this
+    process may hold the old code, the new, or some of each. Its fingerprint is then its own, and
+    it shares no entry of the cache with another process.
+    """
+    if unknown := set(stages) - set(_CACHED_STAGES):
+        raise ValueError(f"add {unknown} to the stages that are watched for changes")
+
+    def of_stages(stamps: dict[str, tuple[int, ...]]) -> dict[str, tuple[int, ...]]:
+        return {n: stamps[n] for n in sorted(stamps) if n.split("/")[0] in ("base", *stages)}
+
+    at_import = of_stages(_STAMPS_AT_IMPORT)
+    parts = [import_module(name).__version__ for name in ("numpy", "scipy", "obspy")]
+    with suppress(FileNotFoundError):  # the stamps show that, too
+        parts += [_source_digest(name) for name in at_import]
+    # The stamps are read last, so that they vouch for the content that was hashed.
+    now = of_stages(_source_stamps())
+    if now != at_import:
+        parts = [_THIS_PROCESS, repr(now)]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
+
+
+@cache
+def _source_digest(name: str) -> str:
+    return file_digest(PACKAGE / name)
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -46,7 +46,6 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
             executed = papermill.execute_notebook(
                 nbformat.read(notebook, 4), None, values, kernel_name="python3", progress_bar=False,
                 request_save_on_cell_execute=False, autosave_cell_every=0, stderr_file=sys.stderr,
-                shutdown_kernel="immediate",
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             if error.ename == InputError.__name__:

@@ -1,6 +1,7 @@
 """Apply recipes to every record of a data set, reading each waveform once."""
 
 import hashlib
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -27,9 +28,13 @@ from qlib.records.record import Record
 
 _RECORDS_A_TASK, _HELD_BYTES = 100, 50_000_000
 _FEWEST_TO_SHARE = 150  # fewer records are measured sooner than other processes start
-_GEOMETRY = (
-    "event station site distance_km "
-    + "epicentral_km azimuth_deg back_azimuth_deg magnitude type s_from s_s"
+_GEOMETRY = [
+    "event", "station", "site", "distance_km", "epicentral_km", "azimuth_deg", "back_azimuth_deg",
+    "magnitude", "type", "s_from", "s_s",
+]  # fmt: skip
+_OTHER_CODE = (
+    "Some records were measured with another version of qlib, NumPy, SciPy or ObsPy than this "
+    "process imported, and are not cached. Restart the kernel and any cluster."
 )
 
 
@@ -40,10 +45,13 @@ def _key(digest: str, recipe: Recipe) -> str | None:
     return hashlib.sha256(f"{digest} {recipe.fingerprint}".encode()).hexdigest()
 
 
-def _digest(pairs: list[Pair]) -> str:
+def _code() -> str:
+    return code_digest("read", "records", "measuring")
+
+
+def _digest(code: str, pairs: list[Pair]) -> str:
     """Fingerprint of waveform content, responses, geometry and times, and of the code."""
-    text = code_digest("read", "records", "measuring") + repr(pairs)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(f"{code} {pairs!r}".encode()).hexdigest()
 
 
 def _require_unchanged(pairs: list[Pair]) -> None:
@@ -79,6 +87,11 @@ def _measure_pairs(pairs: list[Pair], recipes: list[Recipe]) -> list[dict[str, B
         for recipe, rows in zip(recipes, rows_by_recipe):
             rows += [row | {"pair": number} for row in _rows(recipe, record)]
     return [packed(rows) for rows in rows_by_recipe]
+
+
+def _task(pairs: list[Pair], recipes: list[Recipe]) -> tuple[list[dict[str, Block]], str]:
+    """The tables, and the code that made them: a worker may have imported another than ours."""
+    return _measure_pairs(pairs, recipes), _code()
 
 
 def _join(
@@ -153,9 +166,10 @@ def _fill(
     cache: bool,
 ) -> None:
     """Put in the blocks of each recipe and chunk, from the cache or else from the waveforms."""
+    code = _code()
     lacking: dict[int, list[tuple[int, str | None]]] = defaultdict(list)
     for at, chunk in enumerate(chunks):
-        digest = _digest(chunk) if cache else ""
+        digest = _digest(code, chunk) if cache else ""
         for number, recipe in enumerate(recipes):
             key = _key(digest, recipe) if cache else None
             if key and (tables := disk.load("measurements", key)):
@@ -165,10 +179,12 @@ def _fill(
     tasks = {at: (chunks[at], [recipes[n] for n, _ in todo]) for at, todo in lacking.items()}
     if jobs == -1 and sum(len(chunks[at]) for at in tasks) < _FEWEST_TO_SHARE:
         jobs = 1
-    finished = run_tasks(_measure_pairs, tasks, jobs, scheduler)
-    for at, results in progress(finished, "measuring events", len(tasks)):
+    finished = run_tasks(_task, tasks, jobs, scheduler)
+    for at, (results, measured_by) in progress(finished, "measuring events", len(tasks)):
+        if measured_by != code:
+            warnings.warn(_OTHER_CODE, stacklevel=1)
         for (number, key), tables in zip(lacking[at], results):
-            if key:
+            if key and measured_by == code:
                 disk.store("measurements", key, tables)
             spool.put((number, at), tables)
     if cache and tasks:
@@ -216,7 +232,7 @@ def measure(
         chunks += [pairs[i : i + _RECORDS_A_TASK] for i in range(0, len(pairs), _RECORDS_A_TASK)]
     offsets, columns = (
         np.cumsum([0, *map(len, chunks)]).tolist(),
-        dataset.records[_GEOMETRY.split()].copy(),
+        dataset.records[_GEOMETRY].copy(),
     )
 
     @lru_cache(maxsize=4)  # recipes that have the same rows share these columns

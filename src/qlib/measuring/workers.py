@@ -8,6 +8,7 @@ from functools import cache, partial
 from itertools import islice
 from typing import Any
 
+from joblib.externals import loky
 from threadpoolctl import ThreadpoolController
 
 from qlib.base.errors import InputError
@@ -83,6 +84,18 @@ def _on_cluster(
             yield result
 
 
+def _on_local_cores(
+    function: Callable[..., Any], tasks: dict[int, tuple[Any, ...]], jobs: int
+) -> Iterator[tuple[int, Any]]:
+    """The pool ends with its work: one that outlived it would leave its locks in /dev/shm."""
+    pool = loky.ProcessPoolExecutor(min(jobs, len(tasks)))
+    try:
+        for future in loky.as_completed(pool.submit(_call, function, *t) for t in tasks.items()):
+            yield future.result()
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
 def run_tasks(
     function: Callable[..., Any], tasks: dict[int, tuple[Any, ...]], jobs: int, scheduler: str
 ) -> Iterator[tuple[int, Any]]:
@@ -91,9 +104,8 @@ def run_tasks(
         raise InputError(f"jobs must be a positive number, or -1 for all cores, not {jobs}.")
     if scheduler and tasks:
         return _on_cluster(function, tasks, scheduler)
+    if jobs == -1:
+        jobs = loky.cpu_count()
     if jobs == 1 or len(tasks) < 2:
         return (_call(function, *task) for task in tasks.items())
-    from joblib import Parallel, delayed  # a run that finds everything cached does without it
-
-    calls = (delayed(_call)(function, *task) for task in tasks.items())
-    return Parallel(n_jobs=jobs, return_as="generator_unordered")(calls)
+    return _on_local_cores(function, tasks, jobs)

@@ -11,11 +11,13 @@ import pandas as pd
 
 from qlib.base import cache
 from qlib.base.paths import code_digest, file_stamp
+from qlib.base.rejections import kind_of
 from qlib.read.dataset import Dataset
 from qlib.read.scan import list_files
 
 _SETTLED_NS = 2 * 10**9  # some disks keep times no finer, so a later change could go unseen
 _SPLIT_FORMATS = {"CSS", "NNSA_KB_CORE"}  # their samples may lie outside the folder
+_FIELDS = ("name", "evidence", "credit", "pairs", "notes")
 
 
 def _state(folder: Path) -> tuple[str, int]:
@@ -43,8 +45,10 @@ def _unpacked_are_there(dataset: Dataset) -> bool:
 
 def indexed(folder: Path, settings: str, read: Callable[[], Dataset]) -> Dataset:
     """What ``read`` gives for a folder under some settings; from the cache if nothing changed."""
-    key = hashlib.sha256(ascii((str(folder), settings, code_digest("read"))).encode()).hexdigest()
-    start_ns, (state, last_ns) = time.time_ns(), _state(folder)
+    code = code_digest("read")
+    key = hashlib.sha256(ascii((str(folder), settings, code)).encode()).hexdigest()
+    start_ns = time.time_ns()
+    state, last_ns = _state(folder)
     stored_state, fields = cache.load("indexes", key) or ("", dict[str, Any]())
     if stored_state == state:
         dataset = Dataset(**fields | {"files": pd.DataFrame(fields["files"])})
@@ -52,13 +56,12 @@ def indexed(folder: Path, settings: str, read: Callable[[], Dataset]) -> Dataset
             return dataset
     dataset = read()
     # A file that could not be opened, or unpacked, may do better next time.
-    doubtful = dataset.files.problem.str.startswith("unreadable:") | dataset.files.format.isin(
-        _SPLIT_FORMATS
-    )
-    if start_ns - last_ns > _SETTLED_NS and not doubtful.any():
-        fields = {
-            name: getattr(dataset, name) for name in "name evidence credit pairs notes".split()
-        }
+    unreadable = (dataset.files.problem.map(kind_of) == "unreadable").any()
+    split = dataset.files.format.isin(_SPLIT_FORMATS).any()
+    settled = start_ns - last_ns > _SETTLED_NS
+    same_code = code_digest("read") == code  # reading may have imported more of it
+    if settled and same_code and not unreadable and not split:
+        fields = {name: getattr(dataset, name) for name in _FIELDS}
         cache.store("indexes", key, (state, fields | {"files": dataset.files.to_dict("list")}))
     cache.prune()
     return dataset
