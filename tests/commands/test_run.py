@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -27,6 +28,13 @@ CONTRACT = {
 
 def digests(folder):
     return {p.relative_to(folder): file_digest(p) for p in folder.rglob("*") if p.is_file()}
+
+
+def write_notebook(path, *cells, tags=("parameters",)):
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.cells[0].metadata.tags = list(tags)
+    nbformat.write(notebook, path)
+    return path
 
 
 def write_result(dataset, out, table="mine"):
@@ -163,7 +171,7 @@ for rows in (None, dataset.events):
 """
 
 
-def test_a_side_step_that_fails_costs_only_itself(folder, tmp_path, monkeypatch, capfd):
+def test_a_side_step_that_fails_costs_only_itself(folder, tmp_path, capfd):
     cells = [
         "data: str = ''\nout: str = ''",
         "import qlib\ndataset = qlib.read_data(data)",
@@ -172,12 +180,8 @@ def test_a_side_step_that_fails_costs_only_itself(folder, tmp_path, monkeypatch,
         SIDE_STEPS,
         "report.finish()",
     ]
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
-    notebook.cells[0].metadata.tags = ["parameters"]
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
-    nbformat.write(notebook, tmp_path / "mine.ipynb")
-    monkeypatch.setattr("qlib.commands.run.notebooks", lambda: {"mine": tmp_path / "mine.ipynb"})
-    arguments = ["run", "mine", "--data", str(folder), "--out", str(tmp_path / "out")]
+    mine = write_notebook(tmp_path / "mine.ipynb", *cells)
+    arguments = ["run", str(mine), "--data", str(folder), "--out", str(tmp_path / "out")]
     assert main(arguments) == 1
     errors = capfd.readouterr().err
     assert "s_decay_by_event" in errors and "needs table" in errors and "Traceback" not in errors
@@ -200,3 +204,84 @@ def test_a_run_finds_its_parameters_without_a_history_of_cells(tmp_path):
     assert qlib.Run("compare", namespace).using(qlib.s_decay).keywords == {"vs_km_s": 3.3}
     with pytest.raises(qlib.InputError, match="parameters cell"):
         qlib.Run("compare", {})
+
+
+def test_a_users_copy_runs_with_its_own_parameters(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    main(["init", "copies"])
+    notebook = nbformat.read("copies/slovenia.ipynb", 4)
+    (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+    cell.source = cell.source.replace("# Parameters of", "# My").replace('"twin"', f"'{folder}'", 1)
+    cell.source += "\nwest_deg: float = 0.0\ncodes: list = []\nfactor = 2"
+    notebook.cells.insert(-1, nbformat.v4.new_code_cell("run.say(f'{factor * west_deg} {codes}')"))
+    nbformat.write(notebook, "my.ipynb")
+    before = file_digest(Path("my.ipynb"))
+    added = ["-p", "west_deg", "-3", "-p", "codes", "['A']", "-p", "factor", "1.5"]
+    assert main(["run", "my.ipynb", *added]) == 0
+    run = json.loads(Path("results/my/data/run.json").read_text())
+    assert "-4.5 ['A']" in run["findings"] and "my.ipynb" in run["files"]
+    assert (run["parameters"]["data"], run["parameters"]["west_deg"]) == (str(folder), -3)
+    assert file_digest(Path("my.ipynb")) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.ipynb", "does not exist"),
+        ("text.ipynb", "not a Jupyter notebook"),
+        ("list.json", "not a Jupyter notebook"),
+        (".", "is a folder"),
+        ("untagged.ipynb", "no parameters cell"),
+        ("broken.ipynb", "Line 2 of the parameters cell"),
+        ("my.ipynb -p widht_km 2", "Did you mean 'width_km'"),
+        ("my.ipynb -p width_km wide", "width_km must be a number"),
+        ("my.ipynb -p min_snr 2", "no parameter 'min_snr'"),
+        ("my.ipynb --out .", "would replace it"),
+        ("my.ipynb", "must end with `run.finish()`"),
+        ("my.ipynb -p width_km 0", "my.ipynb stopped at cell 3: ZeroDivisionError"),
+    ],
+)
+def test_a_notebook_that_cannot_run_says_why(arguments, message, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    cell = "data: str = 'twin'\nout: str = ''\nwidth_km: float = 1.0"
+    write_notebook("my.ipynb", cell, "1 / width_km")
+    write_notebook("untagged.ipynb", cell, tags=())
+    write_notebook("broken.ipynb", "a = 1\nb = = 2")
+    Path("text.ipynb").write_text("words")
+    Path("list.json").write_text("[]")
+    before = digests(tmp_path)
+    assert main(["run", *arguments.split()]) == 2
+    (line,) = capfd.readouterr().err.splitlines()
+    assert message in line and digests(tmp_path) == before
+
+
+IMPORTS = """
+from obspy.signal import PPSD
+from scipy.interpolate import *
+run.say(f"{PPSD.__name__} {CubicSpline([0, 1], [0, 2])(0.5)}")
+"""
+PARALLEL = """
+import os
+run.add(qlib.s_decay(*qlib.measure(run.dataset, [qlib.SDecay()], jobs=2, cache=False)))
+run.say(str(os.getpid()))
+"""
+
+
+@pytest.fixture(scope="module")
+def findings(folder, tmp_path_factory):
+    """Of a run that imports other libraries, and measures in two processes."""
+    home = tmp_path_factory.mktemp("own")
+    start = "import qlib\nrun = qlib.Run('mine', globals())"
+    cells = "data = ''\nout = ''", start, IMPORTS, PARALLEL, "run.finish()"
+    notebook = write_notebook(home / "my.ipynb", *cells)
+    assert main(["run", str(notebook), "--data", str(folder), "--out", str(home / "out")]) == 0
+    return json.loads((home / "out" / "run.json").read_text())["findings"]
+
+
+def test_a_notebook_imports_as_it_would_anywhere(findings):
+    assert findings[0] == "PPSD 1.0"
+
+
+def test_a_parallel_run_leaves_nothing_in_shared_memory(findings):
+    kernel = findings[1]  # the workers' locks and folders are named after its process id
+    assert not list(Path("/dev/shm").glob(f"*[-_]{kernel}[-_]*"))

@@ -1,8 +1,11 @@
-"""Check a notebook's parameters against the annotations of its parameters cell."""
+"""Check a notebook's parameters against its parameters cell."""
 
 import ast
 import json
+import os
+import re
 from dataclasses import dataclass
+from functools import cache
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from qlib.base.bands import make_bands
 from qlib.base.errors import InputError, nearest, require_velocity
 from qlib.base.paths import notebooks
 
+NOTEBOOK_VARIABLE = "QLIB_NOTEBOOK"  # set by `qlib run`: the file that is running
 HEADING = "# Parameters of"  # how a notebook's parameters cell starts
 _INJECTED = "# Parameters\n"  # how papermill's starts
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
@@ -29,24 +33,62 @@ class Parameter:
     default: Any
 
 
+def _literal(source: ast.expr | str, otherwise: Any) -> Any:
+    try:
+        return ast.literal_eval(source)
+    except (ValueError, TypeError, SyntaxError):
+        return otherwise
+
+
 def declared(source: str) -> dict[str, Parameter]:
-    """The annotated assignments of a parameters cell."""
+    """The assignments of a parameters cell. Without an annotation, any value will do."""
     parameters = {}
     for node in ast.parse(source).body:
-        if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name) and node.value:
-            try:
-                default = ast.literal_eval(node.value)
-            except ValueError:  # a user's copy may compute a value
-                default = None
-            parameters[node.target.id] = Parameter(ast.unparse(node.annotation), default)
+        match node:
+            case ast.AnnAssign(target=ast.Name(name), value=ast.expr() as value):
+                # A user's copy may compute a value, which is then unknown until it runs.
+                parameters[name] = Parameter(ast.unparse(node.annotation), _literal(value, None))
+            case ast.Assign(targets=[ast.Name(name)], value=value):
+                default = _literal(value, None)
+                if name in parameters:
+                    parameters[name] = Parameter(parameters[name].kind, default)
+                elif default is not None or isinstance(value, ast.Constant):
+                    kind = type(default).__name__ if isinstance(default, str | bool) else ""
+                    parameters[name] = Parameter(kind, default)
     return parameters
 
 
 def parameters_of(notebook: Path) -> dict[str, Parameter]:
     """What a notebook's parameters cell declares."""
-    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-    cell = next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
-    return declared("".join(cell["source"]))
+    if not notebook.is_file():
+        raise InputError(f"The notebook {notebook} does not exist. `qlib init DIR` makes copies.")
+    try:
+        cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+        sources = [
+            "".join(cell["source"])
+            for cell in cells
+            if cell["cell_type"] == "code" and "parameters" in cell["metadata"].get("tags", [])
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{notebook} is not a Jupyter notebook.") from None
+    if not sources:
+        raise InputError(
+            f'{notebook} has no parameters cell: give the tag "parameters" to the cell that sets '
+            "data and out, as in the copies from `qlib init`."
+        )
+    try:
+        return declared(re.sub(r"(?m)^[%!].*", "", sources[0]))  # less IPython's own commands
+    except SyntaxError as error:
+        raise InputError(
+            f"Line {error.lineno} of the parameters cell of {notebook} is not Python: {error.msg}."
+        ) from None
+
+
+@cache
+def _our_kinds() -> dict[str, str]:
+    """The parameters of the bundled notebooks, whose meaning we know, and their types."""
+    known = (parameters_of(path) for path in notebooks().values())
+    return {name: parameter.kind for each in known for name, parameter in each.items()}
 
 
 def _only_numbers(value: Any) -> bool:
@@ -76,13 +118,22 @@ def checked(name: str, value: Any, parameters: dict[str, Parameter]) -> Any:
     """The value in its parameter's type, parsed if it came as text."""
     if name not in parameters:
         raise InputError(f"There is no parameter {name!r}. {nearest(name, parameters)}")
-    kind = parameters[name].kind.split("[")[0]
+    ours = name in _our_kinds()
+    kind = (parameters[name].kind or _our_kinds().get(name, "")).split("[")[0]
+    if not ours and value is None:
+        return None
     if kind not in _KINDS:
-        return value
+        return _literal(value, value) if isinstance(value, str) else value
+    if kind == "list" and not ours:  # a user's list may hold more than numbers
+        items = _literal(value, value) if isinstance(value, str) else value
+        if isinstance(items, list):
+            return items
     try:
         value = _convert(kind, value)
     except (ValueError, TypeError, SyntaxError):
         raise InputError(f"{name} must be {_KINDS[kind]}, not {value!r}.") from None
+    if not ours:
+        return value
     if name == "bands_hz":
         make_bands(value)
     elif name.endswith("_km_s"):
@@ -90,6 +141,22 @@ def checked(name: str, value: Any, parameters: dict[str, Parameter]) -> Any:
     elif kind in ("int", "float") and value < 0 and (name, value) != ("jobs", -1):
         raise InputError(f"{name} cannot be negative: {value!r}.")
     return value
+
+
+def _from_history(namespace: dict[str, Any]) -> dict[str, Parameter]:
+    """What the last parameters cell that ran declares. Papermill's names must be among those."""
+    cells = namespace.get("In", [])
+    sources = [cell for cell in cells if cell.startswith(HEADING)]
+    if not sources:
+        return {}
+    parameters = declared(sources[-1])
+    for cell in cells:
+        if cell.startswith(_INJECTED):
+            for node in ast.parse(cell).body:
+                if isinstance(node, ast.Assign):
+                    name = ast.unparse(node.targets[0])
+                    checked(name, namespace[name], parameters)
+    return parameters
 
 
 def check_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
@@ -107,14 +174,10 @@ def check_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
     dict
         The values, by name.
     """
-    cells = namespace.get("In", [])
-    source = next((cell for cell in reversed(cells) if cell.startswith(HEADING)), "")
-    parameters = declared(source)
-    for cell in cells:
-        for node in ast.parse(cell).body if source and cell.startswith(_INJECTED) else ():
-            if isinstance(node, ast.Assign):
-                name = ast.unparse(node.targets[0])
-                checked(name, namespace[name], parameters)
+    if running := os.environ.get(NOTEBOOK_VARIABLE):
+        parameters = parameters_of(Path(running))
+    else:
+        parameters = _from_history(namespace)
     values = {name: checked(name, namespace[name], parameters) for name in parameters}
     namespace.update(values)
     return values

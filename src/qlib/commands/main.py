@@ -15,9 +15,18 @@ from qlib.base.errors import InputError, described
 
 
 def _add_run(add: Any) -> None:
-    add("study", help="slovenia, virginia, baikal, ionian, compare or scattering")
-    add("--data", help="a folder, a table of amplitudes or a data set's name (default: twin)")
-    add("--out", help="result folder (default: results/STUDY/DATA)")
+    add(
+        "study",
+        metavar="STUDY_OR_NOTEBOOK",
+        help="slovenia, virginia, baikal, ionian, compare or scattering; or your own .ipynb, "
+        "such as a copy from qlib init",
+    )
+    add(
+        "--data",
+        help="a folder, a table of amplitudes or a data set's name (default: twin, or what your "
+        "notebook sets)",
+    )
+    add("--out", help="result folder (default: results/STUDY/DATA, or results/NOTEBOOK/DATA)")
     add(
         "-p",
         nargs=2,

@@ -1,16 +1,17 @@
-"""`qlib run`: execute a study's notebook through papermill."""
+"""`qlib run`: execute a study's notebook, or a user's own, through papermill."""
 
 import json
 import logging
 import os
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from qlib.base.errors import InputError, require_choice
 from qlib.base.examples import find_folder
-from qlib.base.parameters import checked, parameters_of
+from qlib.base.parameters import NOTEBOOK_VARIABLE, Parameter, checked, parameters_of
 from qlib.base.paths import notebooks
 from qlib.base.progress import watched
 from qlib.save import folder
@@ -28,6 +29,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    ours = notebook in notebooks().values()
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
@@ -39,73 +41,120 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
         Path(scratch, "kernels", "python3").mkdir(parents=True)
         Path(scratch, "kernels", "python3", "kernel.json").write_text(json.dumps(spec))
         os.environ.update({"JUPYTER_PATH": scratch, STAGE_VARIABLE: str(stage)})
+        os.environ[NOTEBOOK_VARIABLE] = str(notebook.resolve())
         os.environ["QLIB_PROGRESS"] = str(int(watched()))  # the kernel cannot see our terminal
         os.environ.update(_KERNEL_SETTINGS | dict(os.environ))
         try:
             # Papermill would read braces in a path as fields to fill, so it is given none.
             executed = papermill.execute_notebook(
-                nbformat.read(notebook, 4), None, values, kernel_name="python3", progress_bar=False,
-                request_save_on_cell_execute=False, autosave_cell_every=0, stderr_file=sys.stderr,
-            )  # fmt: skip
+                nbformat.read(notebook, 4),
+                None,
+                values,
+                kernel_name="python3",
+                language="python",
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                autosave_cell_every=0,
+                stderr_file=sys.stderr,
+            )
         except papermill.PapermillExecutionError as error:
             if error.ename == InputError.__name__:
                 raise InputError(error.evalue) from None
-            raise RuntimeError(f"cell {error.exec_count}: {error.ename}, {error.evalue}") from error
+            cause = f"cell {error.exec_count}: {error.ename}, {error.evalue}"
+            if ours:
+                raise RuntimeError(cause) from error
+            raise InputError(f"{notebook} stopped at {cause}") from None
         finally:
             os.environ.clear()
             os.environ.update(before)
     nbformat.write(executed, stage / notebook.name)
     if not (stage / "run.json").exists():
-        printed = [output.get("text", "") for output in executed.cells[-1].get("outputs", [])]
-        raise RuntimeError(f"the result folder could not be written. {''.join(printed)}")
-
-
-def _name_of(path: Path) -> str:
-    return path.stem if path.is_file() else path.name
+        outputs = executed.cells[-1].get("outputs", [])
+        printed = "".join(output.get("text", "") for output in outputs).strip()
+        if ours:
+            raise RuntimeError(f"the result folder could not be written. {printed}")
+        advice = "It must end with `run.finish()`, as the copies from `qlib init` do."
+        raise InputError(f"{notebook} wrote no result folder. {advice} {printed}".strip())
 
 
 def _table(answers: list[dict[str, Any]]) -> list[str]:
     """The answers that we would defend, in aligned columns."""
-    ran = [row for row in answers if not row["skipped"]]
-    rows = [["Method", "Q0 (95%)", "n (95%)", "Q in one band", ""]] * any(row["q"] for row in ran)
-    for row in [row for row in ran if row["advised"]] or ran:
-        numbers = [row["q0"] or "-", row["n"] or "-", row["q"], "caution" * bool(row["caution"])]
-        rows.append([row["method"], *(numbers if row["q"] else [row["answer"]])])
-    widths = [
-        max(len(row[i]) for row in rows if i == 0 or len(row) > 2) for i in range(len(rows[0]) - 1)
-    ]
-    lines = ["  ".join(map(str.ljust, row, [*widths, 0])).rstrip() for row in rows]
-    skipped = dict.fromkeys(row["method"] for row in answers if row["skipped"] and row["advised"])
-    return lines + [f"Skipped (the report says why): {'; '.join(skipped)}."] * bool(skipped)
+    ran = [answer for answer in answers if not answer["skipped"]]
+    advised = [answer for answer in ran if answer["advised"]]
+    rows = []
+    if any(answer["q"] for answer in ran):
+        rows.append(["Method", "Q0 (95%)", "n (95%)", "Q in one band", ""])
+    for answer in advised or ran:
+        if answer["q"]:
+            law = answer["q0"] or "-", answer["n"] or "-"
+            caution = "caution" if answer["caution"] else ""
+            rows.append([answer["method"], *law, answer["q"], caution])
+        else:
+            rows.append([answer["method"], answer["answer"]])
+    widths: dict[int, int] = defaultdict(int)
+    for row in rows:
+        for i, text in enumerate(row[:-1]):  # the last text of a row may run on
+            widths[i] = max(widths[i], len(text))
+    lines = ["  ".join(text.ljust(widths[i]) for i, text in enumerate(row)) for row in rows]
+    skipped = dict.fromkeys(a["method"] for a in answers if a["skipped"] and a["advised"])
+    if skipped:
+        lines.append(f"Skipped (the report says why): {'; '.join(skipped)}.")
+    return [line.rstrip() for line in lines]
+
+
+def _notebook(study: str) -> Path:
+    """The bundled notebook of that name, or else the user's file."""
+    if study in notebooks():
+        return notebooks()[study]
+    path = Path(study).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: give a study or a notebook, and data with --data.")
+    if not path.suffix and path.name == study and not path.exists():
+        require_choice("The study", study, notebooks())
+    return path
+
+
+def _data_name(data: str, notebook: Path, parameters: dict[str, Parameter]) -> str:
+    """The data's name in the result folder's path, once they are known to be there."""
+    if data == "twin":
+        return data
+    path = find_folder(data)
+    if not path.is_file():
+        return data if data == "grsn" else path.name
+    if "columns" not in parameters:
+        raise InputError(
+            f"A table of amplitudes serves only the slovenia notebook; {notebook.stem} needs a "
+            "folder of waveforms."
+        )
+    return path.stem
 
 
 def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
     """Execute a notebook and publish its result folder. Returns whether every part succeeded."""
-    require_choice("The study", study, notebooks())
-    notebook = notebooks()[study]
+    notebook = _notebook(study)
     parameters = parameters_of(notebook)
     given = dict(p) | {name: value for name, value in flags.items() if value is not None}
     values = {name: checked(name, value, parameters) for name, value in given.items()}
-    if "jobs" in parameters:
+    in_cell = {name: parameter.default for name, parameter in parameters.items()}
+    if in_cell.get("jobs") == 1:
         values.setdefault("jobs", -1)
-    data = values.setdefault("data", "twin")
-    name = data if data == "twin" else _name_of(find_folder(data))
-    if data != "twin" and find_folder(data).is_file() and study != "slovenia":
+    settings = in_cell | values
+    name = ""  # a user's notebook may work out for itself where its data are
+    if settings.get("data") is not None:
+        name = _data_name(str(settings["data"]), notebook, parameters)
+    out = Path(settings.get("out") or default_out(notebook.stem, name)).expanduser()
+    if out.resolve() in (notebook.parent.resolve(), notebook.resolve().parent):
         raise InputError(
-            f"A table of amplitudes serves only the slovenia notebook; {study} needs a "
-            "folder of waveforms."
+            f"{notebook} lies in the result folder, where its executed copy would replace it. "
+            "Move it, or choose another out."
         )
-    out = Path(
-        values.get("out") or default_out(study, data if data == "grsn" else name)
-    ).expanduser()
     folder.require_free(out, ("run.json", "report.html", notebook.name))
     with folder.staged(out) as stage:
         _execute(notebook, stage, values | {"out": str(out)})
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
-    print(
-        summary["data"][0], *_table(summary["answers"]), f"Report: {out / 'report.html'}", sep="\n"
-    )
+    print(summary["data"][0], *_table(summary["answers"]), sep="\n")
+    print(f"Report: {out / 'report.html'}")
     for failure in summary["warnings"] + summary["failures"]:
         print(f"qlib: {failure}", file=sys.stderr)
     return not summary["failures"]
