@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import qlib
+from qlib.base.methods import METHODS
 from qlib.base.paths import bundled, file_digest
 from qlib.commands.main import main
 from qlib.save import folder as result_folder
@@ -285,3 +286,10 @@ def test_a_notebook_imports_as_it_would_anywhere(findings):
 def test_a_parallel_run_leaves_nothing_in_shared_memory(findings):
     kernel = findings[1]  # the workers' locks and folders are named after its process id
     assert not list(Path("/dev/shm").glob(f"*[-_]{kernel}[-_]*"))
+
+
+def test_check_names_the_methods_in_words(folder, capsys):
+    assert main(["check", str(folder)]) == 0
+    printed = capsys.readouterr().out
+    assert "yes  Coda Q from spectra: " in printed and "  Decay of Lg: " in printed
+    assert not [name for name in METHODS if "_" in name and name in printed]

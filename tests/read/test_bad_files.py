@@ -94,8 +94,8 @@ def test_check_says_what_is_there_and_what_can_run(folder, home, capsys):
     assert main(["check", str(home)]) == 0
     text = capsys.readouterr().out
     assert "25 records of 5 events at 5 sensors; 0 with a response" in text
-    assert "yes  coda_spectral: 25 records; qlib run virginia" in text
-    assert "no   s_decay: No usable record: 25 with no response" in text
+    assert "yes  Coda Q from spectra: 25 records; qlib run virginia" in text
+    assert "no   Decay of direct S: No usable record: 25 with no response" in text
 
 
 def test_check_names_what_is_missing(home, capsys):

@@ -6,7 +6,7 @@ from typing import Any
 
 import qlib
 from qlib.base.measurements import Measurements
-from qlib.base.methods import METHODS, Method
+from qlib.base.methods import METHODS, Method, title_of
 from qlib.base.rejections import count_reasons
 from qlib.base.words import counted
 from qlib.datasets import read_data
@@ -24,14 +24,14 @@ def _largest_events(dataset: Dataset, records: int) -> Dataset:
 
 
 def _verdict(name: str, method: Method, result: Result) -> str:
+    title = title_of(name)
     if result.skipped:
-        return f"  no   {name}: {result.skipped} It needs {method.needs}."
-    text = (
-        f"  yes  {name}: {counted(result.used.record.nunique(), 'record')}; qlib run "
-        f"{method.notebook}"
-    )
-    unresolved = method.gives == "Q" and not (result.table.status == "ok").any()
-    return text + " (but Q is resolved in no band)" * unresolved
+        return f"  no   {title}: {result.skipped} It needs {method.needs}."
+    records = counted(result.used.record.nunique(), "record")
+    text = f"  yes  {title}: {records}; qlib run {method.notebook}"
+    if method.gives == "Q" and not (result.table.status == "ok").any():
+        text += " (but Q is resolved in no band)"
+    return text
 
 
 def _measured(dataset: Dataset) -> dict[str, Measurements]:
@@ -69,7 +69,8 @@ def check(folder: str, units: str, date_order: str) -> bool:
     @cache
     def estimated(recipe: str, estimator: str) -> Any:
         if estimator == "sources_and_sites":
-            return qlib.sources_and_sites(estimated(recipe, "scattering"))[1]
+            _, sites = qlib.sources_and_sites(estimated(recipe, "scattering"))
+            return sites
         return getattr(qlib, estimator)(measured[recipe])
 
     print(f"Methods, tried on the largest events, with up to {_RECORDS_TRIED} records:")
@@ -83,5 +84,5 @@ def check(folder: str, units: str, date_order: str) -> bool:
             counts = ", ".join(
                 f"{r.records} {r.kind}" for r in count_reasons(one.rows).itertuples()
             )
-            print(f"Records that {one.method} rejects in some band: {counts}.")
+            print(f"{title_of(one.method)} rejects these records in some band: {counts}.")
     return not all(result.skipped for result in results.values())
