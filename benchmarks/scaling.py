@@ -34,10 +34,12 @@ def repeated(source: Path, folder: Path, times: int) -> Path:
     shutil.copy(source / "stations.xml", folder)
     events, picks = [], []
     for event in obspy.read_events(source / "events.xml"):
-        origin, first = event.origins[0], event.resource_id.id.split("/")[-1]
+        origin = event.origins[0]
+        first = event.resource_id.id.split("/")[-1]
         stream = obspy.read(source / "waveforms" / f"{first}.mseed")
         for i in range(times):
-            name, place = f"{first}-{i}", (origin.latitude, origin.longitude, origin.depth / 1000)
+            name = f"{first}-{i}"
+            place = (origin.latitude, origin.longitude, origin.depth / 1000)
             events.append((name, origin.time + i * REPEAT_S, *place, event.magnitudes[0].mag))
             picks += [
                 (name, p.waveform_id.station_code, p.phase_hint, p.time + i * REPEAT_S)

@@ -48,7 +48,8 @@ def ours(folder: Path) -> dict[str, pd.Series]:
 
 def floor(folder: Path) -> None:
     """Metadata, decoding, each response once, and one FFT round trip a trace."""
-    files, seen = plain_obspy.sort_files(folder), set()
+    files = plain_obspy.sort_files(folder)
+    seen = set()
     inventory = plain_obspy.read_metadata(files)[0]
     for trace in (trace for path in files["waveforms"] for trace in _read_mseed(str(path))):
         if trace.id not in seen:
@@ -94,13 +95,12 @@ def example(name: str, given: list[str]) -> Path | None:
 def main() -> None:
     folder = example("friuli-2019", sys.argv[1:]) or twin_folder("compare", 0)
     print(f"{folder.name}; {platform.machine()}, one of {os.cpu_count()} cores")
-    (our_s, mine), (floor_s, _) = best_of(3, ours, folder), best_of(3, floor, folder)
+    our_s, mine = best_of(3, ours, folder)
+    floor_s, _ = best_of(3, floor, folder)
     script_s, script = best_of(1, plain_obspy.measure_folder, folder)
     print(f"qlib {our_s:.2f} s, plain script {script_s:.2f} s, floor {floor_s:.2f} s")
-    print(
-        f"{script_s / our_s:.1f} times faster than the script (target 10), {our_s / floor_s:.2f} "
-        "times the floor (target 2)"
-    )
+    print(f"{script_s / our_s:.1f} times faster than the script")
+    print(f"{our_s / floor_s:.1f} times the floor")
     for method, (gap, count) in (found := differences(mine, script)).items():
         print(f"{method}: {count} measurements differ from the script's by {gap:.1%} in the median")
     if not all(gap < AGREEMENT for gap, _ in found.values()):

@@ -87,7 +87,8 @@ def read_data(
         credit += "".join(f" True Q{k[1:]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
         dataset = replace(_read(folder, model), truth=truth)
         return replace(dataset, name="twin", credit=credit, exclusions=exclusions)
-    path, only = find_folder(data), _GRSN_FILES if data == "grsn" else ()
+    path = find_folder(data)
+    only = _GRSN_FILES if data == "grsn" else ()
     name = "grsn" if data == "grsn" else path.stem if path.is_file() else path.name
     example = examples().get(name, {})
     if path.is_file() or "table" in example:

@@ -43,14 +43,17 @@ class Run(Report):
     """
 
     def __init__(self, study: str, namespace: dict[str, Any]) -> None:
-        self._namespace, self._parameters = namespace, study_parameters(study, namespace)
+        self._namespace = namespace
+        self._parameters = study_parameters(study, namespace)
         named = self._parameters.get("exclude", "")
         # In JupyterLab the browser will make the table; elsewhere a missing one is a slip.
         exclusions = read_exclusions(named, interactive()) if named else None
         dataset = self.using(read_data)(study=study, exclude="")
         exclusions = exclusions or read_exclusions(default_path(dataset.name), True)
-        notes = [f"Exclusions are read from {exclusions.path}."] * bool(exclusions.rows)
-        self.dataset = replace(dataset, exclusions=exclusions, notes=(*dataset.notes, *notes))
+        notes = dataset.notes
+        if exclusions.rows:
+            notes = (*notes, f"Exclusions are read from {exclusions.path}.")
+        self.dataset = replace(dataset, exclusions=exclusions, notes=notes)
         super().__init__(study, self.dataset, self._parameters.get("out", ""), self._parameters)
 
     def _require_unchanged(self) -> None:
@@ -100,10 +103,12 @@ class Run(Report):
             In the order, or under the keys, of the recipes.
         """
         listed = list(recipes.values() if isinstance(recipes, Mapping) else recipes)
-        # The report's record sections come from the same reading of the waveforms.
-        sketch = [Sketch()] * (self._sketched is None and bool(self.dataset.pairs))
-        found = self.using(measure)(self.dataset, [*listed, *sketch])
-        self._sketched = found.pop() if sketch else self._sketched
+        measure_all = self.using(measure)
+        if self._sketched is None and self.dataset.pairs:
+            # The report's record sections come from the same reading of the waveforms.
+            *found, self._sketched = measure_all(self.dataset, [*listed, Sketch()])
+        else:
+            found = measure_all(self.dataset, listed)
         return dict(zip(recipes, found)) if isinstance(recipes, Mapping) else found
 
     def claims(self) -> pd.DataFrame:

@@ -58,7 +58,8 @@ def load(kind: str, key: str) -> Any:
     """An entry, or None if it is absent, damaged in any way, or belongs to another key."""
     try:
         with open(path := _path(kind, key), "rb") as file:
-            checksum, content = file.read(4), file.read()
+            checksum = file.read(4)
+            content = file.read()
         if int.from_bytes(checksum) != zlib.crc32(content):
             return None
         stored_key, value = _Unpickler(io.BytesIO(content)).load()
@@ -90,11 +91,13 @@ def prune() -> None:
     text = os.environ.get("QLIB_CACHE_GB") or str(_LIMIT_GB)
     if not text.replace(".", "", 1).isdecimal():
         raise InputError(f"QLIB_CACHE_GB must be a number of gigabytes, not {text!r}.")
-    root, excess = cache_folder(), -float(text) * 1e9
+    root = cache_folder()
+    excess = -float(text) * 1e9
     entries = [entry for kind in _FILES for entry in _files(root / kind)]
     for folder in (folder for kind in _FOLDERS for folder in (root / kind).glob("*")):
         with suppress(OSError):
-            used_s, size = folder.stat().st_mtime, sum(size for _, size, _ in _files(folder))
+            used_s = folder.stat().st_mtime
+            size = sum(size for _, size, _ in _files(folder))
             if time.time() - used_s > _IN_USE_S:
                 entries.append((used_s, size, str(folder)))
             else:
@@ -105,4 +108,7 @@ def prune() -> None:
             break
         excess -= size
         with suppress(OSError):
-            shutil.rmtree(path) if os.path.isdir(path) else os.unlink(path)
+            if os.path.isdir(path):
+                shutil.rmtree(path)
+            else:
+                os.unlink(path)

@@ -48,7 +48,9 @@ def with_interval(value: str, low: str, high: str) -> str:
     """A value and its limits; a lower limit alone is a bound."""
     if value and low and high:
         return f"{value} ({low}{' to ' if low[0] == '-' else '–'}{high})"
-    return value or (low and f"above {low}")
+    if low and not value:
+        return f"above {low}"
+    return value
 
 
 def _heading(name: str) -> str:
@@ -70,7 +72,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         table["method"] = list(map(title_of, table.method, estimators))
     names = list(map(str, table.columns))
     for low in (name for name in names if name.split("_")[-1] == "low"):
-        stem, high = low[:-4], low[:-3] + "high"
+        stem = low[:-4]
+        high = low[:-3] + "high"
         value = stem if stem in names else names[names.index(low) - 1]
         if high in names and value in table and value.startswith(stem):
             table[value] = list(map(with_interval, table[value], table.pop(low), table.pop(high)))
@@ -82,9 +85,11 @@ def table_html(table: pd.DataFrame, caption: str = "") -> str:
     if not len(table):
         return ""
     html = readable(table.head(MOST_ROWS)).to_html(index=False, border=0, justify="left")
-    more = f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>" * (len(table) > MOST_ROWS)
-    above = f"<p>{escape(caption)}</p>" * bool(caption)
-    return f'<div class="scroll tex2jax_ignore mathjax_ignore">{above}{html}{more}</div>'
+    if caption:
+        html = f"<p>{escape(caption)}</p>{html}"
+    if len(table) > MOST_ROWS:
+        html += f"<p>The first {MOST_ROWS} of {len(table)} rows.</p>"
+    return f'<div class="scroll tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 class Shown(pd.DataFrame):

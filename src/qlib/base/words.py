@@ -6,7 +6,7 @@ from typing import Any
 
 def counted(count: int, noun: str) -> str:
     """A number with its noun: 1 record, 2 records."""
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def listed(items: Iterable[str], most: int = 3) -> str:
@@ -18,4 +18,6 @@ def listed(items: Iterable[str], most: int = 3) -> str:
 
 def span(values: Any) -> str:
     """The least and the greatest of some magnitudes, or the only one."""
-    return f"{values.min():.2f}" + f" to {values.max():.2f}" * (len(values) > 1)
+    if len(values) > 1:
+        return f"{values.min():.2f} to {values.max():.2f}"
+    return f"{values.min():.2f}"

@@ -64,7 +64,8 @@ def check(folder: str, units: str, date_order: str) -> bool:
         print(
             f"  No magnitude for {counted(missing, 'event')}; only the Slovenian recipe needs one."
         )
-    measured, results = _measured(dataset), {}
+    measured = _measured(dataset)
+    results = {}
 
     @cache
     def estimated(recipe: str, estimator: str) -> Any:

@@ -29,7 +29,10 @@ def _run_station(files: Files, station: Station, settings: Settings, stage: Path
         )
     if not (entries := read_catalogue(path, path.name)):
         raise InputError(f"{path.name} lists no event.")
-    name, sheets, rows, measured = re.sub(r"[^\w-]", "_", station.code), defaultdict(list), [], 0
+    name = re.sub(r"[^\w-]", "_", station.code)
+    sheets = defaultdict(list)
+    rows = []
+    measured = 0
     flags: dict[str, None] = {}
     for entry in progress(entries, station.code):
         readings = read_event(files, station, entry, settings)
@@ -56,10 +59,8 @@ def _run_station(files: Files, station: Station, settings: Settings, stage: Path
     if len(flags) > 20:
         lines.append(f"  {len(flags) - 20} more flags are in the workbook.")
     if len(entries) < 3:
-        return [
-            *lines,
-            f"  {('One event is', 'Two events are')[len(entries) - 1]} too few for a Q.",
-        ]
+        subject = "One event is" if len(entries) == 1 else "Two events are"
+        return [*lines, f"  {subject} too few for a Q."]
     return lines + [
         f"  Q{wave.lower()}, {code}: {r.headline()}" for (wave, code), r in results.items()
     ]
@@ -75,7 +76,8 @@ def codanorm(conf: Path, out: Path | None) -> None:
     except InputError as error:
         raise InputError(f"{conf.name}: {error}") from None
     home = conf.resolve().parent
-    files, out = Files(home), out or _default_out(home)
+    files = Files(home)
+    out = out or _default_out(home)
     with folder.staged(out) as stage:
         lines = [line for s in stations for line in _run_station(files, s, settings, stage)]
         folder.publish(stage, out, {"study": "codanorm", "parameters": main, "findings": lines})

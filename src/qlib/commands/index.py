@@ -56,9 +56,8 @@ def _study(folder: Path, study: str, runs: list[dict[str, Any]]) -> dict[str, An
     items: dict[tuple[str, str], dict[str, Any]] = {}
     for run in runs:
         for item in run["items"]:
-            items.setdefault((item["kind"], item["name"]), item | {"runs": {}})["runs"][
-                run["path"]
-            ] = item
+            entry = items.setdefault((item["kind"], item["name"]), item | {"runs": {}})
+            entry["runs"][run["path"]] = item
     claims = pd.read_csv(folder / runs[0]["path"] / "tables" / "claims.csv", dtype=str).fillna("")
     omitted = published_table("not_regenerated").query("study == @study").drop(columns="study")
     drawn = [item for item in runs[0]["items"] if item["kind"] == "figure" and not item["missing"]]

@@ -18,13 +18,12 @@ def _add_run(add: Any) -> None:
     add(
         "study",
         metavar="STUDY_OR_NOTEBOOK",
-        help="slovenia, virginia, baikal, ionian, compare or scattering; or your own .ipynb, "
-        "such as a copy from qlib init",
+        help="slovenia, virginia, baikal, ionian, compare, scattering, or your own .ipynb",
     )
     add(
         "--data",
-        help="a folder, a table of amplitudes or a data set's name (default: twin, or what your "
-        "notebook sets)",
+        help="a folder, a table of amplitudes or a data set's name (default: the notebook's own "
+        "data, which is twin unless you changed it)",
     )
     add("--out", help="result folder (default: results/STUDY/DATA, or results/NOTEBOOK/DATA)")
     add(
@@ -40,7 +39,8 @@ def _add_run(add: Any) -> None:
 
 
 def _add_fetch(parser: argparse.ArgumentParser) -> None:
-    add, source = parser.add_argument, parser.add_mutually_exclusive_group(required=True)
+    add = parser.add_argument
+    source = parser.add_mutually_exclusive_group(required=True)
     add("folder", type=Path, help="the data folder to make, or to complete")
     add("--provider", required=True, help="an FDSN name such as INGV, or a base address")
     source.add_argument("--events", type=Path, metavar="FILE", help="an event table or catalogue")

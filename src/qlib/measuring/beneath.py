@@ -22,9 +22,11 @@ def _coda(record: Record, codes: str, bands: tuple[Band, ...]) -> list[Row]:
     rows: list[Row] = [{} for _ in bands]
     with suppress(Rejected):
         early = Window((1 + _RISE) * record.pair.s_s + 1, _EARLY_S)
-        after, early_s = band_density(record, codes, early, "hann", bands), early[0] + _EARLY_S / 2
+        after = band_density(record, codes, early, "hann", bands)
+        early_s = early.start_s + _EARLY_S / 2
         series, y, counts = clean_coda(record, codes, bands, _LATE_S, _MIN_SNR)
-        late_s, levels = series.time_s[:FEWEST_WINDOWS].mean(), y[:FEWEST_WINDOWS].mean(axis=0)
+        late_s = series.time_s[:FEWEST_WINDOWS].mean()
+        levels = y[:FEWEST_WINDOWS].mean(axis=0)
         for i, (row, band, count) in enumerate(zip(rows, bands, counts)):
             if count >= FEWEST_WINDOWS and after[i] > 2 * series.noise[i]:
                 decay = decay_row(series.time_s[:count], y[:count, i], band.centre_hz)
@@ -41,7 +43,8 @@ def coda_beneath(record: Record, codes: str, window: Window, bands: tuple[Band, 
 
     A coda with that ln(t² P) at ``centre_s`` adds ``exposure`` times t² P to the squared amplitude.
     """
-    rate_hz, s_s = record.rate_hz, record.pair.s_s
+    rate_hz = record.rate_hz
+    s_s = record.pair.s_s
     weights = taper("cosine10", round(window.length_s * rate_hz)) ** 2
     time_s = window.start_s + np.arange(len(weights)) / rate_hz
     risen = np.clip((time_s / s_s - 1) / _RISE, 0, 1)

@@ -45,7 +45,8 @@ class Spool:
     """Holds blocks until they are joined, on disk if they are many: the tables need the memory."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._places = file, dict[Any, int]()
+        self._file = file
+        self._places: dict[Any, int] = {}
 
     def put(self, key: Any, blocks: dict[str, Block]) -> None:
         self._places[key] = self._file.seek(0, os.SEEK_END)

@@ -18,6 +18,7 @@ from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz, with_thirds
 from qlib.base.errors import InputError, Rejected, require_choice, require_positive
 from qlib.base.measurements import EXPLOSIONS
+from qlib.base.rejections import Kind
 from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.measuring.filters import whitened_envelopes, zero_phase_energies
 from qlib.measuring.recipe import ComponentRecipe, Row, Window
@@ -53,7 +54,8 @@ def spectral_series(
     longest_s: float = inf,
 ) -> Series:
     """Band power in 5 s Hann windows through the coda."""
-    rate_hz, hop = record.rate_hz, round(hop_s * record.rate_hz)
+    rate_hz = record.rate_hz
+    hop = round(hop_s * record.rate_hz)
     samples = coda_samples(record, codes, start_s, longest_s, 2 * WINDOW_S)
     windows = frames(samples, round(WINDOW_S * rate_hz), hop)
     split = with_thirds(bands) if hop_s < WINDOW_S else bands
@@ -205,22 +207,22 @@ class _Coda(ComponentRecipe):
         codes = self.codes(record)
         series = self._series(record, codes)
         y, snr, counts = self._usable(series)
-        time_s, fitted, rows = series.time_s, self._fitted(record, series, counts), []
+        time_s = series.time_s
+        fitted = self._fitted(record, series, counts)
+        rows = []
         pooled = self.estimator == "recommended"
         edges = time_s.searchsorted(LAPSE_EDGES_S).tolist() if pooled else []
-        fitted, counts = fitted.tolist(), counts.tolist()
         for i, (band, count, problem) in enumerate(zip(self.bands, fitted, series.problems)):
-            f_hz, base = band.centre_hz, {"frequency_hz": band.centre_hz, "component": codes}
+            f_hz = band.centre_hz
+            base = {"frequency_hz": band.centre_hz, "component": codes}
             if problem or count < 3 or time_s[count - 1] - time_s[0] < 1.9 * WINDOW_S:
                 why = "it meets the noise or rises" if count < len(time_s) else "the record is cut"
-                rows.append(base | {"reason": problem or f"coda too short: {why} within 15 s"})
+                rows.append(base | {"reason": problem or f"{Kind.SHORT_CODA}: {why} within 15 s"})
                 continue
-            rows.append(
-                base
-                | decay_row(time_s[:count], y[:count, i], f_hz)
-                | (halves(time_s[:count], y[:count, i], f_hz) if pooled else {})
-                | {"snr": float(snr[count - 1, i])}
-            )
+            row = base | decay_row(time_s[:count], y[:count, i], f_hz)
+            if pooled:
+                row |= halves(time_s[:count], y[:count, i], f_hz)
+            rows.append(row | {"snr": float(snr[count - 1, i])})
             for lapse_s, (first, stop) in zip(LAPSE_EDGES_S, pairwise(edges)):
                 if (stop := min(stop, counts[i])) - first >= 4:
                     row = decay_row(time_s[first:stop], y[first:stop, i], f_hz)
@@ -300,14 +302,16 @@ class CodaEnvelope(_Coda):
     estimators: ClassVar[tuple[str, ...]] = ("paper", "recommended", "codaq")
 
     def _series(self, record: Record, codes: str) -> Series:
-        rate_hz, start_s = record.rate_hz, self._start_s(record)
+        rate_hz = record.rate_hz
+        start_s = self._start_s(record)
         # Filtering starts after direct S, which a zero-phase filter would smear into the coda.
         lead_s = min(4.0, record.pair.s_s / 2, start_s - record.clear_since(codes, start_s))
         samples = coda_samples(record, codes, start_s - lead_s, inf, lead_s + 2 * WINDOW_S + 1)
         noise = record.window(codes, *record.noise_span_s(codes, 2 * _NOISE_S))
         problems = band_noise(record, codes, WINDOW_S, "hann", self.bands, 1)[1]
         bands = tuple(band for band, problem in zip(self.bands, problems) if not problem)
-        lead, step = round(lead_s * rate_hz), round(WINDOW_S * rate_hz)
+        lead = round(lead_s * rate_hz)
+        step = round(WINDOW_S * rate_hz)
         if self.estimator == "recommended":
             fitted = slice(lead, lead + max(step, round(self.length_s * rate_hz)))
             energy, quiet = whitened_envelopes(samples, noise, rate_hz, bands, fitted)
@@ -317,7 +321,8 @@ class CodaEnvelope(_Coda):
         reduce = np.mean if self.estimator == "recommended" else np.max
         blocks = reduce(frames(energy[:, lead : -round(rate_hz)], step, step), axis=-1)
         usable = np.array([not problem for problem in problems])
-        power, level = np.ones((blocks.shape[1], len(usable))), np.ones(len(usable))
+        power = np.ones((blocks.shape[1], len(usable)))
+        level = np.ones(len(usable))
         power[:, usable] = blocks.T
         level[usable] = reduce(quiet[:, -round(_NOISE_S * rate_hz) :], axis=-1)
         return Series(
@@ -325,7 +330,9 @@ class CodaEnvelope(_Coda):
         )
 
     def _codaq_rows(self, record: Record) -> list[Row]:
-        codes, rate_hz, start_s = self.codes(record), record.rate_hz, self._start_s(record)
+        codes = self.codes(record)
+        rate_hz = record.rate_hz
+        start_s = self._start_s(record)
         record.window(codes, start_s, _CODAQ_S)
         first_s = max(record.clear_since(codes, start_s), start_s - 10)
         samples = coda_samples(record, codes, first_s, start_s - first_s + _CODAQ_S + 10, 0)
@@ -345,7 +352,8 @@ class CodaEnvelope(_Coda):
             snr = sqrt(power[-10:].mean() / quiet.mean())
             y = np.log(power * time_s ** (2 * self.spreading_exponent))
             row |= decay_row(time_s, y, band.centre_hz) | {"snr": snr}
-            rows.append(row | {"reason": (snr < _CODAQ_SNR) * f"low signal-to-noise: {snr:.1f}"})
+            row["reason"] = f"{Kind.LOW_SIGNAL}: {snr:.1f}" if snr < _CODAQ_SNR else ""
+            rows.append(row)
         return rows
 
     def _rows(self, record: Record) -> list[Row]:

@@ -68,8 +68,11 @@ def above_noise(
     ``from_the_end`` lets the windows beyond the fit settle where it ends, and the earlier ones
     only keep it from running on through noise.
     """
-    logs, time_s = np.log(series.power / series.noise), series.time_s[:, None]
-    count, bands, least = len(time_s), len(series.problems), 2 * np.log(max(min_snr, _LEAST_SNR))
+    logs = np.log(series.power / series.noise)
+    time_s = series.time_s[:, None]
+    count = len(time_s)
+    bands = len(series.problems)
+    least = 2 * np.log(max(min_snr, _LEAST_SNR))
     spreading = 2 * np.log(time_s)
     expected = _mean_before(logs + spreading) - spreading
     if from_the_end:

@@ -13,6 +13,7 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import InputError, Rejected, require_positive
+from qlib.base.rejections import Kind
 from qlib.measuring.beneath import coda_beneath
 from qlib.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, decay_row
 from qlib.measuring.filters import band_passed, codanorm_band
@@ -76,12 +77,10 @@ class _CodaNorm(ComponentRecipe):
         # Codas sink into the noise, so of the times that nearly most records hold, the earliest.
         times_s = np.arange(EARLIEST_S + _HALF_S, first_s.max(initial=30) + 5, 5)[:, None]
         last_s = np.minimum(records.end_s.to_numpy() - _HALF_S, first_s + _USUAL_CODA_S)
-        holding = ((first_s <= times_s + _HALF_S / 2) & (times_s <= last_s + _HALF_S / 2)).sum(
-            axis=1
-        )
-        return replace(
-            recipe, lapse_s=float(times_s[np.argmax(holding >= 0.85 * holding.max()), 0])
-        )
+        holds = (first_s <= times_s + _HALF_S / 2) & (times_s <= last_s + _HALF_S / 2)
+        holding = holds.sum(axis=1)
+        earliest = np.argmax(holding >= 0.85 * holding.max())
+        return replace(recipe, lapse_s=float(times_s[earliest, 0]))
 
     @abstractmethod
     def _direct(self, record: Record) -> Window: ...
@@ -158,9 +157,11 @@ class _CodaNorm(ComponentRecipe):
             int(time_s.searchsorted(self.lapse_s + _HALF_S - WINDOW_S / 4)), _LEVEL_WINDOWS
         )
         for i, (row, count) in enumerate(zip(rows, counts)):
-            short = (count < 3) * "coda too short: it meets the noise within 15 s"
-            if "snr" not in row or series.problems[i] or short:
-                row["reason"] = row["reason"] or series.problems[i] or short
+            problem = series.problems[i]
+            if not problem and count < 3:
+                problem = f"{Kind.SHORT_CODA}: it meets the noise within 15 s"
+            if problem or "snr" not in row:
+                row["reason"] = row["reason"] or problem
                 continue
             # The windows nearest the common lapse time that are coda and stand above the noise.
             near = slice(max(0, min(wanted, count) - _LEVEL_WINDOWS), min(wanted, count))

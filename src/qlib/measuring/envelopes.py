@@ -8,6 +8,7 @@ import numpy as np
 from qlib.base.bands import BandsHz, with_thirds
 from qlib.base.envelope import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError
+from qlib.base.rejections import Kind
 from qlib.measuring.coda import coda_samples
 from qlib.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.measuring.recipe import Recipe, Row, Window, require_distance
@@ -62,22 +63,19 @@ class Envelopes(Recipe):
     def windows(self, record: Record) -> dict[str, Window]:
         require_distance(record)
         pair = record.pair
-        lead_s = 1.0 + (pair.s_from != "pick") * 0.05 * pair.s_s
-        lead_s, lag_s = (
-            min(lead_s, (pair.s_s - pair.p_s) / 2),
-            float(direct_lag_s(pair.distance_km)),
-        )
+        lead_s = 1.0 if pair.s_from == "pick" else 1.0 + 0.05 * pair.s_s
+        lead_s = min(lead_s, (pair.s_s - pair.p_s) / 2)
+        lag_s = float(direct_lag_s(pair.distance_km))
         flat_s = lead_s + lag_s
         direct = Window(pair.s_s - lead_s - flat_s / 8, 1.25 * flat_s)
         return {"S": direct, "coda": Window(pair.s_s + lag_s, (self.length_s or _LOCAL_S) - 3)}
 
     def rows(self, record: Record) -> list[Row]:
-        (direct, coda), codes, rate_hz = (
-            self.windows(record).values(),
-            record.select("all"),
-            record.rate_hz,
-        )
-        count, bands = len(self.bands), with_thirds(self.bands)
+        direct, coda = self.windows(record).values()
+        codes = record.select("all")
+        rate_hz = record.rate_hz
+        count = len(self.bands)
+        bands = with_thirds(self.bands)
         samples = coda_samples(record, codes, *coda, WINDOW_S + (_FEWEST_WINDOWS - 1) * HOP_S)
         windows = frames(samples, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
         power = band_power(windows, rate_hz, "hann", bands)
@@ -90,12 +88,11 @@ class Envelopes(Recipe):
         rows = []
         for i, (band, kept) in enumerate(zip(self.bands, counts.tolist())):
             row: Row = {"frequency_hz": band.centre_hz, "component": codes, "reason": problems[i]}
-            short = "coda too short: it meets the noise or another event within 10 s"
-            row["reason"] = (
-                row["reason"]
-                or self.weak((early[i] / noise[i]) ** 0.5)
-                or short * (kept < _FEWEST_WINDOWS)
-            )
+            row["reason"] = row["reason"] or self.weak((early[i] / noise[i]) ** 0.5)
+            if not row["reason"] and kept < _FEWEST_WINDOWS:
+                row["reason"] = (
+                    f"{Kind.SHORT_CODA}: it meets the noise or another event within 10 s"
+                )
             if not row["reason"]:
                 # Logarithms of one component's mean density, and for S of its integral over time.
                 row["direct_log"] = float(

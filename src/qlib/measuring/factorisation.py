@@ -124,11 +124,13 @@ class CodaFactorisation(Recipe):
         object.__setattr__(self, "required_band_hz", make_bands([edges])[0])
 
     def _coda(self, record: Record, codes: str) -> tuple[Window, Levels, Band]:
-        start_s, paper = max(2 * record.pair.s_s, _EARLIEST_S), self.estimator == "paper"
+        start_s = max(2 * record.pair.s_s, _EARLIEST_S)
+        paper = self.estimator == "paper"
         if paper and start_s > _STUDYS_LATEST_S:
             raise Rejected(f"coda starts too late: after {_STUDYS_LATEST_S:g} s")
         end_s, why = record.clear_until(codes, start_s - _MARGIN_S)
-        reason, required = Rejected(why), Band(*self.required_band_hz)
+        reason = Rejected(why)
+        required = Band(*self.required_band_hz)
         usable_hz = smoothable_hz(record.usable_range_hz(codes), self.smoothing)
         for length_s in _LENGTHS_S[: 1 if paper else None]:
             if start_s + length_s + _MARGIN_S <= end_s:
@@ -144,9 +146,11 @@ class CodaFactorisation(Recipe):
 
     def steps(self, record: Record) -> Steps:
         """Take one record through every stage."""
-        codes, rate_hz = record.select("all", calibrated=True), record.rate_hz
+        codes = record.select("all", calibrated=True)
+        rate_hz = record.rate_hz
         coda, found, band = self._coda(record, codes)
-        prewhiten, margin = self.estimator == "recommended", round(_MARGIN_S * rate_hz)
+        prewhiten = self.estimator == "recommended"
+        margin = round(_MARGIN_S * rate_hz)
         if prewhiten:
             bands = [
                 b

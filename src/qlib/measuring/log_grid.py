@@ -17,9 +17,8 @@ def _weights(bins: int, step_hz: float, width: float) -> sparse.csr_array:
     widths = np.maximum(width, 0.5 * step_hz / GRID_HZ)[:, None]
     offsets = np.log(frequency_hz / GRID_HZ[:, None]) / widths
     nearest = np.abs(offsets).min(axis=1, keepdims=True)
-    weights = (
-        np.exp(-0.5 * (offsets**2 - nearest**2)) * (np.abs(offsets) < nearest + 3) / frequency_hz
-    )
+    gaussian = np.exp(-0.5 * (offsets**2 - nearest**2))
+    weights = np.where(np.abs(offsets) < nearest + 3, gaussian / frequency_hz, 0)
     return sparse.csr_array(np.pad(weights / weights.sum(axis=1, keepdims=True), ((0, 0), (1, 0))))
 
 

@@ -97,7 +97,8 @@ def plain_band_decays(
     )
     noise = record.window(codes, *record.noise_span_s(codes, NOISE_S))
     noise_hz, noise_spectrum = tapered_spectrum(noise, record.rate_hz, _EDGE_S, 30)
-    noise_s, decays = np.arange(_EDGE_S, noise.shape[1] / record.rate_hz - _EDGE_S, _STEP_S), []
+    noise_s = np.arange(_EDGE_S, noise.shape[1] / record.rate_hz - _EDGE_S, _STEP_S)
+    decays = []
     for band in bands:
         energy, quiet = (
             np.array(
@@ -124,7 +125,8 @@ def plain_band_decays(
 
 def band_decays(record: Record, codes: str, coda: Window, bands: list[Band]) -> list[BandDecay]:
     """Fit ln(J t²), less the noise, from the coda's start to 180 s, the noise or the end."""
-    rate_hz, decays = record.rate_hz, []
+    rate_hz = record.rate_hz
+    decays = []
     f_hz, spectrum, time_s, first_s = _coda_spectrum(
         record, codes, coda.start_s, max(_LAST_S, sum(coda))
     )
@@ -154,7 +156,8 @@ def band_decays(record: Record, codes: str, coda: Window, bands: list[Band]) -> 
 def _fit_logs(design: Array, inverse_q: Array, error: Array) -> SignedFit:
     """Weighted least squares on ln Q."""
     weight = inverse_q / error
-    weighted, observed = design * weight[:, None], -np.log(inverse_q) * weight
+    weighted = design * weight[:, None]
+    observed = -np.log(inverse_q) * weight
     coefficients = np.linalg.lstsq(weighted, observed)[0]
     misfit = observed - weighted @ coefficients
     return SignedFit(coefficients, np.linalg.pinv(weighted.T @ weighted), misfit @ misfit)

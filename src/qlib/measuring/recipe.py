@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from qlib.base.bands import Band, BandsHz, make_bands
 from qlib.base.errors import Rejected, require_choice
+from qlib.base.rejections import Kind
 from qlib.measuring.spectra import band_density, band_noise, fourier_amplitude
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
@@ -66,10 +67,8 @@ class Recipe(ABC):
 
         The recommended estimator takes the noise's power out of the amplitude.
         """
-        density, rate_hz = (
-            band_density(record, codes, window, taper_name, self.bands),
-            record.rate_hz,
-        )
+        density = band_density(record, codes, window, taper_name, self.bands)
+        rate_hz = record.rate_hz
         noise, problems = band_noise(
             record, codes, window.length_s, taper_name, self.bands, most_noise
         )
@@ -93,7 +92,7 @@ class Recipe(ABC):
 
     def weak(self, snr: float) -> str:
         """The reason to reject an amplitude ratio of signal to noise; empty if it will do."""
-        return "" if snr >= max(self.min_snr, 1.01) else f"low signal-to-noise: {snr:.1f}"
+        return "" if snr >= max(self.min_snr, 1.01) else f"{Kind.LOW_SIGNAL}: {snr:.1f}"
 
 
 def require_distance(record: Record) -> None:

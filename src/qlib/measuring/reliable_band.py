@@ -8,6 +8,7 @@ import numpy as np
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
+from qlib.base.rejections import Kind
 from qlib.measuring.log_grid import GRID_HZ, on_grid
 from qlib.measuring.recipe import Window
 from qlib.measuring.spectra import frames, power_density
@@ -68,7 +69,7 @@ def levels(record: Record, codes: str, coda: Window, by_trend: bool) -> Levels:
     """
     noise = record.window(codes, *record.noise_span_s(codes, NOISE_S))
     if (noise_s := noise.shape[1] / record.rate_hz) < _LENGTHS_S[0]:
-        raise Rejected(f"too little noise: {noise_s:.1f} s before P, and 10 s is needed")
+        raise Rejected(f"{Kind.LITTLE_NOISE}: {noise_s:.1f} s before P, and 10 s is needed")
     clear_s = record.clear_until(codes, coda.start_s)[0] - coda.start_s
     found = Levels(*np.full((2, len(codes), len(GRID_HZ)), np.nan))
     for length_s, own in _lengths(min(noise_s, clear_s)):
@@ -93,9 +94,10 @@ def reliable_band(
         raise Rejected(f"band outside the sensor's range: {usable_hz[0]:.2g}-{usable_hz[1]:.3g} Hz")
     if not good[max(first, 0) : last + 1].all():
         raise Rejected(
-            "low signal-to-noise: the coda is not reliable over "
+            f"{Kind.LOW_SIGNAL}: the coda is not reliable over "
             f"{required.low_hz:g}-{required.high_hz:g} Hz (required_band_hz)"
         )
     bad = np.flatnonzero(~good)
-    low, high = max(bad[bad < first], default=-1) + 1, min(bad[bad > last], default=len(good)) - 1
+    low = max(bad[bad < first], default=-1) + 1
+    high = min(bad[bad > last], default=len(good)) - 1
     return Band(float(GRID_HZ[low]), float(GRID_HZ[high]))

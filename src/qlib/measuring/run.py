@@ -16,6 +16,7 @@ from qlib.base.errors import InputError, Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.paths import code_digest, file_stamp
 from qlib.base.progress import progress
+from qlib.base.rejections import usable
 from qlib.measuring.blocks import Block, Spool, joined, packed, pairs_of
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
@@ -105,7 +106,7 @@ def _join(
 def _keep_one_sensor_a_site(rows: pd.DataFrame, dataset: Dataset) -> None:
     """Sensors at one place see the same waves, so only the first choice enters a fit."""
     order = sorted(range(len(dataset.pairs)), key=lambda i: dataset.pairs[i].preference)
-    used = rows[rows.reason == ""]
+    used = rows[usable(rows)]
     rank = pd.Series(np.argsort(order)[used.record], used.index)
     best = rank.groupby([used.event, used.site, used.frequency_hz]).transform("min")
     rows.loc[used.index[rank != best], "reason"] = "second sensor: another at this site is used"
@@ -151,7 +152,7 @@ def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
     if recipe.method != "s_decay":
         rows["reason"] = "no waveforms: a table of amplitudes serves S decay alone"
     _exclude(rows, dataset)
-    frequencies_hz = tuple(sorted(set(rows.frequency_hz[rows.reason == ""])))
+    frequencies_hz = tuple(sorted(set(rows.frequency_hz[usable(rows)])))
     return Measurements(
         recipe.method, recipe.estimator, dataset.evidence, frequencies_hz, rows, {}, recipe
     )
@@ -230,10 +231,8 @@ def measure(
     for _, group in groupby(dataset.pairs, lambda pair: pair.event.name):
         pairs = list(group)
         chunks += [pairs[i : i + _RECORDS_A_TASK] for i in range(0, len(pairs), _RECORDS_A_TASK)]
-    offsets, columns = (
-        np.cumsum([0, *map(len, chunks)]).tolist(),
-        dataset.records[_GEOMETRY].copy(),
-    )
+    offsets = np.cumsum([0, *map(len, chunks)]).tolist()
+    columns = dataset.records[_GEOMETRY].copy()
 
     @lru_cache(maxsize=4)  # recipes that have the same rows share these columns
     def geometry(index: bytes) -> pd.DataFrame:
@@ -274,8 +273,8 @@ def example_record(
     if measured.used.empty or not dataset.pairs:
         return None
     picked = measured.used[measured.used.s_from == "pick"]
-    usable = (picked if len(picked) else measured.used).groupby(["event", "station"])
-    usable = usable.distance_km.agg(["size", "first"])
-    usable = usable[usable["size"] >= 0.9 * usable["size"].max()]
-    event, station = (usable["first"] - distance_km).abs().fillna(0).idxmin()
+    candidates = picked if len(picked) else measured.used
+    records = candidates.groupby(["event", "station"]).distance_km.agg(rows="size", km="first")
+    best = records[records.rows >= 0.9 * records.rows.max()]
+    event, station = (best.km - distance_km).abs().fillna(0).idxmin()
     return load_record(dataset, event, station)

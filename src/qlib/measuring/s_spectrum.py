@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from qlib.base.errors import Rejected, require_positive
+from qlib.base.rejections import Kind
 from qlib.measuring.factorisation import component_rows
 from qlib.measuring.log_grid import GRID_HZ, on_grid, smoothable_hz
 from qlib.measuring.recipe import Recipe, Row, Window, padded, require_distance
@@ -63,7 +64,8 @@ class SSpectrum(Recipe):
         return {"S": padded(pair.s_s, length_s, pair.s_from)}
 
     def rows(self, record: Record) -> list[Row]:
-        codes, rate_hz = record.select("all", calibrated=True), record.rate_hz
+        codes = record.select("all", calibrated=True)
+        rate_hz = record.rate_hz
         window = self.windows(record)["S"]
         quiet = noise_windows(record, codes, window.length_s)
         power, noise = (
@@ -75,9 +77,7 @@ class SSpectrum(Recipe):
         snr = np.sqrt(power / np.maximum(noise.mean(axis=1), 1e-300)).min(axis=0)
         usable = (low_hz <= GRID_HZ) & (high_hz >= GRID_HZ) & (snr >= self.min_snr)
         if not usable.any():
-            raise Rejected(
-                f"low signal-to-noise: under {self.min_snr:g} wherever S has eight cycles"
-            )
+            raise Rejected(f"{Kind.LOW_SIGNAL}: under {self.min_snr:g} wherever S has eight cycles")
         return component_rows(
             codes, fourier_amplitude(power, window.length_s, rate_hz, "cosine10"), usable, snr=snr
         )

@@ -102,13 +102,16 @@ class SDecay(ComponentRecipe):
         return amplitude_spectra(self._prepared(record), self.codes(record), final, "cosine10")
 
     def rows(self, record: Record) -> list[Row]:
-        codes, rows = self.codes(record, calibrated=True), []
-        record, paper = self._prepared(record), self.estimator == "paper"
+        codes = self.codes(record, calibrated=True)
+        rows = []
+        record = self._prepared(record)
+        paper = self.estimator == "paper"
         for group in codes if paper else [codes]:
             _, window, corner_hz = self._windows(record, group)
             measured = self.transient(record, group, window, "cosine10", 1 if paper else 4)
-            codas = (
-                [{}] * len(measured) if paper else coda_beneath(record, group, window, self.bands)
-            )
+            if not paper:
+                codas = coda_beneath(record, group, window, self.bands)
+            else:
+                codas = [{} for _ in measured]
             rows += [row | {"corner_hz": corner_hz} | coda for row, coda in zip(measured, codas)]
         return rows

@@ -12,7 +12,8 @@ from qlib.measuring.recipe import Recipe, Row, Window
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
-TOP, ZERO = 40, ord("0")
+TOP = 40
+ZERO = ord("0")
 _PEAKS = 240
 _MOST_EVENTS, _MOST_RECORDS = 60, 2500
 

@@ -43,9 +43,13 @@ def make_stationary(
     Windows of 5 s sum to one, and are added. The study's ``long_windows`` of 60 s are freed of
     their taper where it exceeds a quarter, and combined by their median.
     """
-    hop, count, hops = round(_HOP_S * rate_hz), samples.shape[1], _LONG_HOPS if long_windows else 2
-    length, blocks = 2 * (len(decay_per_s) - 1), -(-count // hop)
-    number, hann = blocks + hops - 1, scipy.signal.windows.hann(hops * hop, sym=False)
+    hop = round(_HOP_S * rate_hz)
+    count = samples.shape[1]
+    hops = _LONG_HOPS if long_windows else 2
+    length = 2 * (len(decay_per_s) - 1)
+    blocks = -(-count // hop)
+    number = blocks + hops - 1
+    hann = scipy.signal.windows.hann(hops * hop, sym=False)
     padded = np.pad(samples, ((0, 0), ((hops - 1) * hop, number * hop - count)))
     lapse_s = (start_s + (np.arange(number) + 1 - hops // 2) * hop / rate_hz)[:, None]
     inverse = lapse_s * np.exp(lapse_s * minimum_phase(decay_per_s))
@@ -83,9 +87,11 @@ def coda_spectra(stationary: Array, rate_hz: float, margin: int, colour: Array |
     ``colour`` (from `whitening`) is taken out first and put back afterwards.
     """
     count = stationary.shape[1] - 2 * margin
-    size, lags = 2 * count // 3, 2 * count // 9
+    size = 2 * count // 3
+    lags = 2 * count // 9
     length = 2 * fft.next_fast_len(stationary.shape[1] // 2 + margin, real=True)
-    f_hz, gain = fft.rfftfreq(length, 1 / rate_hz), np.ones((1, 1))
+    f_hz = fft.rfftfreq(length, 1 / rate_hz)
+    gain = np.ones((1, 1))
     if colour is not None:
         gain = np.exp([from_grid(f_hz, row) for row in colour])
         stationary = fft.irfft(fft.rfft(stationary, length) / np.sqrt(gain))
@@ -108,10 +114,8 @@ def source_time_function(
     reliable value down to 0 Hz, and the pulse's area is that value; without, it is cut off.
     """
     length = 2 * round(_PULSE_S * rate_hz)
-    f_hz, inside = (
-        fft.rfftfreq(length, 1 / rate_hz),
-        (band.low_hz <= GRID_HZ) & (band.high_hz >= GRID_HZ),
-    )
+    f_hz = fft.rfftfreq(length, 1 / rate_hz)
+    inside = (band.low_hz <= GRID_HZ) & (band.high_hz >= GRID_HZ)
     log_hz = np.log(np.maximum(f_hz, f_hz[1] / 4))
     log_amplitude = np.interp(log_hz, np.log(GRID_HZ[inside]), np.log(displacement[inside]))
     log_amplitude -= np.log1p((f_hz / band.high_hz) ** (2 * _LOW_PASS_POLES)) / 2

@@ -32,7 +32,8 @@ def _packed(
     """Tasks without their responses, and those once: a scheduler keeps a log of whole tasks."""
     import cloudpickle  # comes with Dask, and can send a recipe that a notebook defines
 
-    packed, responses = [], dict[str, Response]()
+    packed = []
+    responses: dict[str, Response] = {}
 
     class Packer(cloudpickle.Pickler):
         def persistent_id(self, item: Any) -> str | None:
@@ -69,7 +70,8 @@ def _on_cluster(
         packed, responses = _packed(function, tasks)
         # A task of its own, so that the scheduler can hand it out again if a worker dies.
         common: Any = client.submit(partial(dict, responses), pure=False)
-        waiting, running = iter(packed), as_completed(loop=client.loop)
+        waiting = iter(packed)
+        running = as_completed(loop=client.loop)
 
         def top_up() -> None:  # with few tasks at a time, results cannot pile up on the workers
             room = 4 * max(sum(client.nthreads().values()), 1) - running.count()

@@ -25,7 +25,8 @@ def _state(folder: Path) -> tuple[str, int]:
 
     The time at which a file's status changed also moves when a program puts the other time back.
     """
-    digest, last_ns = hashlib.sha256(), 0
+    digest = hashlib.sha256()
+    last_ns = 0
     for path in list_files(folder):
         own = os.stat(path) if os.path.exists(path) else os.lstat(path)
         facts = str(path), own.st_size, own.st_mtime_ns, own.st_ctime_ns, own.st_ino

@@ -8,14 +8,14 @@ import numpy as np
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, Rejected, nearest
-from qlib.base.rejections import Kind
+from qlib.base.rejections import Kind, kind_of
 from qlib.read.assemble.pairing import Component, Pair
 from qlib.read.assemble.responses import MID_BAND
 from qlib.read.assemble.sensors import OBLIQUE, direction
 from qlib.read.dataset import Dataset
 from qlib.records.deconvolve import EDGE_S, to_velocity
 from qlib.records.filled import filled_stretches
-from qlib.records.merge import Decoder, lay_out
+from qlib.records.merge import STARTS_LATE, Decoder, lay_out
 from qlib.records.overload import overloads
 from qlib.records.quality import runs, second_event_s, spikes
 from qlib.records.record import Flaw, Record
@@ -35,7 +35,7 @@ class _Trace:
     def pieces(self) -> list[tuple[int, int]]:
         """Blank the faulty samples, and return the stretches that are left."""
         for first, stop, why in self.faults:
-            if why != "clipped":
+            if why != Kind.CLIPPED:
                 self.counts[first:stop] = np.nan
         return runs(np.isfinite(self.counts)) if self.faults else [(0, len(self.counts))]
 
@@ -50,7 +50,8 @@ class _Trace:
 
 def _span(pair: Pair) -> tuple[float, int]:
     """Start, on a sample of the first component, and number of samples that hold them all."""
-    origin_s, rate_hz = pair.event.time_s, pair.rate_hz
+    origin_s = pair.event.time_s
+    rate_hz = pair.rate_hz
     starts_s = [max(pair.start_s, c.segments[0].start_s - origin_s) for c in pair.components]
     ends_s = [min(pair.end_s, max(s.end_s for s in c.segments) - origin_s) for c in pair.components]
     start_s = max(time_s for time_s in starts_s if time_s < min(starts_s) + _RAGGED_S)
@@ -75,7 +76,7 @@ def _filled(counts: Array, whole: bool) -> list[tuple[int, int, str]]:
         level = counts[(first + stop) // 2] - centre
         reached = np.max((counts[rest] - centre) * np.sign(level), initial=0.0)
         railed = np.ptp(counts[first:stop]) < 0.01 * abs(level) and 0.7 < reached / abs(level) < 1.2
-        faults.append((first, stop, "clipped" if railed else f"gap: filled with {shape}"))
+        faults.append((first, stop, Kind.CLIPPED if railed else f"{Kind.GAP}: filled with {shape}"))
     return faults
 
 
@@ -110,7 +111,8 @@ def _velocity(trace: _Trace, rate_hz: float) -> Array:
         trace.component = replace(trace.component, response=None, problem=f"no response: {why}")
         return _velocity(trace, rate_hz)
 
-    response, velocity = trace.component.response, np.full(len(trace.counts), np.nan)
+    response = trace.component.response
+    velocity = np.full(len(trace.counts), np.nan)
     sensitive = response and response.log_gain[MID_BAND].real > np.log(1e5)
     if sensitive and not trace.whole and np.ptp(trace.levelled()) < 2:
         return withdraw("the samples look like ground motion; set units")
@@ -124,9 +126,12 @@ def _velocity(trace: _Trace, rate_hz: float) -> Array:
 def _flaws(trace: _Trace, start_s: float, rate_hz: float, codes: str) -> list[Flaw]:
     flaws = []
     for first, stop, why in trace.faults:
-        first_s, stop_s = start_s + first / rate_hz, start_s + stop / rate_hz
-        at = f"{',' if ':' in why else ':'} at {stop_s if 'too late' in why else first_s:.1f} s"
-        flaws.append(Flaw(first_s - EDGE_S, stop_s + EDGE_S, codes, why + at))
+        first_s = start_s + first / rate_hz
+        stop_s = start_s + stop / rate_hz
+        at_s = stop_s if why == STARTS_LATE else first_s
+        has_detail = kind_of(why) != why
+        reason = f"{why}, at {at_s:.1f} s" if has_detail else f"{why}: at {at_s:.1f} s"
+        flaws.append(Flaw(first_s - EDGE_S, stop_s + EDGE_S, codes, reason))
     return flaws
 
 
@@ -147,7 +152,7 @@ def _rotation(group: list[Component]) -> tuple[str, Array] | None:
 def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> list[Flaw]:
     flaws = []
     if pair.next_event_s < inf:
-        reason = f"second event: in the catalogue, arriving at {pair.next_event_s:.0f} s"
+        reason = f"{Kind.SECOND_EVENT}: in the catalogue, arriving at {pair.next_event_s:.0f} s"
         flaws.append(Flaw(pair.next_event_s - 1, inf, codes, reason))
     # Lg and surface waves build up until about 1.5 S travel times.
     first_s = max(1.5 * pair.s_s, pair.s_s + 10)
@@ -155,7 +160,7 @@ def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> 
     counts = np.array([trace.counts[first:] for trace in traces])
     if (jump_s := second_event_s(counts, pair.rate_hz, 0)) is not None:
         time_s = start_s + first / pair.rate_hz + jump_s
-        reason = f"second event: energy jumps in the coda at {time_s:.0f} s"
+        reason = f"{Kind.SECOND_EVENT}: energy jumps in the coda at {time_s:.0f} s"
         flaws.append(Flaw(time_s - 1, inf, codes, reason))
     return flaws
 
@@ -230,7 +235,8 @@ def any_record(pair: Pair, evidence: str) -> Record | None:
     with suppress(Rejected):
         return replace(build_record(replace(pair, problem=""), Decoder([pair])), evidence=evidence)
     with suppress(Rejected, ValueError):
-        (start_s, count), decoder = _span(pair), Decoder([pair])
+        start_s, count = _span(pair)
+        decoder = Decoder([pair])
         span = pair.event.time_s + start_s, count, pair.rate_hz
         samples = {c.code: lay_out(decoder.traces(c), *span)[0] for c in pair.components}
         raw = dict.fromkeys(samples, "raw")

@@ -8,10 +8,13 @@ import numpy as np
 
 from qlib.base.arrays import Array
 from qlib.base.errors import Rejected
+from qlib.base.rejections import Kind
 from qlib.read.assemble.pairing import Component, Pair
 from qlib.read.formats.headers import instrument_of, seed_id_of
 from qlib.read.formats.waveforms import decode
 from qlib.records.quality import runs
+
+STARTS_LATE, NOT_NUMBERS = "record starts too late", "NaN samples"  # kinds of rejection
 
 
 class Decoder:
@@ -62,18 +65,20 @@ def lay_out(
         if abs(trace.stats.sampling_rate / rate_hz - 1) > 1e-4:
             continue
         offset = round((trace.stats.starttime.timestamp - start_s) * rate_hz)
-        first, stop = max(0, offset), min(count, offset + len(trace.data))
+        first = max(0, offset)
+        stop = min(count, offset + len(trace.data))
         if stop <= first:
             continue
         piece = trace.data[first - offset : stop - offset]
         if piece.dtype.kind == "f" and not np.isfinite(piece).all():
-            faults += [(first + a, first + b, "NaN samples") for a, b in runs(~np.isfinite(piece))]
+            faults += [(first + a, first + b, NOT_NUMBERS) for a, b in runs(~np.isfinite(piece))]
         if number:
             held = samples[first:stop]
             differs = first + np.flatnonzero(np.isfinite(held) & (held != piece))
             if len(differs):
-                whole = len(differs) > 0.9 * len(piece) > count / 2
-                why = "overlap: the samples differ" + ", as of two sensors under one id" * whole
+                why = "overlap: the samples differ"
+                if len(differs) > 0.9 * len(piece) > count / 2:
+                    why += ", as of two sensors under one id"
                 faults.append((int(differs[0]), int(differs[-1]) + 1, why))
         samples[first:stop] = piece
     missing = np.isnan(samples)
@@ -81,6 +86,10 @@ def lay_out(
         for first, stop, _ in faults:
             missing[first:stop] = False
         for first, stop in runs(missing):
-            ends = "record starts too late" if first == 0 else "record ends too early"
-            faults.append((first, stop, "gap" if first > 0 and stop < count else ends))
+            if first == 0:
+                faults.append((first, stop, STARTS_LATE))
+            elif stop == count:
+                faults.append((first, stop, Kind.ENDS_EARLY))
+            else:
+                faults.append((first, stop, Kind.GAP))
     return samples, faults

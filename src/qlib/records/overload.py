@@ -34,7 +34,8 @@ def _piled_up(counts: Array, whole_numbers: bool) -> Span | None:
     Any smooth peak has fewer samples in a thin top slice than in the thick slice beneath it.
     The narrow test finds a digitiser's hard limit, the wide one a sensor's soft limit.
     """
-    centre, hits = counts.mean(), []
+    centre = counts.mean()
+    hits = []
     for sign, extreme in ((1, counts.max()), (-1, counts.min())):
         height = abs(extreme - centre)
         if height == 0 or (whole_numbers and height < _SMALLEST_FULL_SCALE_COUNTS):
@@ -42,7 +43,8 @@ def _piled_up(counts: Array, whole_numbers: bool) -> Span | None:
         limit = extreme - sign * 0.2 * height
         near = np.flatnonzero(counts > limit if sign > 0 else counts < limit)
         below = np.abs(counts[near] - extreme) / height
-        hard, soft = near[below < 0.001], near[below < 0.03]
+        hard = near[below < 0.001]
+        soft = near[below < 0.03]
         flat = len(hard) >= 6 or np.count_nonzero(below < 1e-5) >= 3  # three peaks can nearly tie
         if flat and len(hard) > 3 * np.count_nonzero((below >= 0.001) & (below < 0.011)):
             hits.append(hard)
@@ -55,7 +57,8 @@ def _piled_up(counts: Array, whole_numbers: bool) -> Span | None:
 
 def _wrapped(counts: Array) -> Span | None:
     """Jumps across the whole range that outnumber lesser steps, or a full 2^n range in use."""
-    peak, steps = np.ptp(counts) / 2, np.abs(np.diff(counts))
+    peak = np.ptp(counts) / 2
+    steps = np.abs(np.diff(counts))
     large = np.flatnonzero(steps > 0.7 * peak)
     jumps = large[steps[large] > 1.4 * peak]
     if len(jumps) >= 2 and len(jumps) > 0.6 * len(large) and steps.max() > 1.7 * peak:
@@ -100,7 +103,8 @@ def _peaks(motion: Array, peak: float) -> _Peaks:
     fine = np.abs(fine)
     heights = np.maximum.reduceat(fine, starts)
     high = heights > _LOWEST * heights.max()
-    areas, lengths = np.add.reduceat(fine, starts), np.append(starts[1:], len(fine)) - starts
+    areas = np.add.reduceat(fine, starts)
+    lengths = np.append(starts[1:], len(fine)) - starts
     return _Peaks(heights[high], areas[high] / (heights * lengths)[high], lengths[high] / 4)
 
 
@@ -116,7 +120,8 @@ def _evidence(peaks: _Peaks) -> float:
     if len(heights) < 4:
         return 0.0
     excess = heights**2 - _LOWEST**2
-    rest, count = excess[:-1], len(heights) - 1  # the largest is at the top by construction
+    rest = excess[:-1]  # the largest is at the top by construction
+    count = len(heights) - 1
     free = -count * (np.log(excess.sum() / count) + 1)
     top = heights[:-1] >= _CEILINGS[:, None]
     below = count - top.sum(axis=1)

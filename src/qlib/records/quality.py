@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qlib.base.arrays import Array
+from qlib.base.rejections import Kind
 
 _BLOCK = 64  # samples
 _SPIKE_RATIO = 15
@@ -35,11 +36,12 @@ def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
     # A lone spike holds half of its block's roughness, or a third if it straddles two blocks.
     for block in np.flatnonzero((peak > 8 * mean) & (peak > (40 if whole_numbers else 0))):
         at = int(block * _BLOCK + blocks[block].argmax())
-        before, after = rough[max(0, at - 36) : max(0, at - 4)], rough[at + 5 : at + 37]
+        before = rough[max(0, at - 36) : max(0, at - 4)]
+        after = rough[at + 5 : at + 37]
         sides = [side for side in (before, after) if len(side)]
         # An onset is as abrupt, but the ground keeps moving after it.
         if all(rough[at] > max(_SPIKE_RATIO * side.mean(), 6 * side.max()) for side in sides):
-            found.append((max(0, at - 3), at + 6, "spike"))
+            found.append((max(0, at - 3), at + 6, Kind.SPIKE))
     return found
 
 

@@ -14,6 +14,7 @@ from qlib.base.errors import Rejected
 from qlib.base.rejections import Kind
 from qlib.read.assemble.pairing import Pair
 from qlib.read.assemble.responses import NYQUIST_SHARE
+from qlib.records.merge import STARTS_LATE
 
 SHORTEST_NOISE_S = 1.5
 F = TypeVar("F", bound=Callable[..., Any])
@@ -125,7 +126,7 @@ class Record:
     def clear_until(self, codes: str, start_s: float) -> tuple[float, str]:
         """How far a window from this time may reach, and what stops it."""
         if start_s < self.start_s - 0.5 / self.rate_hz:
-            return start_s, f"record starts too late: at {self.start_s:.1f} s"
+            return start_s, f"{STARTS_LATE}: at {self.start_s:.1f} s"
         stops = [(f.start_s, f.reason) for f in self._flaws(codes) if f.end_s > start_s]
         stops.append((self.end_s, f"{Kind.ENDS_EARLY}: at {self.end_s:.0f} s"))
         end_s, reason = min(stops)
@@ -161,5 +162,5 @@ class Record:
             spans.append((min(wanted_s, stop_s - self.clear_since(codes, stop_s)), stop_s))
         length_s, stop_s = max(spans)
         if length_s < min(wanted_s, SHORTEST_NOISE_S):
-            raise Rejected(f"too little noise: {length_s:.1f} s of sound data before P")
+            raise Rejected(f"{Kind.LITTLE_NOISE}: {length_s:.1f} s of sound data before P")
         return stop_s - length_s, length_s

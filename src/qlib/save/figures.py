@@ -15,7 +15,8 @@ _DPI, _PREVIEW_DPI = 170, 90
 
 def drawn(figure: Figure) -> Image.Image:
     """The figure's pixels. Its layout is settled here, once for all its files."""
-    canvas, dpi = FigureCanvasAgg(figure), figure.dpi
+    canvas = FigureCanvasAgg(figure)
+    dpi = figure.dpi
     figure.set_dpi(_DPI)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
@@ -48,7 +49,7 @@ def show(image: Image.Image, caption: str, number: str = "") -> None:
     """Show a figure in the notebook, above its caption and its number in the study."""
     if not get_ipython():  # a script has nowhere to show it
         return
-    label = f"{number} in the study. " * bool(number)
+    label = f"{number} in the study. " if number else ""
     html = f'<p class="tex2jax_ignore mathjax_ignore"><b>{escape(label)}</b>{escape(caption)}</p>'
     display.display(display.Image(reduced(image), alt=caption))
     display.display({"text/html": html, "text/plain": label + caption}, raw=True)

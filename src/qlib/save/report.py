@@ -65,7 +65,9 @@ class Report:
         out: str | Path = "",
         parameters: dict[str, Any] | None = None,
     ) -> None:
-        self._study, self._dataset, self._parameters = study, dataset, parameters or {}
+        self._study = study
+        self._dataset = dataset
+        self._parameters = parameters or {}
         self._out = Path(out).expanduser() if out else default_out(study, dataset.name)
         folder.require_free(self._out, ("run.json", "report.html", "tables/q.csv"))
         self._about = pages.studies().get(study, {})
@@ -86,7 +88,10 @@ class Report:
             raise InputError(f"{name!r} cannot name a file: use letters, digits and _.")
         if not caption:
             usual = self._about.get(kind, {}).get(name, "")
-            caption, number = (usual, number) if isinstance(usual, str) else usual[::-1]
+            if isinstance(usual, str):
+                caption = usual
+            else:
+                number, caption = usual
         item = {"kind": kind, "name": name, "number": number, "caption": caption}
         item |= {"missing": missing, "evidence": evidence or self._dataset.evidence}
         self._items[kind, name] = item
@@ -96,9 +101,8 @@ class Report:
         """Enter results as the whole data set's answer. Running a cell again replaces them."""
         for result in (part for one in results for part in getattr(one, "parts", [one])):
             reference = result.table.get("reference", pd.Series()).head(1).tolist()
-            self._results[result.method, result.estimator, "mw" in result.table, *reference] = (
-                result
-            )
+            key = (result.method, result.estimator, "mw" in result.table, *reference)
+            self._results[key] = result
 
     def require_a_result(self) -> None:
         """Stop, with the reasons, if the data can serve none of the methods entered."""
@@ -151,8 +155,11 @@ class Report:
     ) -> pd.DataFrame:
         """Keep a table as CSV, and return it rounded for reading. The arguments are `figure`'s."""
         item = self._list("table", name, caption, number, evidence)
-        self._tables[name], shown = table, Shown(brief(table.head(200)))
-        shown.caption = f"{item['number']} in the study. " * bool(item["number"]) + item["caption"]
+        self._tables[name] = table
+        shown = Shown(brief(table.head(200)))
+        shown.caption = item["caption"]
+        if item["number"]:
+            shown.caption = f"{item['number']} in the study. {item['caption']}"
         shown.otherwise = f"{shown.caption} These data give none."
         return shown
 
@@ -184,8 +191,10 @@ class Report:
         ]
 
     def _run(self) -> dict[str, Any]:
-        dataset, inputs = self._dataset, self._dataset.files.query("sha256 != ''")
-        results, exclusions = list(self._results.values()), dataset.exclusions
+        dataset = self._dataset
+        inputs = self._dataset.files.query("sha256 != ''")
+        results = list(self._results.values())
+        exclusions = dataset.exclusions
         excluding = {"file": str(exclusions.path), "sha256": exclusions.sha256}
         main = next(
             (n for n in (self._about.get("main"), *self._figures) if n in self._figures), ""
@@ -225,7 +234,8 @@ class Report:
             return None
 
     def _write(self, stage: Path) -> dict[str, Any]:
-        results, dataset = list(self._results.values()), self._dataset
+        results = list(self._results.values())
+        dataset = self._dataset
         standard = standard_tables(results) | {"records": dataset.records, "files": dataset.files}
         standard["claims"] = self._tables.get("claims", pd.DataFrame(columns=COLUMNS["claims"]))
         if dataset.exclusions.rows:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qlib.base.display import brief, with_interval
 from qlib.base.methods import METHODS, REFERENCES
-from qlib.base.rejections import usable
+from qlib.base.rejections import kind_of, rejected_for, usable
 from qlib.base.words import counted
 from qlib.estimate.result import QResult, Result
 from qlib.read.dataset import Dataset
@@ -45,15 +45,16 @@ def _answer(result: Result) -> dict[str, Any]:
         return row | {"skipped": result.skipped}
     if not isinstance(result, QResult):
         return row | {"answer": result.headline()}
-    table, law = result.table, result.power_law
+    table = result.table
+    law = result.power_law
     off = np.abs(np.log(table.frequency_hz / _MIDDLE_HZ))
-    middle, doubted = (
-        brief(table).loc[off.idxmin()],
-        table.loc[(off + 9 * (table.caution == "")).idxmin()],
-    )
+    middle = brief(table).loc[off.idxmin()]
     q = with_interval(middle.q, middle.q_low, middle.q_high) or middle.status
     row |= {"q": f"{q} at {middle.frequency_hz} Hz", "caution": result.findings()}
-    row["detail"] = f"At {doubted.frequency_hz:g} Hz. {doubted.caution}" * bool(doubted.caution)
+    cautioned = table.caution != ""
+    if cautioned.any():
+        doubted = table.loc[off[cautioned].idxmin()]
+        row["detail"] = f"At {doubted.frequency_hz:g} Hz. {doubted.caution}"
     if not law:
         return row | {"answer": result.law()}
     if law.q0_high > 100 * law.q0_low:
@@ -97,7 +98,7 @@ def methods_paragraph(
             "Windows were left out where clipping, a gap, a spike or a second event was found."
         )
     rows = ran[0].rows
-    if count := rows.record[rows.reason.str.startswith(EXCLUDED)].nunique():
+    if count := rows.record[rejected_for(rows, kind_of(EXCLUDED))].nunique():
         text.append(f"We excluded {counted(count, 'record')} ourselves, wholly or in some band.")
     text += dict.fromkeys(METHODS[r.method].how for r in ran if r.method in METHODS)
     if of_q := [result for result in ran if isinstance(result, QResult)]:
@@ -110,7 +111,8 @@ def methods_paragraph(
             f"{title}: {note[0].lower()}{note[1:].split('. ')[0].rstrip('.')}."
             for title, note in lapses
         ]
-        text += [_INTERVALS] * (of_q[0].estimator == "recommended")
+        if of_q[0].estimator == "recommended":
+            text.append(_INTERVALS)
     settings = {name: value for name, value in parameters.items() if value not in _UNSET}
     if settings.get("fit_spreading"):
         text.append("The spreading was fitted together with Q.")

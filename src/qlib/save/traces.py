@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -10,29 +11,49 @@ from markupsafe import Markup
 
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLACK, GREY, RED
-from qlib.base.rejections import usable
+from qlib.base.rejections import Kind, kind_of, usable
 from qlib.estimate.result import Result
 from qlib.measuring.sketch import TOP, ZERO, peaks
 from qlib.read.assemble.pairing import Pair
 from qlib.read.dataset import Dataset
+from qlib.read.tables.exclusions import EXCLUDED
 from qlib.records.build import any_record
+from qlib.records.merge import NOT_NUMBERS, STARTS_LATE
 from qlib.records.record import Record
 
 _WIDTH, _MARGIN, _ROW = 460, 112, 15
 _MOST_TRACES, _MOST_REJECTED, _MOST_OF_A_KIND = 60, 24, 6
 # What a drawing can show comes first. Rules such as "too near for Lg" say nothing of a record.
 _KINDS = (
-    "excluded|clipped|gap|spike|overlap|NaN|dead|second event|impossible picks|outlier|"
-    "record starts|record ends|too little noise|no response|low signal|coda too short"
-).split("|")
+    kind_of(EXCLUDED),
+    Kind.CLIPPED,
+    Kind.GAP,
+    Kind.SPIKE,
+    "overlap",
+    NOT_NUMBERS,
+    "dead",
+    Kind.SECOND_EVENT,
+    "impossible picks",
+    "outlier",
+    STARTS_LATE,
+    Kind.ENDS_EARLY,
+    Kind.LITTLE_NOISE,
+    "no response",
+    Kind.LOW_SIGNAL,
+    Kind.SHORT_CODA,
+)
 
 
 class _Drawing:
     """Rows of traces over one time axis."""
 
     def __init__(self, first_s: float, last_s: float, rows: int, row: int, margin: int) -> None:
-        self.first_s, self.last_s, self.row, self.margin = first_s, last_s, row, margin
-        self.height, self.parts = rows * row + 6, list[str]()
+        self.first_s = first_s
+        self.last_s = last_s
+        self.row = row
+        self.margin = margin
+        self.height = rows * row + 6
+        self.parts: list[str] = []
         span_s = last_s - first_s
         step_s = next((s for s in (2, 5, 10, 20, 50, 100) if span_s < 7 * s), 200)
         for time_s in np.arange(np.ceil(first_s / step_s) * step_s, last_s, step_s):
@@ -49,8 +70,9 @@ class _Drawing:
     def trace(self, at: int, label: str, sketch: str, span_s: Sequence[float], colour: str) -> None:
         heights = np.frombuffer(sketch.encode(), "u1").astype(int) - ZERO
         heights[1::2] *= -1
-        steps = " 1 %d" * len(heights) % tuple(np.diff(heights, prepend=0).tolist())
-        (left, right), y = map(self.x, span_s), 3 + (at + 0.5) * self.row
+        steps = "".join(f" 1 {step}" for step in np.diff(heights, prepend=0).tolist())
+        left, right = map(self.x, span_s)
+        y = 3 + (at + 0.5) * self.row
         scale = f"{(right - left) / len(heights):.4f} {0.6 * self.row / TOP:.3f}"
         self.parts.append(
             f'<path transform="translate({left} {y}) scale({scale})" stroke="{colour}" '
@@ -65,7 +87,8 @@ class _Drawing:
                 self.parts.append(f'<path class="pick" stroke="{RED}" d="{line}"/>')
 
     def shade(self, at: int, start_s: float, end_s: float) -> None:
-        left, right = self.x(start_s), self.x(end_s)
+        left = self.x(start_s)
+        right = self.x(end_s)
         box = f'x="{left}" y="{3 + at * self.row}" width="{right - left:.1f}" height="{self.row}"'
         self.parts.append(f'<rect {box} fill="{RED}" opacity=".25"/>')
 
@@ -81,30 +104,39 @@ def record_sections(
     used = np.zeros(len(dataset.pairs), bool)
     for result in results:
         used[result.rows.record.to_numpy()[usable(result.rows)]] = True
-    sections, rows = [], sketched.rows
+    sections = []
+    rows = sketched.rows
     for event, own in rows[rows.peaks != ""].groupby("event") if "peaks" in rows else ():
         own = own.sort_values(["distance_km", "s_s"], kind="stable")
-        shown, ends_s = own.iloc[:: -(-len(own) // _MOST_TRACES)], own.start_s + own.length_s
+        shown = own.iloc[:: ceil(len(own) / _MOST_TRACES)]
+        ends_s = own.start_s + own.length_s
         drawing = _Drawing(own.start_s.min(), ends_s.max(), len(shown), _ROW, _MARGIN)
         for at, row in enumerate(shown.itertuples()):
-            label = row.station[:14] + f" {row.distance_km:.0f} km" * (row.distance_km >= 0)
+            label = row.station[:14]
+            if not np.isnan(row.distance_km):
+                label += f" {row.distance_km:.0f} km"
             span_s = row.start_s, row.start_s + row.length_s
             drawing.trace(at, label, row.peaks, span_s, BLACK if used[row.record] else GREY)
             drawing.arrivals(at, dataset.pairs[row.record])
-        size = f", magnitude {own.magnitude.iloc[0]:.1f}" * bool(own.magnitude.notna().any())
-        some = f"; {len(shown)} of {len(own)} records" * (len(shown) < len(own))
-        sections.append({"title": f"Event {event}{size}{some}", "svg": drawing.svg()})
+        title = f"Event {event}"
+        if own.magnitude.notna().any():
+            title += f", magnitude {own.magnitude.iloc[0]:.1f}"
+        if len(shown) < len(own):
+            title += f"; {len(shown)} of {len(own)} records"
+        sections.append({"title": title, "svg": drawing.svg()})
     return sections
 
 
 def _rejected(record: Record, reason: str) -> Markup:
     pair = record.pair
-    flaws = [flaw for flaw in record.flaws if flaw.reason.split(":")[0] == reason.split(":")[0]]
+    flaws = [flaw for flaw in record.flaws if kind_of(flaw.reason) == kind_of(reason)]
     first_s = max(record.start_s, min([pair.p_s - 15, *(f.start_s - 3 for f in flaws[:1])]))
     last_s = max([2 * pair.s_s + 45, *(flaw.start_s + 10 for flaw in flaws[:1])])
     inside = (record.time_s >= first_s) & (record.time_s <= last_s)
     if inside.sum() < 2:
-        first_s, last_s, inside = record.start_s, record.end_s, inside | True
+        first_s = record.start_s
+        last_s = record.end_s
+        inside = np.ones_like(inside)
     drawing = _Drawing(first_s, last_s, len(record.samples), 40, 16)
     for at, (code, samples) in enumerate(record.samples.items()):
         own = samples[inside]
@@ -122,11 +154,8 @@ def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]
     logs = {id(result.rows): result for result in advised}.values()
     columns = ["record", "reason", "frequency_hz"]
     rows = pd.concat([r.rows[columns][~usable(r.rows)].assign(by=r.title) for r in logs])
-    ranks = {
-        reason: next((i for i, kind in enumerate(_KINDS) if reason.startswith(kind)), np.nan)
-        for reason in rows.reason.unique()
-    }
-    rows = rows.assign(kind=rows.reason.map(ranks)).dropna(subset="kind")
+    ranks = {str(kind): rank for rank, kind in enumerate(_KINDS)}
+    rows = rows.assign(kind=rows.reason.map(kind_of).map(ranks)).dropna(subset="kind")
     rows = rows.sort_values(["kind", "record"], kind="stable").drop_duplicates("record")
     rows["turn"] = rows.groupby("kind").cumcount()
     rows = rows[rows.turn < _MOST_OF_A_KIND].sort_values("turn", kind="stable")[:_MOST_REJECTED]

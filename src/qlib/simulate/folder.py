@@ -112,8 +112,10 @@ def write_folder(scenario: Scenario, folder: Path, seed: int = 0) -> None:
         receivers_of[i].append(j)
     events = []
     for i in progress(sorted(receivers_of), "simulating events"):
-        source, generator = scenario.sources[i], np.random.default_rng([seed, 1, i])
-        event, stream = _catalogued(scenario, source, generator), Stream()
+        source = scenario.sources[i]
+        generator = np.random.default_rng([seed, 1, i])
+        event = _catalogued(scenario, source, generator)
+        stream = Stream()
         strike_deg = generator.uniform(0, 90)
         for j in receivers_of[i]:
             own = np.random.default_rng([seed, 2, i, j])

@@ -61,7 +61,8 @@ def inventory(scenario: Scenario) -> Inventory:
     """The network's metadata, marked as synthetic."""
     stations = []
     for receiver in scenario.receivers:
-        sensor, where = SENSORS[receiver.sensor], (receiver.latitude, receiver.longitude, 0.0)
+        sensor = SENSORS[receiver.sensor]
+        where = (receiver.latitude, receiver.longitude, 0.0)
         channels = [
             Channel(
                 sensor.code + code, "", *where, receiver.depth_m, *_ORIENTATION_DEG[code],

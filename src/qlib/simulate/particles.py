@@ -22,7 +22,8 @@ def _reaches(paths: float, generator: np.random.Generator) -> Array:
     count = round(_PARTICLES / max(1, paths / 6))
     left = np.full(count, paths)
     step = -np.log1p(generator.random(count) * np.expm1(-paths))  # the first collision is forced
-    place, moving = np.zeros((3, count)), np.arange(count)
+    place = np.zeros((3, count))
+    moving = np.arange(count)
     while len(moving):
         heading = generator.standard_normal((3, len(moving)))
         step = np.minimum(step, left[moving])
@@ -36,7 +37,8 @@ def _reaches(paths: float, generator: np.random.Generator) -> Array:
 @cache
 def _table() -> Array:
     """ln of the density of those particles in the unit ball, from shells that hold set shares."""
-    generator, rows = np.random.default_rng(0), []
+    generator = np.random.default_rng(0)
+    rows = []
     for paths in _PATHS:
         edges = np.append(0, np.quantile(_reaches(paths, generator), _SHARES[1:]))
         logs = np.log(np.diff(_SHARES) / (4 / 3 * np.pi * np.diff(edges**3)))

@@ -106,7 +106,9 @@ class Scenario:
 
 def offset(latitude: float, longitude: float, km: float, azimuth_deg: float) -> tuple[float, float]:
     """The place at a distance and azimuth from another, on a sphere."""
-    lat, arc, azimuth = np.radians(latitude), km / 6371.0, np.radians(azimuth_deg)
+    lat = np.radians(latitude)
+    arc = km / 6371.0
+    azimuth = np.radians(azimuth_deg)
     sine = np.sin(lat) * np.cos(arc) + np.cos(lat) * np.sin(arc) * np.cos(azimuth)
     turn = np.arctan2(np.sin(azimuth) * np.sin(arc) * np.cos(lat), np.cos(arc) - np.sin(lat) * sine)
     return round(float(np.degrees(np.arcsin(sine))), 5), round(

@@ -34,15 +34,19 @@ def soil_column(
     """
 
     def amplification(f_hz: Array) -> Array:
-        motion, stress = np.ones(len(f_hz), complex), np.zeros(len(f_hz), complex)
-        at_depth, top_m = motion, 0.0
+        motion = np.ones(len(f_hz), complex)
+        stress = np.zeros(len(f_hz), complex)
+        at_depth = motion
+        top_m = 0.0
         for thickness_m, velocity_m_s, density, damping in layers:
             speed = velocity_m_s * (1 + 1j * damping)
-            k, impedance = 2 * np.pi * f_hz / speed, density * speed
+            k = 2 * np.pi * f_hz / speed
+            impedance = density * speed
             if depth_m >= top_m:
                 phase = k * (depth_m - top_m)
                 at_depth = motion * np.cos(phase) + stress / impedance * np.sin(phase)
-            cos, sin = np.cos(k * thickness_m), np.sin(k * thickness_m)
+            cos = np.cos(k * thickness_m)
+            sin = np.sin(k * thickness_m)
             motion, stress = (
                 motion * cos + stress / impedance * sin,
                 stress * cos - motion * impedance * sin,

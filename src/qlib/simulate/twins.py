@@ -46,7 +46,8 @@ def slovenia(generator: np.random.Generator) -> Scenario:
 
 def virginia(generator: np.random.Generator) -> Scenario:
     """Two subnetworks with Appendix D's site factors; blasts and earthquakes at regional range."""
-    west, east = (37.25, -80.75), (37.85, -78.15)
+    west = (37.25, -80.75)
+    east = (37.85, -78.15)
     receivers = []
     for i, (code, row) in enumerate(
         published_table("virginia_appendixD_log10_site").set_index("station").iterrows()
@@ -98,7 +99,8 @@ def virginia(generator: np.random.Generator) -> Scenario:
 
 def baikal(generator: np.random.Generator) -> Scenario:
     """185 events along eight lines from HRM, in three groups that each have their own Q."""
-    hrm, azimuths_deg = (51.628, 106.955), (262, 275, 305, 325, 345, 20, 35, 50)
+    hrm = (51.628, 106.955)
+    azimuths_deg = (262, 275, 305, 325, 345, 20, 35, 50)
     sectors_deg = {"1-2": (250, 290), "3-5": (290, 360), "6-8": (0, 70)}
     # No Q is printed for traces 3-5. Table 2's other rows fit P, so its γ and n give this Qp;
     # Qs is 1.7 times that, the study's ratio at high frequency.
@@ -159,8 +161,10 @@ def _ionian_receiver(row: Any, generator: np.random.Generator) -> Receiver:
             [(h, 2.5 * v, d, x) for h, v, d, x in _CK_COLUMN], row.sensor_depth_m
         )
     elif not row.reference:
-        peak_hz, peak = np.exp(generator.uniform(np.log(0.6), np.log(6))), generator.uniform(2, 7)
-        site, vertical = resonance(peak_hz, peak), resonance(2 * peak_hz, peak**0.4)
+        peak_hz = np.exp(generator.uniform(np.log(0.6), np.log(6)))
+        peak = generator.uniform(2, 7)
+        site = resonance(peak_hz, peak)
+        vertical = resonance(2 * peak_hz, peak**0.4)
     # Scattering weakens eastwards, away from the plate boundary.
     free_path_km = 100 * np.exp(max(row.longitude - 20.75, 0) * 1.2)
     return Receiver(
@@ -207,7 +211,8 @@ def ionian(generator: np.random.Generator) -> Scenario:
         strength[max((p for p in strength if p[0] == i), key=strength.__getitem__)] = np.inf
     pairs = sorted(sorted(strength, key=strength.__getitem__)[-740:])
     about = "Depths, sites, the CK soil column, Q and the mean free paths are invented."
-    qs, qp = Law(110, 0.8), Law(70, 0.8)
+    qs = Law(110, 0.8)
+    qp = Law(70, 0.8)
     truth = {"about": about, "reference": "CKWP,VSK1,ITC1,AST1"}
     truth["array_stations"] = "CKWP,CK0,CK6,CK15,CK40,CK83"
     return Scenario(

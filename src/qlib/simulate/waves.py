@@ -58,10 +58,12 @@ def _direct(
     """Spectrum of a direct wave for a unit moment acceleration spectrum."""
     speed_km_s = scenario.vp_km_s if wave == "P" else scenario.vs_km_s
     law = _path_law(scenario, wave, path)
-    travel_s, length = path.distance_km / speed_km_s, 2 * (len(f_hz) - 1)
+    travel_s = path.distance_km / speed_km_s
+    length = 2 * (len(f_hz) - 1)
     u = np.clip((time_s - travel_s) / _duration_s(scenario, wave, path), 0, 1)
     envelope = np.sqrt(u) * (1 - u)
-    energy, shares = envelope @ envelope, np.ones((len(scenario.components), 1))
+    energy = envelope @ envelope
+    shares = np.ones((len(scenario.components), 1))
     if wave == "P":  # mostly vertical, with a coda of its own spectrum that lasts until S
         after = (time_s - travel_s) / (path.distance_km / scenario.vs_km_s - travel_s + 1)
         tail = scenario.p_coda * envelope.max() * np.sqrt(u) * np.exp(-after.clip(0)) * (after < 2)
@@ -111,7 +113,8 @@ def _coda(
     blocks[:, first:-1] += frames[..., :hop]
     blocks[:, first + 1 :] += frames[..., hop:]
     # Energy W spreads to a density W / (2π l (v t)²); W per hertz is |M̈|² / (5π ρ β⁵).
-    speed_m_s, density = scenario.vs_km_s * 1e3, scenario.density_kg_m3
+    speed_m_s = scenario.vs_km_s * 1e3
+    density = scenario.density_kg_m3
     energy = 1 / (5 * np.pi * density * speed_m_s**5)
     energy /= 2 * np.pi * receiver.mean_free_path_km * 1e3 * speed_m_s**2
     level = _FREE_SURFACE * np.sqrt(energy / density / 3 * scenario.rate_hz / 2)
