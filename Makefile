@@ -91,7 +91,7 @@ notebooks: $(INSTALLED) ## save fresh outputs in the notebooks, after an intende
 	$(OFFLINE) $(BIN)/jupyter nbconvert --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
-bench: $(INSTALLED) ## qlib against a plain ObsPy script, Qopen and the last release, on one core
+bench: $(INSTALLED) ## qlib against a plain ObsPy script and Qopen, and whole commands, on one core
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/speed.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_qopen.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/commands.py

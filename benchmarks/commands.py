@@ -1,9 +1,8 @@
-"""Time whole commands beside an earlier commit's, in the same run, on one core.
+"""Time whole commands, on one core.
 
 Usage: python benchmarks/commands.py [FOLDER OF ridgecrest-2019]
 """
 
-import compileall
 import os
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -21,21 +20,24 @@ from speed import example
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network
 
-EARLIER, ROOT = "2ad7770", Path(__file__).resolve().parents[1]
 AGAIN = ("-p", "spreading_exponent", "0.9")
-ROUNDS = 5  # the trees take turns, since a shared machine's speed drifts
+ROUNDS = 5  # since a shared machine's speed drifts
 
 
-def timed(
-    tree: Path, cache: Path, *arguments: Any, cores: int = 1, status: int = 0, others: Any = ()
-) -> tuple[float, float]:
-    """Seconds that a tree's command takes, and the peak memory in MB of it and other processes."""
-    own = {"PYTHONPATH": str(tree / "src"), "QLIB_CACHE": str(cache), "QLIB_PROGRESS": "0"}
+class Cost(NamedTuple):
+    time_s: float
+    peak_mb: float
+
+
+def timed(cache: Path, *arguments: Any, cores: int = 1, status: int = 0, others: Any = ()) -> Cost:
+    """Seconds that a command takes, and the peak memory in MB of it and other processes."""
+    own = {"QLIB_CACHE": str(cache), "QLIB_PROGRESS": "0"}
     pin: Callable[[], None] | None = None
     if hasattr(os, "sched_setaffinity"):
         pin = lambda: os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])  # noqa: E731
     with tempfile.TemporaryFile() as log:
-        start_s, peak_bytes = time.perf_counter(), 0
+        start_s = time.perf_counter()
+        peak_bytes = 0
         process = subprocess.Popen(
             [sys.executable, "-m", "qlib", *map(str, arguments)],
             env=os.environ | own, stdout=log, stderr=log, preexec_fn=pin,
@@ -52,7 +54,7 @@ def timed(
         if process.wait() != status:
             log.seek(0)
             sys.exit(f"qlib {arguments[0]} failed: {log.read().decode()}")
-        return time.perf_counter() - start_s, peak_bytes / 1e6
+        return Cost(time.perf_counter() - start_s, peak_bytes / 1e6)
 
 
 def simulated(folder: Path, events: int, stations: int, **changes: Any) -> Path:
@@ -62,38 +64,32 @@ def simulated(folder: Path, events: int, stations: int, **changes: Any) -> Path:
     return folder
 
 
-def _line(name: str, earlier_s: float, now_s: float, target: float, more: str = "") -> None:
-    ratio = f"{earlier_s / now_s:.2f} times faster (target {target:g}{more})"
-    print(f"{name}: {now_s:.2f} s, and {earlier_s:.2f} s at {EARLIER}; {ratio}", flush=True)
+def _report(name: str, times_s: list[float]) -> None:
+    spread = f"{min(times_s):.2f} to {max(times_s):.2f}"
+    print(f"{name}: {np.median(times_s):.2f} s ({spread})", flush=True)
+
+
+def _time_compare(data: Path, scratch: Path) -> None:
+    """From an empty cache, and then again with another spreading exponent."""
+    cold_s, again_s = [], []
+    for turn in range(ROUNDS):
+        own = scratch / f"{data.name}-{turn}"
+        command = "run", "compare", "--data", data, "--out", own / "out"
+        cold_s.append(timed(own / "cache", *command).time_s)
+        again_s.append(timed(own / "cache", *command, *AGAIN).time_s)
+    _report(f"{data.name}, cold", cold_s)
+    _report(f"{data.name}, again", again_s)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        archive = subprocess.run(["git", "-C", ROOT, "archive", EARLIER], capture_output=True)
-        if archive.returncode:
-            sys.exit(f"This clone lacks commit {EARLIER}: run git fetch --unshallow.")
-        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
-        trees = scratch, ROOT
-        for tree in trees:  # as pip does on installing
-            compileall.compile_dir(tree / "src", quiet=1)
         for words, status in (("--help", 0), ("run compare --dat-a x", 2)):
-            times_s = [
-                min(timed(tree, scratch, *words.split(), status=status)[0] for _ in range(4))
-                for tree in trees
-            ]
-            _line(f"qlib {words}", *times_s, 8)
-        real = example("ridgecrest-2019", sys.argv[1:])
-        for data in filter(None, [real, simulated(scratch / "1000-simulated", 50, 20)]):
-            times_s = np.zeros((ROUNDS, len(trees), 2))
-            for turn, i in np.ndindex(times_s.shape[:2]):
-                own = scratch / f"{data.name}-{turn}-{i}"
-                run = trees[i], own / "cache", "run", "compare", "--data", data, "--out", own / "o"
-                times_s[turn, i] = timed(*run)[0], timed(*run, *AGAIN)[0]
-            medians_s, ratios = np.median(times_s, axis=0).T, (times_s[:, 0] / times_s[:, 1]).T
-            for i, (label, target) in enumerate((("cold", 1.5), ("again", 2.5))):
-                turns = f"; single turns gave {ratios[i].min():.2f} to {ratios[i].max():.2f}"
-                _line(f"{data.name}, {label}", *medians_s[i], target, turns)
+            times_s = [timed(scratch, *words.split(), status=status).time_s for _ in range(ROUNDS)]
+            _report(f"qlib {words}", times_s)
+        if real := example("ridgecrest-2019", sys.argv[1:]):
+            _time_compare(real, scratch)
+        _time_compare(simulated(scratch / "1000-simulated", 50, 20), scratch)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 import obspy
 import pandas as pd
 import psutil
-from commands import ROOT, simulated, timed
+from commands import simulated, timed
 
 CLUSTER = """
 import sys
@@ -61,7 +61,7 @@ def on_a_cluster(data: Path, scratch: Path) -> tuple[float, float]:
     with subprocess.Popen([sys.executable, "-c", CLUSTER, scratch], **pipes) as cluster:
         address = cluster.stdout.readline().strip()
         run = "run", "compare", "--data", data, "--out", scratch / "out", "--scheduler", address
-        return timed(ROOT, scratch / "cache", *run, cores=2, others=[psutil.Process(cluster.pid)])
+        return timed(scratch / "cache", *run, cores=2, others=[psutil.Process(cluster.pid)])
 
 
 def main() -> None:
