@@ -32,7 +32,7 @@ def spikes(counts: Array, whole_numbers: bool) -> list[tuple[int, int, str]]:
         return []
     peak = blocks.max(axis=1)
     mean = blocks.mean(axis=1)
-    found = []
+    found: list[tuple[int, int, str]] = []
     # A lone spike holds half of its block's roughness, or a third if it straddles two blocks.
     for block in np.flatnonzero((peak > 8 * mean) & (peak > (40 if whole_numbers else 0))):
         at = int(block * _BLOCK + blocks[block].argmax())
