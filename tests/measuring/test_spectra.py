@@ -10,6 +10,7 @@ from qlib.base.bands import Band, make_bands
 from qlib.measuring.filters import band_passed
 from qlib.measuring.s_wave import andrews_corner_hz
 from qlib.measuring.spectra import TAPERS, band_power, fourier_amplitude, power_density
+from qlib.records.deconvolve import detrend
 
 
 @pytest.mark.parametrize("taper", TAPERS)
@@ -70,3 +71,9 @@ def test_the_band_pass_is_scipys(order, rate_hz, band):
         expected = signal.sosfilt(sections, samples)
         found = band_passed(samples, rate_hz, Band(*band), order)
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (501,), (3, 4, 50)])
+def test_detrending_is_scipys(shape):
+    samples = np.random.default_rng(0).normal(5, size=shape).cumsum(axis=-1)
+    np.testing.assert_allclose(detrend(samples), signal.detrend(samples), rtol=0, atol=1e-9)

@@ -10,6 +10,7 @@ from scipy import fft, signal
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.measuring.spectra import band_power, frames
+from qlib.records.deconvolve import detrend
 from qlib.records.quality import runs
 from qlib.records.record import Record
 
@@ -66,7 +67,7 @@ def tapered_spectrum(
     """Frequencies and transform of samples whose ends are tapered and padded."""
     count = samples.shape[-1]
     length = 2 * fft.next_fast_len((count + round(pad_s * rate_hz) + 1) // 2, real=True)
-    samples = signal.detrend(samples)
+    samples = detrend(samples)
     edge = min(int(edge_s * rate_hz + 1), count // 2)
     ramp = np.sin(np.pi / 2 * np.minimum((np.arange(edge) + 0.5) / (edge_s * rate_hz), 1)) ** 2
     samples[..., :edge] *= ramp

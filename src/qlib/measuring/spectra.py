@@ -11,6 +11,7 @@ from scipy import fft, signal, special
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.rejections import Kind
+from qlib.records.deconvolve import detrend
 from qlib.records.record import Record, shared
 
 _WINDOWS = {
@@ -43,7 +44,7 @@ def power_density(windows: Array, rate_hz: float, taper_name: str) -> tuple[Arra
     count = windows.shape[-1]
     length = 2 ** ceil(log2(max(count, round(4 * rate_hz))))  # bins of 0.25 Hz at most
     weights = taper(taper_name, count)
-    spectrum = fft.rfft(weights * signal.detrend(windows), length)
+    spectrum = fft.rfft(weights * detrend(windows), length)
     density = 2 * np.abs(spectrum) ** 2 / (rate_hz * np.sum(weights**2))
     return np.arange(length // 2 + 1) * (rate_hz / length), density
 

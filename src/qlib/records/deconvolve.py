@@ -4,7 +4,7 @@ from functools import lru_cache
 from math import ceil
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from qlib.base.arrays import Array
 from qlib.read.assemble.responses import Response, grid_hz
@@ -29,9 +29,22 @@ def _inverse(response: Response, length: int) -> Array:
     return (passed * np.exp(-np.where(passed > 0, log_gain, 0))).astype(np.complex64)
 
 
+def detrend(samples: Array) -> Array:
+    """Remove the least-squares line along the last axis.
+
+    SciPy's goes through a general solver, which would take a quarter of all measuring.
+    """
+    count = samples.shape[-1]
+    if count < 2:
+        return np.zeros(samples.shape)
+    time = np.arange(count) - (count - 1) / 2  # centred, so that mean and slope are independent
+    slope = (samples @ time) / (time @ time)
+    return samples - samples.mean(axis=-1, keepdims=True) - np.multiply.outer(slope, time)
+
+
 def to_velocity(counts: Array, rate_hz: float, response: Response | None) -> Array:
     """One gapless piece in m/s, or just detrended if there is no response."""
-    samples = signal.detrend(counts)
+    samples = detrend(counts)
     edge = round(EDGE_S * rate_hz)
     if response is None:
         return samples
