@@ -19,6 +19,7 @@ from .estimate.q.nonparametric import (
     attenuation_terms as attenuation_terms,
 )
 from .estimate.q.power_law import PowerLaw as PowerLaw
+from .estimate.q.result import QResult as QResult, tabulate as tabulate
 from .estimate.q.s_decay import s_decay as s_decay, s_decay_by_event as s_decay_by_event
 from .estimate.q.sectors import (
     by_sector as by_sector,
@@ -27,7 +28,7 @@ from .estimate.q.sectors import (
 )
 from .estimate.q.spreading import fit_spreading as fit_spreading
 from .estimate.q.two_station import lg_two_station as lg_two_station
-from .estimate.result import QResult as QResult, Result as Result, tabulate as tabulate
+from .estimate.result import Result as Result
 from .estimate.sites.inversion import generalised_inversion as generalised_inversion
 from .estimate.sites.ratios import (
     corrected_for_reference as corrected_for_reference,

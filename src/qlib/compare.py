@@ -14,7 +14,7 @@ from qlib.base.measurements import Measurements, require_method
 from qlib.base.methods import METHODS
 from qlib.estimate.medium.predicted import as_predicted
 from qlib.estimate.medium.result import Medium
-from qlib.estimate.result import Q_COLUMNS, QResult
+from qlib.estimate.q.result import Q_COLUMNS, QResult
 from qlib.measuring.recipe import Recipe
 
 # The methods of the four studies, each of which has a recipe of its own and gives one Q.

@@ -13,7 +13,7 @@ from qlib.base.methods import METHODS
 from qlib.base.rejections import reject, usable
 from qlib.compare import estimate_q
 from qlib.estimate.q.coda import coda_q_by
-from qlib.estimate.result import Q_COLUMNS, QResult, labelled_rows
+from qlib.estimate.q.result import Q_COLUMNS, QResult, labelled_rows
 
 _SPREADING_STEP = 0.25
 _STRONG_SNR = 10

@@ -7,7 +7,7 @@ from scipy import stats
 
 from qlib.base.signed_fit import fit_signed
 from qlib.estimate.q.power_law import fit_power_law
-from qlib.estimate.result import q_row
+from qlib.estimate.q.result import q_row
 from qlib.estimate.statistics.interval import Estimate
 from qlib.estimate.statistics.regression import fit_lines, random_level_penalty, solve_terms
 from qlib.estimate.statistics.resample import Jackknife

@@ -15,7 +15,7 @@ from qlib.codanorm.amplitudes import SUFFIXES, WAVES, Reading, read_component
 from qlib.codanorm.files import Files
 from qlib.codanorm.settings import Settings
 from qlib.estimate.q.coda_norm import coda_norm
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 from qlib.read.formats.codanorm import Entry, Station
 
 Readings = dict[float, dict[str, Reading]]  # by frequency, then component

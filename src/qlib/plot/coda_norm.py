@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, GREY
 from qlib.base.rejections import usable
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 from qlib.plot.decay import band_title, draw_pooled
 from qlib.plot.style import new_figure, nothing, styled
 

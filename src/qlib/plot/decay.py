@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, CYCLE, GREY
 from qlib.base.rejections import usable
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
 
 _LOG10_E = 1 / np.log(10)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from qlib.base.measurements import Measurements
 from qlib.base.palette import BLUE, GREEN, GREY, ORANGE, RED
 from qlib.base.rejections import usable, why_unusable
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 from qlib.measuring.spectra import TAPERS
 from qlib.plot.records import NO_RECORD, draw_spectra
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled

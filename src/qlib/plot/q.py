@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from qlib.base.methods import METHODS, colour_of, title_of
 from qlib.base.palette import BLACK, CYCLE, GREY
 from qlib.estimate.q.power_law import fit_power_law
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 from qlib.plot.style import label_outer, new_figure, nothing, plain, styled
 
 _STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))

@@ -5,7 +5,8 @@ from math import isfinite
 
 import pandas as pd
 
-from qlib.estimate.result import QResult, Result
+from qlib.estimate.q.result import QResult
+from qlib.estimate.result import Result
 from qlib.read.dataset import Dataset
 
 _DIGITS = ["Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine"]

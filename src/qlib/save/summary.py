@@ -10,7 +10,8 @@ from qlib.base.display import brief, with_interval
 from qlib.base.methods import METHODS, REFERENCES
 from qlib.base.rejections import kind_of, rejected_for, usable
 from qlib.base.words import counted
-from qlib.estimate.result import QResult, Result
+from qlib.estimate.q.result import QResult
+from qlib.estimate.result import Result
 from qlib.read.dataset import Dataset
 from qlib.read.tables.exclusions import EXCLUDED
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.rejections import usable
-from qlib.estimate.result import Q_COLUMNS, QResult, Result, power_laws
+from qlib.estimate.q.result import Q_COLUMNS, QResult, power_laws
+from qlib.estimate.result import Result
 from qlib.estimate.sites.result import SITE_COLUMNS
 from qlib.estimate.sources.moments import SOURCE_COLUMNS
 

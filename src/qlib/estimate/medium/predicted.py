@@ -9,7 +9,7 @@ from qlib.base.arrays import Array
 from qlib.base.measurements import Measurements
 from qlib.estimate.medium.model import free_path_km
 from qlib.estimate.medium.result import Medium
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 
 _MOST_RECORDS = 3000
 

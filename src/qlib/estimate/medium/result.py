@@ -8,7 +8,8 @@ import numpy as np
 
 from qlib.base.errors import InputError
 from qlib.estimate.medium.envelope_fit import Best, EnvelopeFit
-from qlib.estimate.result import QResult, Result
+from qlib.estimate.q.result import QResult
+from qlib.estimate.result import Result
 from qlib.estimate.statistics.resample import Jackknife
 from qlib.transfer.green import Green
 

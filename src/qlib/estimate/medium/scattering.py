@@ -19,7 +19,8 @@ from qlib.estimate.medium.result import Medium
 from qlib.estimate.medium.three_q import PARTS, ResampledBand, q_result, resample_band
 from qlib.estimate.q.checks import lost_rows
 from qlib.estimate.q.pooled import too_few
-from qlib.estimate.result import QResult, labels_of, skip
+from qlib.estimate.q.result import QResult, skip
+from qlib.estimate.result import labels_of
 from qlib.estimate.statistics.resample import Jackknife
 from qlib.transfer.crust import MANTLE_VS_KM_S
 from qlib.transfer.green import Green

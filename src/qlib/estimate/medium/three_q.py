@@ -12,7 +12,7 @@ from qlib.estimate.medium.envelope_fit import FORMULA_ERRORS, Best, EnvelopeFit
 from qlib.estimate.medium.model import free_path_km
 from qlib.estimate.q.checks import Comparison, Contrast, contradictions, losses, q_text
 from qlib.estimate.q.pooled import resampled_result
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 from qlib.estimate.statistics.resample import Jackknife, Replicates
 
 PARTS = ("rt_intrinsic", "rt_scattering", "rt_total")

@@ -9,7 +9,7 @@ import pandas as pd
 from qlib.base.measurements import Measurements
 from qlib.base.rejections import usable
 from qlib.estimate.q.power_law import fit_power_law
-from qlib.estimate.result import QResult, make_result, q_row, q_row_between
+from qlib.estimate.q.result import QResult, make_result, q_row, q_row_between
 from qlib.estimate.statistics.interval import Estimate, mean_estimate
 
 

@@ -12,7 +12,7 @@ from qlib.base.rejections import reject, usable
 from qlib.estimate.q.averaged import averaged_result
 from qlib.estimate.q.checks import Contrast
 from qlib.estimate.q.pooled import BandFit, InverseQ, pooled_result
-from qlib.estimate.result import QResult, skip, tabulate
+from qlib.estimate.q.result import QResult, skip, tabulate
 
 _CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
 _ENDS = ["lapse_start_s", "lapse_end_s"]

@@ -14,9 +14,9 @@ from qlib.estimate.q.coda_curve import CodaCurve
 from qlib.estimate.q.coda_share import without_coda
 from qlib.estimate.q.decay import line_fits, warn_of_guided_waves, without_spreading
 from qlib.estimate.q.pooled import BandFit, pooled_result
+from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records, with_weak
 from qlib.estimate.q.terms import decay_fit, with_reduced
-from qlib.estimate.result import QResult, skip
 
 _MIN_SPREAD_KM = 5.0
 _FEWEST_EVENTS = 3

@@ -11,9 +11,9 @@ from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
 from qlib.base.rejections import reject, usable, why_unusable
 from qlib.estimate.q.pooled import BandFit, pooled_result
+from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records
 from qlib.estimate.q.terms import Terms, decay_fit, inverse_q_from_slope, with_reduced
-from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import codes_of, fit_lines, solve_terms
 
 # Station terms need distances that vary at each station by well over a location error.

@@ -17,8 +17,8 @@ from qlib.estimate.q.decay import (
     pooled_decay,
     without_spreading,
 )
+from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import with_weak
-from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import fit_lines
 
 MIN_SPREAD_KM = 15.0

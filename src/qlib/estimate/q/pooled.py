@@ -11,7 +11,7 @@ from qlib.base.measurements import Measurements
 from qlib.base.rejections import usable, why_unusable
 from qlib.estimate.q.checks import Comparison, Contrast, Doubt, contradictions, losses, lost_rows
 from qlib.estimate.q.power_law import resampled_power_law
-from qlib.estimate.result import QResult, make_result, q_row, skip
+from qlib.estimate.q.result import QResult, make_result, q_row, skip
 from qlib.estimate.statistics.resample import Jackknife, Replicates, few_units_note
 
 _FEWEST_RECORDS = 3

@@ -20,8 +20,8 @@ from qlib.estimate.q.decay import (
     without_spreading,
 )
 from qlib.estimate.q.power_law import fit_power_law
+from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import with_weak
-from qlib.estimate.result import QResult, skip
 
 REFERENCE_ML = 2.8
 MIN_SPREAD_KM = 3.0

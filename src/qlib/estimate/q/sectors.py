@@ -8,7 +8,7 @@ import pandas as pd
 
 from qlib.base.errors import InputError, require_velocity
 from qlib.base.measurements import Measurements
-from qlib.estimate.result import QResult
+from qlib.estimate.q.result import QResult
 
 _QUADRANTS_DEG = ((0, 90), (90, 180), (180, 270), (270, 360))
 

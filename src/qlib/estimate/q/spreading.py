@@ -20,9 +20,9 @@ from qlib.estimate.q.checks import q_text
 from qlib.estimate.q.coda_share import without_coda
 from qlib.estimate.q.decay import choose_terms
 from qlib.estimate.q.pooled import resampled_result, too_few
+from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.s_decay import MIN_SPREAD_KM, offered
 from qlib.estimate.q.terms import Terms, inverse_q_from_slope, with_reduced
-from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 from qlib.estimate.statistics.resample import Jackknife, Replicates
 

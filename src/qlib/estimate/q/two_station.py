@@ -14,9 +14,9 @@ from qlib.base.rejections import reject, usable
 from qlib.estimate.q.averaged import averaged_result
 from qlib.estimate.q.decay import without_spreading
 from qlib.estimate.q.pooled import BandFit, InverseQ, pooled_result
+from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records, with_weak
 from qlib.estimate.q.terms import inverse_q_from_slope
-from qlib.estimate.result import QResult, skip
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
 _MOST_GROUPINGS = 20_000  # listed singly; their number grows as events squared
