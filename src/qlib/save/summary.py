@@ -8,12 +8,11 @@ import numpy as np
 
 from qlib.base.display import brief, with_interval
 from qlib.base.methods import METHODS, REFERENCES
-from qlib.base.rejections import kind_of, rejected_for, usable
+from qlib.base.rejections import Kind, rejected_for, usable
 from qlib.base.words import counted
 from qlib.estimate.q.result import QResult
 from qlib.estimate.result import Result
 from qlib.read.dataset import Dataset
-from qlib.read.tables.exclusions import EXCLUDED
 
 _MIDDLE_HZ = 3.0
 _SETTINGS = {
@@ -99,7 +98,7 @@ def methods_paragraph(
             "Windows were left out where clipping, a gap, a spike or a second event was found."
         )
     rows = ran[0].rows
-    if count := rows.record[rejected_for(rows, kind_of(EXCLUDED))].nunique():
+    if count := rows.record[rejected_for(rows, Kind.EXCLUDED)].nunique():
         text.append(f"We excluded {counted(count, 'record')} ourselves, wholly or in some band.")
     text += dict.fromkeys(METHODS[r.method].how for r in ran if r.method in METHODS)
     if of_q := [result for result in ran if isinstance(result, QResult)]:

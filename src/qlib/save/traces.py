@@ -16,7 +16,6 @@ from qlib.estimate.result import Result
 from qlib.measuring.sketch import TOP, ZERO, peaks
 from qlib.read.assemble.pairing import Pair
 from qlib.read.dataset import Dataset
-from qlib.read.tables.exclusions import EXCLUDED
 from qlib.records.build import any_record
 from qlib.records.merge import NOT_NUMBERS, STARTS_LATE
 from qlib.records.record import Record
@@ -25,7 +24,7 @@ _WIDTH, _MARGIN, _ROW = 460, 112, 15
 _MOST_TRACES, _MOST_REJECTED, _MOST_OF_A_KIND = 60, 24, 6
 # What a drawing can show comes first. Rules such as "too near for Lg" say nothing of a record.
 _KINDS = (
-    kind_of(EXCLUDED),
+    Kind.EXCLUDED,
     Kind.CLIPPED,
     Kind.GAP,
     Kind.SPIKE,

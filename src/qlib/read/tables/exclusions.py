@@ -17,7 +17,6 @@ from qlib.read.tables.headings import NAMES_OF, plain_heading
 from qlib.read.tables.sheets import read_named
 from qlib.read.text import number
 
-EXCLUDED = f"{Kind.EXCLUDED}: "
 _HEADINGS = {name: NAMES_OF[name] for name in ("event", "station", "network")}
 _HEADINGS |= {"frequency_hz": "frequencyhz frequency freqhz freq fhz bandhz band"}
 _HEADINGS |= {"reason": "reason why comment note"}
@@ -71,7 +70,7 @@ class Exclusions:
         """The reason for which each row of a table is excluded; empty where it is not."""
         reasons = np.full(len(table), "", object)
         for row, at in zip(self.rows[::-1], self._places(table)[::-1]):
-            reasons[at] = EXCLUDED + row.reason
+            reasons[at] = f"{Kind.EXCLUDED}: {row.reason}"
         return reasons
 
     def matching(self, *tables: pd.DataFrame) -> set[Exclusion]:
