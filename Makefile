@@ -71,6 +71,7 @@ real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=D
 	for set in baikal-hrm nepal-na01; do \
 		$(BIN)/qlib codanorm "$(QLIB_DATA)/$$set/coda.conf" --out results/codanorm/$$set || status=1; \
 	done; \
+	$(BIN)/python benchmarks/real_data.py results/validation || status=1; \
 	$(BIN)/python tools/headline.py update results; $(BIN)/qlib index results && exit $$status
 
 test: $(INSTALLED) ## pytest, the notebooks against their saved outputs, and results/headline

@@ -148,6 +148,7 @@ def exact_envelopes(distances_km, free_path_km, absorption, generator, scatter=1
         epicentral_km=km,
         frequency_hz=3.0,
         windows=count,
+        calibrated=0.0,
         reason="",
     )
     recipe = qlib.Envelopes(bands_hz=[3], length_s=50)

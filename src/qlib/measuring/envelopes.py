@@ -5,18 +5,20 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from qlib.base.bands import BandsHz, with_thirds
+from qlib.base.bands import Band, BandsHz, octave, with_thirds
 from qlib.base.envelope import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s
 from qlib.base.errors import InputError
 from qlib.base.rejections import Kind
 from qlib.measuring.coda import coda_samples
 from qlib.measuring.coda_end import Series, above_noise, before_a_rise
+from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Recipe, Row, Window, require_distance
-from qlib.measuring.spectra import band_noise, band_power, frames, taper
+from qlib.measuring.spectra import band_noise, band_power, frames, plateau_excess, taper
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 
 _FEWEST_WINDOWS = 3
+_SOURCE_BANDS = [octave(centre_hz) for centre_hz in (0.375, 0.75, 1.5, 3)]
 _LOCAL_S, _REGIONAL_S = 50.0, 150.0  # the bounds of an automatic length
 
 
@@ -25,7 +27,8 @@ class Envelopes(Recipe):
     """Measure the energy of S and its coda on all components, for `scattering`.
 
     Direct S is one window, from 1 s before it to 3 s after. The coda follows in 4 s windows, until
-    ``length_s`` after S, the noise or another event. No response is needed for Q.
+    ``length_s`` after S, the noise or another event. No response is needed for Q. Records that have
+    one are also measured below ``bands_hz``, down to 0.25 Hz, for `sources_and_sites`.
 
     Parameters
     ----------
@@ -70,12 +73,26 @@ class Envelopes(Recipe):
         direct = Window(pair.s_s - lead_s - flat_s / 8, 1.25 * flat_s)
         return {"S": direct, "coda": Window(pair.s_s + lag_s, (self.length_s or _LOCAL_S) - 3)}
 
+    @property
+    def low_bands(self) -> tuple[Band, ...]:
+        """The octaves below the bands, in which only sources are wanted: they show the plateau."""
+        lowest_hz = min(band.low_hz for band in self.bands)
+        return tuple(band for band in _SOURCE_BANDS if band.centre_hz < lowest_hz)
+
     def rows(self, record: Record) -> list[Row]:
+        rows = self._rows(record, self.bands)
+        if self.low_bands and not record.uncalibrated:
+            # The trend of a short window would leak the far stronger high frequencies into these.
+            smooth = filtered(record, Band(0.02, 2 * self.low_bands[-1].high_hz))
+            rows += [row | {"table": "low"} for row in self._rows(smooth, self.low_bands)]
+        return rows
+
+    def _rows(self, record: Record, whole: tuple[Band, ...]) -> list[Row]:
         direct, coda = self.windows(record).values()
         codes = record.select("all")
         rate_hz = record.rate_hz
-        count = len(self.bands)
-        bands = with_thirds(self.bands)
+        count = len(whole)
+        bands = with_thirds(whole)
         samples = coda_samples(record, codes, *coda, WINDOW_S + (_FEWEST_WINDOWS - 1) * HOP_S)
         windows = frames(samples, round(WINDOW_S * rate_hz), round(HOP_S * rate_hz))
         power = band_power(windows, rate_hz, "hann", bands)
@@ -83,10 +100,12 @@ class Envelopes(Recipe):
         time_s = coda.start_s + WINDOW_S / 2 + HOP_S * np.arange(len(power))
         logs, snr, counts = above_noise(Series(time_s, power, noise, problems), self.min_snr, 0)
         counts = np.minimum(counts, before_a_rise(power[:, :count]))
-        early = band_power(record.window(codes, *direct), rate_hz, "cosine10", self.bands)
+        # Below its corner, where the bands are narrow enough to matter, a source rises as f².
+        source_logs = logs - plateau_excess(WINDOW_S, rate_hz, bands)
+        early = band_power(record.window(codes, *direct), rate_hz, "cosine10", whole)
         weights = taper("cosine10", round(direct.length_s * rate_hz))
         rows = []
-        for i, (band, kept) in enumerate(zip(self.bands, counts.tolist())):
+        for i, (band, kept) in enumerate(zip(whole, counts.tolist())):
             row: Row = {"frequency_hz": band.centre_hz, "component": codes, "reason": problems[i]}
             row["reason"] = row["reason"] or self.weak((early[i] / noise[i]) ** 0.5)
             if not row["reason"] and kept < _FEWEST_WINDOWS:
@@ -99,7 +118,7 @@ class Envelopes(Recipe):
                     np.log((early[i] - noise[i]) * (weights @ weights) / rate_hz)
                 )
                 row |= dict(zip(coda_columns(kept), logs[:kept, i].tolist()))
-                thirds = logs[:kept, count + i :: count].mean(axis=0).tolist()
+                thirds = source_logs[:kept, count + i :: count].mean(axis=0).tolist()
                 row |= {f"{name}_log": value for name, value in zip(THIRDS, thirds)}
                 row |= {
                     "windows": kept,

@@ -82,6 +82,18 @@ def band_power(windows: Array, rate_hz: float, taper_name: str, bands: tuple[Ban
     return np.exp(logs @ weights - special.digamma(len(windows)))
 
 
+@lru_cache(maxsize=64)
+def plateau_excess(length_s: float, rate_hz: float, bands: tuple[Band, ...]) -> Array:
+    """ln of how much too high `band_power` is in a Hann window, for a density that rises as f².
+
+    The window smooths a spectrum with the variance 1 / (3 T²), which it adds to f².
+    """
+    frequency_hz, _ = power_density(np.zeros(round(length_s * rate_hz)), rate_hz, "hann")
+    weights = _band_weights(len(frequency_hz), float(frequency_hz[1]), bands)
+    smoothed = frequency_hz[: len(weights)] ** 2 + 1 / (3 * length_s**2)
+    return np.log(smoothed) @ weights - 2 * np.log([band.centre_hz for band in bands])
+
+
 def frames(samples: Array, count: int, hop: int) -> Array:
     """Successive windows: (component, time) becomes (component, window, time)."""
     return sliding_window_view(samples, count, axis=1)[:, ::hop]

@@ -36,3 +36,7 @@ class BandEnvelopes:
             events=codes_of(rows.event),
             stations=codes_of(rows.station),
         )
+
+    def coda_mean(self, values: Array) -> Array:
+        """The mean of values by record and window, over each record's measured coda."""
+        return np.average(values[:, 1:], axis=1, weights=self.known[:, 1:])

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.estimate.medium.envelope_fit import Best, EnvelopeFit
+from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.q.result import QResult
 from qlib.estimate.result import Result
 from qlib.estimate.statistics.resample import Jackknife
@@ -31,6 +33,7 @@ class Medium(Result):
 
     parts: tuple[QResult, ...] = ()
     fits: dict[float, EnvelopeFit] = field(default_factory=dict)
+    resolved_hz: tuple[float, ...] = ()  # ``fits`` and these include the low bands of the sources
     # The replicates, and the values in each of them, by band.
     jackknife: Jackknife | None = None
     resampled: Best = Best(np.empty((1, 0)), np.empty((1, 0)))
@@ -53,21 +56,34 @@ class Medium(Result):
 
     def bands(self) -> Iterator[tuple[float, EnvelopeFit, float, float]]:
         """Each resolved band's frequency, fit, position in the grid, and absorption in 1/s."""
-        nodes, absorptions = self.resampled.node[0], self.resampled.absorption[0]
-        for (frequency_hz, fit), node, absorption in zip(self.fits.items(), nodes, absorptions):
-            if np.isfinite(node + absorption):
-                yield frequency_hz, fit, node, absorption
+        for frequency_hz in self.table.frequency_hz:
+            if frequency_hz in self.resolved_hz:
+                yield frequency_hz, self.fits[frequency_hz], *self.at(frequency_hz)
 
     def at(self, frequency_hz: Any, replicate: int = 0) -> Best:
-        """The medium at any frequency, straight against ln f within the bands and beyond them."""
-        known_hz = np.array([f_hz for f_hz, *_ in self.bands()])
+        """The medium at any frequency, straight against ln f to the edges of the outer bands."""
+        known_hz = np.array(self.resolved_hz)
         known = np.isin(list(self.fits), known_hz)
         columns = [values[replicate, known] for values in self.resampled]
         if len(known_hz) == 1:
             return Best(*(np.full(np.shape(frequency_hz), column[0]) for column in columns))
+        frequency_hz = np.clip(frequency_hz, known_hz[0] * 2 / 3, known_hz[-1] * 4 / 3)
         below = (np.searchsorted(known_hz, frequency_hz) - 1).clip(0, len(known_hz) - 2)
         share = np.log(frequency_hz / known_hz[below]) / np.diff(np.log(known_hz))[below]
         return Best(*(column[below] + share * np.diff(column)[below] for column in columns))
+
+    def coda_levels(self, band: BandEnvelopes, frequency_hz: float) -> Array:
+        """The mean of ln G - b t over each record's coda, by replicate and record."""
+        model, node = next(iter(self.fits.values())).model, self.at(frequency_hz).node
+        below, middle, above = (band.coda_mean(model.at(band.km, node + d)) for d in (-0.5, 0, 0.5))
+        time_s = band.coda_mean(band.time_s)
+        media = [self.at(frequency_hz, i) for i in range(len(self.resampled.node))]
+        return np.array(
+            [
+                middle + (own.node - node) * (above - below) - own.absorption * time_s
+                for own in media
+            ]
+        )
 
     def lowest_band_path_km(self) -> float:
         """The mean free path in the lowest band that resolves it, which is what scales a moment."""

@@ -14,7 +14,7 @@ from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import Kind, reject, usable
 from qlib.estimate.medium.envelope_fit import Best, EnvelopeFit
 from qlib.estimate.medium.envelopes import BandEnvelopes
-from qlib.estimate.medium.model import LOG_PATHS, Model, free_path_km
+from qlib.estimate.medium.model import LOG_PATHS, LOG_STEP, Model, free_path_km
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.medium.three_q import PARTS, ResampledBand, q_result, resample_band
 from qlib.estimate.q.checks import lost_rows
@@ -113,6 +113,22 @@ def _offered(measured: Measurements, moho_km: float) -> pd.DataFrame:
     return _without_doublets(rows)
 
 
+def _used(rows: pd.DataFrame, low: pd.DataFrame) -> pd.DataFrame:
+    """The usable rows, and those of the same records in the low bands that only sources need."""
+    used = rows[usable(rows)]
+    low = low[usable(low) & low.record.isin(used.record[used.calibrated > 0])]
+    return pd.concat([used, low] if len(low) else [used], ignore_index=True)
+
+
+def _is_resolved(band: ResampledBand, asked: list[ResampledBand]) -> bool:
+    """A low band of a few records would only spoil the medium that is carried down to it."""
+    node = band.node.estimate()
+    if band.frequency_hz < asked[0].frequency_hz:
+        low, high = node.interval
+        return bool(LOG_STEP * (high - low) < np.log(4))
+    return bool(np.isfinite(node.value + band.absorption.full))
+
+
 def _skipped(measured: Measurements, rows: pd.DataFrame, why: str) -> Medium:
     parts = tuple(skip(replace(measured, method=part), rows, why) for part in PARTS)
     table = pd.DataFrame(columns=_COLUMNS.split(), dtype=float)
@@ -172,23 +188,25 @@ def scattering(
     rows = _offered(measured, moho_km)
     if why := too_few(rows):
         return _skipped(measured, rows, why)
-    used, lost = rows[usable(rows)].reset_index(drop=True), lost_rows(rows)
-    model = Model(_green(used, vs_km_s, moho_km), used)
+    used, lost = _used(rows, measured.tables.get("low", rows[:0])), lost_rows(rows)
+    model = Model(_green(rows[usable(rows)], vs_km_s, moho_km), used)
     jackknife = Jackknife.of(used, seed, ("event", "site") if intervals else ())
     bands, bands_hz = [], np.unique(used.frequency_hz)
     for f_hz, own in used.groupby("frequency_hz"):
         fit = EnvelopeFit.of(BandEnvelopes.of(own, model.count, vs_km_s), model, robust=joint)
         bands.append(resample_band(fit, jackknife.at(own.index), lost, joint, bands_hz == f_hz))
-    notes = _notes(used, model.green, measured.recipe.length_s, bands)
-    parts = [q_result(part, measured, rows, bands) for part in PARTS]
+    asked = [band for band in bands if band.frequency_hz in set(rows.frequency_hz)]
+    notes = _notes(rows[usable(rows)], model.green, measured.recipe.length_s, asked)
+    parts = [q_result(part, measured, rows, asked) for part in PARTS]
     return Medium(
         *labels_of(measured),
-        table=_table(bands, parts),
+        table=_table(asked, parts),
         rows=rows,
         notes=tuple(notes),
-        details={} if joint else {"events": pd.concat(map(_events, bands), ignore_index=True)},
+        details={} if joint else {"events": pd.concat(map(_events, asked), ignore_index=True)},
         parts=tuple(replace(part, notes=(*notes, *part.notes)) for part in parts),
         fits={band.frequency_hz: band.fit for band in bands},
+        resolved_hz=tuple(band.frequency_hz for band in bands if _is_resolved(band, asked)),
         jackknife=jackknife,
         resampled=Best(
             node=np.column_stack([band.node.values for band in bands]),

@@ -11,14 +11,18 @@ from scipy import special
 
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
-from qlib.base.rejections import reject
+from qlib.base.rejections import reject, usable
 from qlib.base.words import counted
 from qlib.estimate.result import Result, labels_of
+from qlib.estimate.sites.direction import direction_cautions
 from qlib.estimate.statistics.resample import Replicates
 
 SITE_COLUMNS = (
     "method station reference frequency_hz amplification low high events estimator".split()
 )
+
+
+_MANY_CAUTIONS = 0.15
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,9 +40,15 @@ class SiteResult(Result):
         against = re.sub("^(mean|median|vertical)$", r"the \1", references)
         text = f"{counted(self.table.station.nunique(), 'station')} against {against}"
         top = self.peaks().sort_values("amplification", kind="stable").iloc[-1]
-        return (
-            f"{text}; highest peak {top.amplification:.1f}, at {top.station} and "
+        text += (
+            f"; highest peak {top.amplification:.1f}, at {top.station} and "
             f"{top.frequency_hz:.2g} Hz"
+        )
+        cautioned = (self.table.caution != "").mean() if "caution" in self.table else 0
+        return (
+            f"{text}. {cautioned:.0%} of the terms carry a caution"
+            if cautioned > _MANY_CAUTIONS
+            else text
         )
 
     def _shown(self) -> pd.DataFrame:
@@ -115,12 +125,21 @@ def site_result(
     notes: Sequence[str] = (),
     details: dict[str, pd.DataFrame] | None = None,
 ) -> SiteResult:
-    """Assemble a result."""
+    """Assemble a result. Each record's ``log_ratio`` is in the rows, or in details["records"]."""
+    details = details or {}
+    direction = direction_cautions(table, details.get("records", rows[usable(rows)]))
+    table = table.assign(caution=(table.get("caution", "") + " " + direction).str.strip())
+    if (share := (direction != "").mean()) > _MANY_CAUTIONS:
+        notes = [
+            *notes,
+            f"{share:.0%} of the site terms depend on where the events lie, where chance gives "
+            "under 5%. They hold part of the path, and may not apply to events elsewhere.",
+        ]
     table = table.assign(method=measured.method, estimator=measured.estimator)
     table = table.reindex(columns=list(dict.fromkeys([*SITE_COLUMNS, *table.columns])))
     if table.events.max() == 1:
         notes = [*notes, "One event only: no interval can show the scatter between events."]
-    return SiteResult(*labels_of(measured), table, rows, tuple(notes), details or {})
+    return SiteResult(*labels_of(measured), table, rows, tuple(notes), details)
 
 
 def no_sites(measured: Measurements, rows: pd.DataFrame, why: str) -> SiteResult:

@@ -1,68 +1,83 @@
-"""Fit moment spectra with M0 / (1 + (f/fc)^n), and give Mw and Brune's stress drop."""
+"""Fit the moment spectra of all events with one loss beneath the stations.
 
+    M(f) = M0 exp(-π κ f) / (1 + (f / fc)^n)
+
+Each event has its own moment M0 and corner frequency fc. All share κ, and n, which is 2 for an ω²
+source. The ground amplifies least at low frequency, so M0 is read from the two lowest octaves that
+an event has, and fc is then fitted to its whole spectrum.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy import optimize
 
 from qlib.base.arrays import Array
-from qlib.estimate.sources.result import FITTED_COLUMNS
-from qlib.estimate.statistics.resample import Replicates
 from qlib.estimate.statistics.search import minimum
 
+KAPPA_RANGE_S, FALL_OFF_RANGE = (-0.02, 0.15), (1.0, 4.0)
 _LOG_CORNERS = np.linspace(np.log(0.05), np.log(200), 84)
-_FALL_OFFS = np.arange(1.5, 3.51, 0.1)
-_BRUNE = 0.4906  # corner frequency = this × β × (stress drop / moment)^(1/3)
+_PLATEAU_SPAN = 3.5  # of frequency, from the middle of an octave's lowest third: two octaves
 _FEWEST_FREQUENCIES = 5
 
 
-class _Fit(NamedTuple):
+class SourceFit(NamedTuple):
+    """ln M0 and ln fc by event, NaN where a spectrum is too short; and what all events share."""
+
     log_moment: Array
     log_corner: Array
-    misfit: Array
+    kappa_s: float
+    fall_off: float
+    misfit: float
 
 
-def _fit(frequency_hz: Array, logs: Array, fall_off: float) -> _Fit:
-    """For each event's row of ln spectrum. At a given corner, ln M0 is a mean."""
-    count = np.isfinite(logs).sum(axis=1)
-    enough = count >= min(_FEWEST_FREQUENCIES, max(len(frequency_hz), 3))
-    shapes = np.log1p((frequency_hz[:, None] / np.exp(_LOG_CORNERS)) ** fall_off)
-    moments = logs[enough, :, None] + shapes  # by event, frequency and corner
-    level = np.nanmean(moments, axis=1)
-    misfit = np.nansum((moments - level[:, None]) ** 2, axis=1)
-    least = minimum(misfit)
-    found = np.full((3, len(logs)), np.nan)
-    corner = np.interp(least.position, np.arange(len(_LOG_CORNERS)), _LOG_CORNERS)
-    found[:, enough] = least.of(level), corner, misfit[:, 1:-1].min(axis=1)
-    return _Fit(*found)
+def shape(frequency_hz: Array, corner_hz: Array | float, kappa_s: float, fall_off: float) -> Array:
+    """ln of M(f) / M0."""
+    return -np.pi * kappa_s * frequency_hz - np.log1p((frequency_hz / corner_hz) ** fall_off)
 
 
-def fit_sources(
-    spectra: Replicates, f_hz: Array, events: Array, vs_km_s: float
-) -> tuple[pd.DataFrame, pd.DataFrame, float]:
-    """From ln spectra by event and frequency: the sources, their curves, and the shared n."""
-    misfits = [np.nansum(_fit(f_hz, spectra.full, n).misfit) for n in _FALL_OFFS]
-    fall_off = float(_FALL_OFFS[np.argmin(misfits + 1e-9 * np.abs(_FALL_OFFS - 2))])
-    fits = [_fit(f_hz, logs, fall_off) for logs in spectra.values]
-    moments = spectra.holding(np.array([fit.log_moment for fit in fits]))
-    corners = spectra.holding(np.array([fit.log_corner for fit in fits]))
-    log_drop_pa = moments.values + 3 * (corners.values - np.log(_BRUNE * vs_km_s * 1e3))
-    drops = spectra.holding(log_drop_pa - np.log(1e6))
-    rows, curves = [], []
-    for i in np.flatnonzero(np.isfinite(moments.full)):
-        moment, corner, drop = (
-            one[i].estimate().exponential() for one in (moments, corners, drops)
-        )
-        seen = np.isfinite(spectra.full[i])
-        curve = {"event": events[i], "frequency_hz": f_hz, "moment_nm": np.exp(spectra.full[i])}
-        curve["fitted_nm"] = moment[0] / (1 + (f_hz / corner[0]) ** fall_off)
-        curves.append(pd.DataFrame(curve)[seen])
-        status = "ok"
-        if not corner[1] > f_hz[seen].min():
-            status = "unresolved: the corner may lie below the bands, so Mw is extrapolated"
-        elif not corner[2] < f_hz[seen].max():
-            status = "unresolved: the corner may lie above the bands"
-        shown = [*corner, *drop] if status == "ok" else [np.nan] * 6
-        rows.append([events[i], "", moment[0], *(np.log10(moment) - 9.1) / 1.5, *shown, status])
-    table = pd.DataFrame(rows, columns=["event", "station", "moment_nm", *FITTED_COLUMNS])
-    return table, pd.concat(curves) if curves else pd.DataFrame(), fall_off
+@dataclass(frozen=True)
+class Spectra:
+    """ln M(f) in N m and its weights, by event and frequency. A missing value is NaN."""
+
+    frequency_hz: Array
+    logs: Array
+    weights: Array
+
+    def fit_at(self, kappa_s: float, fall_off: float) -> SourceFit:
+        """The best moment and corner of each event, for given shared values."""
+        w = np.where(np.isfinite(self.logs), self.weights, 0)
+        enough = np.count_nonzero(w, axis=1) >= min(_FEWEST_FREQUENCIES, max(w.shape[1], 3))
+        w, y = w[enough], np.nan_to_num(self.logs[enough])
+        lowest_hz = self.frequency_hz[(w > 0).argmax(axis=1), None]
+        low = w * (self.frequency_hz < _PLATEAU_SPAN * lowest_hz)
+        s = shape(self.frequency_hz[:, None], np.exp(_LOG_CORNERS), kappa_s, fall_off)
+
+        def total(values: Array) -> Array:
+            return values.sum(axis=1, keepdims=True)
+
+        # By event and corner: m = ln M0, and Σ w (y - s - m)², multiplied out to spare memory.
+        m = (total(low * y) - low @ s) / total(low)
+        squares = total(w * y**2) - 2 * (w * y) @ s + w @ s**2
+        misfit = squares - 2 * m * (total(w * y) - w @ s) + m**2 * total(w)
+        least = minimum(misfit)
+        log_moment, log_corner = np.full((2, len(self.logs)), np.nan)
+        log_moment[enough] = least.of(m)
+        log_corner[enough] = np.interp(least.position, range(len(_LOG_CORNERS)), _LOG_CORNERS)
+        return SourceFit(log_moment, log_corner, kappa_s, fall_off, least.of(misfit).sum())
+
+    def fit(self, fall_off: float) -> SourceFit:
+        """The same at the best κ; and at the best n too, if ``fall_off`` is 0."""
+
+        def at_best_kappa(n: float) -> SourceFit:
+            best = optimize.minimize_scalar(
+                lambda kappa_s: self.fit_at(kappa_s, n).misfit, bounds=KAPPA_RANGE_S
+            )
+            return self.fit_at(best.x, n)
+
+        if not fall_off:
+            fall_off = optimize.minimize_scalar(
+                lambda n: at_best_kappa(n).misfit, bounds=FALL_OFF_RANGE, options={"xatol": 1e-3}
+            ).x
+        return at_best_kappa(fall_off)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from qlib.base.arrays import Array
 from qlib.base.envelope import THIRDS
-from qlib.estimate.medium.envelope_fit import EnvelopeFit
+from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.sites.inversion import linked
 from qlib.estimate.statistics.regression import codes_of, solve_terms
@@ -20,7 +21,10 @@ from qlib.estimate.statistics.resample import Jackknife, Replicates
 
 @dataclass(frozen=True)
 class Levels:
-    """ln of each event's and each station's factor on energy, in a third of one band."""
+    """ln of each event's and each station's factor on energy, in a third of one band.
+
+    In ``rows``, ``log_ratio`` is each record's own value of its station's ln amplification.
+    """
 
     frequency_hz: float
     rows: pd.DataFrame
@@ -28,50 +32,37 @@ class Levels:
     stations: Replicates
 
 
-def _middle_half(terms: Array) -> Array:
-    """The stations of the default reference, which a few resonant sites do not move."""
-    rank, quarter = np.argsort(np.argsort(terms)), len(terms) // 4
-    return (quarter <= rank) & (rank < len(terms) - quarter)
+def _reference_level(terms: Array, named: Array | None) -> float:
+    """The mean term of the named stations, or else of the middle half, which resonances leave.
 
-
-def _unexplained(medium: Medium, fit: EnvelopeFit, third: str, frequency_hz: float) -> Array:
-    """The left side of the equation, by replicate of the medium and record."""
-    band, node = fit.band, medium.at(frequency_hz).node
-
-    def coda_mean(values: Array) -> Array:
-        return np.average(values[:, 1:], axis=1, weights=band.known[:, 1:])
-
-    below, log_green, above = (coda_mean(fit.model.at(band.km, node + d)) for d in (-0.5, 0, 0.5))
-    measured, time_s = band.rows[f"{third}_log"].to_numpy(), coda_mean(band.time_s)
-    media = [medium.at(frequency_hz, i) for i in range(len(medium.resampled.node))]
-    return np.array(
-        [
-            measured - log_green - (own.node - node) * (above - below) + own.absorption * time_s
-            for own in media
-        ]
-    )
+    Each replicate finds it anew among the stations that it has, so that its error enters.
+    """
+    chosen = terms if named is None else terms[named]
+    chosen = chosen[np.isfinite(chosen)]
+    if not len(chosen):
+        return np.nan
+    return stats.trim_mean(chosen, 0.25) if named is None else chosen.mean()
 
 
 def split_levels(
-    medium: Medium, jackknife: Jackknife, fit: EnvelopeFit, third: str, reference: Sequence[str]
+    medium: Medium, jackknife: Jackknife, band: BandEnvelopes, third: str, reference: Sequence[str]
 ) -> Levels | None:
     """The terms in each replicate, against the reference; None if no records tie to it."""
-    offered = fit.band.rows
-    calibrated = offered[offered.calibrated > 0]
+    calibrated = band.rows[band.rows.calibrated > 0]
     present = [station for station in reference if (calibrated.station == station).any()]
     rows = linked(calibrated, present[0] if present else "")
     if rows.empty or (reference and not present):
         return None
-    frequency_hz = float(rows.frequency_hz.iloc[0] + THIRDS[third] * rows.width_hz.iloc[0])
-    levels = _unexplained(medium, fit, third, frequency_hz)[:, offered.index.isin(rows.index)]
+    frequency_hz = round(rows.frequency_hz.iloc[0] + THIRDS[third] * rows.width_hz.iloc[0], 4)
+    explained = medium.coda_levels(band, frequency_hz)[:, band.rows.index.isin(rows.index)]
     events, stations = codes_of(rows.event), codes_of(rows.station)
-    full = solve_terms(levels[0], None, events, stations).level_terms
-    base = np.isin(np.unique(rows.station), reference) if reference else _middle_half(full)
+    named = np.isin(np.unique(rows.station), reference) if reference else None
     by_event, by_station = [], []
+    levels = rows[f"{third}_log"].to_numpy() - explained
     for y, keep in zip(levels, jackknife.at(rows.index).masks):
         terms = solve_terms(y, None, events, stations, weights=keep)
-        shifts = (terms.level_terms - full)[base & np.isfinite(terms.level_terms)]
-        zero = full[base].mean() + (shifts.mean() if len(shifts) else np.nan)
+        zero = _reference_level(terms.level_terms, named)
         by_event.append(terms.group_terms + zero)
         by_station.append(terms.level_terms - zero)
+    rows = rows.assign(log_ratio=(levels[0] - by_event[0][events]) / 2)
     return Levels(frequency_hz, rows, jackknife.holding(by_event), jackknife.holding(by_station))

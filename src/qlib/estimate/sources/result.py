@@ -19,8 +19,9 @@ FITTED_COLUMNS = (
 class SourceResult(Result):
     """Mw, corner frequency and stress drop of each event in ``table``, with 95% intervals.
 
-    ``status`` says where the bands cannot show the corner. ``details["spectra"]`` holds each
-    event's moment spectrum in N m, with the fitted one.
+    ``status`` says why a corner and a stress drop are not given. ``details["spectra"]`` holds each
+    event's moment spectrum in N m, with the fitted one, and ``details["shared"]`` kappa in s and
+    the fall-off.
 
     Attributes
     ----------
@@ -41,7 +42,7 @@ class SourceResult(Result):
         ax.errorbar(
             table.magnitude,
             table.mw,
-            table.mw_high - table.mw,
+            [table.mw - table.mw_low, table.mw_high - table.mw],
             fmt="o",
             c=colour_of("rt"),
             elinewidth=0.6,

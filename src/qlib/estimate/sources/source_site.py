@@ -1,21 +1,28 @@
 """Source spectra and site terms, from the coda levels that a fitted medium leaves unexplained."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.envelope import THIRDS
-from qlib.base.errors import require_density
+from qlib.base.errors import InputError, require_density
 from qlib.base.measurements import Measurements
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import labels_of
 from qlib.estimate.sites.result import SiteResult, amplifications, no_sites, site_result
-from qlib.estimate.sources.brune import fit_sources
+from qlib.estimate.sources.brune import FALL_OFF_RANGE, KAPPA_RANGE_S, Spectra
 from qlib.estimate.sources.levels import Levels, split_levels
 from qlib.estimate.sources.result import FITTED_COLUMNS, SourceResult
+from qlib.estimate.sources.table import Sources
 from qlib.estimate.statistics.resample import Replicates
+
+_COLUMNS = ["event", "station", "moment_nm", *FITTED_COLUMNS, "magnitude", "stations"]
+_LEAST_SHARE = 1 / 3
+_COMMON_SHAPE = np.log(1.3)
+_HALF_WEIGHT_STATIONS = 4  # their mean scatters about as much as a spectrum departs from the model
 
 
 def _log_moment_spectra(
@@ -38,18 +45,94 @@ def _site_table(thirds: list[Levels]) -> pd.DataFrame:
     for third in thirds:
         logs = third.stations.holding(third.stations.values / 2).only("event")
         table = amplifications(logs, third.rows.station)
-        tables.append(table.assign(frequency_hz=round(third.frequency_hz, 4)))
+        tables.append(table.assign(frequency_hz=third.frequency_hz))
     return pd.concat(tables).sort_values(["station", "frequency_hz"], ignore_index=True)
 
 
+def _sources(
+    medium: Medium, thirds: list[Levels], density_kg_m3: float, fall_off: float, against: str
+) -> SourceResult:
+    records = pd.concat(third.rows[["event", "station", "magnitude"]] for third in thirds)
+    sizes = records.groupby("event").agg(
+        magnitude=("magnitude", "first"), stations=("station", "nunique")
+    )
+    vs_km_s = medium.green.vs_km_s
+    logs = _log_moment_spectra(thirds, sizes.index.to_numpy(), vs_km_s, density_kg_m3)
+    counts = np.column_stack(
+        [third.rows.event.value_counts().reindex(sizes.index, fill_value=0) for third in thirds]
+    )
+    # Where few of an event's stations beat the noise, they are those that are high by chance.
+    logs.values[:, counts < _LEAST_SHARE * counts.max(axis=1, keepdims=True)] = np.nan
+    f_hz = np.array([third.frequency_hz for third in thirds])
+    spectra = Spectra(f_hz, logs.full, counts / (counts + _HALF_WEIGHT_STATIONS))
+    octaves_hz = np.array([third.rows.frequency_hz.iloc[0] for third in thirds])
+    # An event is not left out of its own fit, so its records' errors are counted once as it is.
+    sources = Sources.of(spectra, logs.only("event", "site"), octaves_hz, fall_off)
+    if np.isnan(sources.fit.log_moment).all():
+        return _no_sources(medium, "No event has enough frequencies for a spectrum.")
+    table = sources.table(sizes.stations, vs_km_s).join(sizes, on="event")
+    shared, curves = _shared_table(sources), sources.curves(sizes.index)
+    return SourceResult(
+        *labels_of(medium),
+        table=table.reindex(columns=_COLUMNS),
+        rows=medium.rows,
+        notes=_notes(shared.iloc[0], curves, fall_off, against),
+        details={"spectra": curves, "shared": shared},
+    )
+
+
+def _shared_table(sources: Sources) -> pd.DataFrame:
+    kappa = sources.replicates(lambda fit: fit.kappa_s).estimate()
+    fall_off = sources.replicates(lambda fit: fit.fall_off).estimate()
+    row = [kappa.value, *kappa.interval, fall_off.value, *fall_off.interval]
+    columns = "kappa_s kappa_low kappa_high fall_off fall_off_low fall_off_high"
+    return pd.DataFrame([row], columns=columns.split())
+
+
+def _notes(
+    shared: pd.Series, curves: pd.DataFrame, fall_off: float, against: str
+) -> tuple[str, ...]:
+    notes = [
+        f"Spectra fall as f^-{shared.fall_off:.1f} above their corners. The reference ({against}) "
+        f"has a kappa of {1e3 * shared.kappa_s:.0f} ms ({1e3 * shared.kappa_low:.0f} to "
+        f"{1e3 * shared.kappa_high:.0f}). Whatever else it amplifies is put down to the sources."
+    ]
+    common = np.log(curves.moment_nm / curves.fitted_nm).groupby(curves.frequency_hz).mean()
+    if common.abs().max() > _COMMON_SHAPE:
+        worst_hz = common.abs().idxmax()
+        notes.append(
+            f"On average the spectra are {np.exp(common[worst_hz]):.1f} times the model at "
+            f"{worst_hz:.2g} Hz. That is the reference or the medium, and it moves the corners: "
+            "infer no trend of stress drop with size from them."
+        )
+    at_a_limit = np.isclose(shared.kappa_s, KAPPA_RANGE_S, atol=1e-3).any()
+    if at_a_limit or (not fall_off and np.isclose(shared.fall_off, FALL_OFF_RANGE, 0.01).any()):
+        notes.append(
+            "Kappa or the fall-off lies at the end of its range, so the spectra do not have the "
+            "model's shape. Do not quote the corners or stress drops."
+        )
+    return tuple(notes)
+
+
+def _no_sources(medium: Medium, why: str) -> SourceResult:
+    return SourceResult(
+        *labels_of(medium), pd.DataFrame(columns=_COLUMNS), medium.rows, skipped=why
+    )
+
+
 def sources_and_sites(
-    medium: Medium, reference: Sequence[str] = (), *, density_kg_m3: float = 2800.0
+    medium: Medium,
+    reference: Sequence[str] = (),
+    *,
+    density_kg_m3: float = 2800.0,
+    fall_off: float = 2.0,
 ) -> tuple[SourceResult, SiteResult]:
     """Source spectra and site amplification in a fitted medium, at three frequencies a band.
 
     A source radiates the energy |M̈|² / (5π ρ β⁵) per hertz, and the free surface quadruples what a
-    sensor sees. Each spectrum is fitted by M0 / (1 + (f/fc)^n), with one n for all events, and the
-    stress drop is Brune's. Whatever the reference stations share passes for part of the sources.
+    sensor sees. The spectra are fitted by M0 exp(-π κ f) / (1 + (f/fc)^n), with one κ for the loss
+    beneath the reference stations, and the stress drop is Brune's. Whatever else those stations
+    share passes for part of the sources.
 
     Parameters
     ----------
@@ -59,6 +142,8 @@ def sources_and_sites(
         Stations, as NET.STA, whose geometric mean is 1; by default the middle half of all.
     density_kg_m3 : float
         The density ρ at the sources, in kg/m³.
+    fall_off : float
+        The exponent n; 0 fits one for all events, which trades off against κ.
 
     Returns
     -------
@@ -66,41 +151,22 @@ def sources_and_sites(
     sites : SiteResult
     """
     require_density(density_kg_m3)
+    if fall_off and not FALL_OFF_RANGE[0] <= fall_off <= FALL_OFF_RANGE[1]:
+        raise InputError(f"fall_off must be 0, or from 1 to 4, not {fall_off!r}.")
     named = Measurements(*labels_of(medium), (), medium.rows)
-    thirds = [
-        levels
-        for _, fit, *_ in medium.bands()
-        for third in THIRDS
-        if medium.jackknife
-        and (levels := split_levels(medium, medium.jackknife, fit, third, reference))
-    ]
+    thirds = []
+    if medium.jackknife and any(medium.bands()):
+        for fit, third in product(medium.fits.values(), THIRDS):
+            if levels := split_levels(medium, medium.jackknife, fit.band, third, reference):
+                thirds.append(levels)
     if not thirds:
         tied = " with the reference" if reference else ""
         why = medium.skipped or f"No two stations with responses share an event{tied}."
-        empty = pd.DataFrame(
-            columns=["event", "station", "moment_nm", *FITTED_COLUMNS, "magnitude", "stations"]
-        )
-        return SourceResult(*labels_of(medium), empty, medium.rows, skipped=why), no_sites(
-            named, medium.rows, why
-        )
-    sizes = medium.used.groupby("event").agg(
-        magnitude=("magnitude", "first"), stations=("station", "nunique")
-    )
-    events, vs_km_s = sizes.index.to_numpy(), medium.green.vs_km_s
-    spectra = _log_moment_spectra(thirds, events, vs_km_s, density_kg_m3)
-    f_hz = np.array([third.frequency_hz for third in thirds])
-    table, curves, fall_off = fit_sources(spectra, f_hz, events, vs_km_s)
+        return _no_sources(medium, why), no_sites(named, medium.rows, why)
     against = ",".join(reference) or "median"
-    note = (
-        f"Spectra fall as f^-{fall_off:.1f} above their corners. What the reference "
-        f"({against}) amplifies or absorbs is put down to the sources."
+    ratios = pd.concat(
+        (third.rows.assign(frequency_hz=third.frequency_hz) for third in thirds), ignore_index=True
     )
-    sources = SourceResult(
-        *labels_of(medium),
-        table=table.join(sizes, on="event"),
-        rows=medium.rows,
-        notes=(note,),
-        details={"spectra": curves},
-        skipped="No event has enough frequencies for a spectrum." if table.empty else "",
-    )
-    return sources, site_result(named, medium.rows, _site_table(thirds).assign(reference=against))
+    table = _site_table(thirds).assign(reference=against)
+    sites = site_result(named, medium.rows, table, details={"records": ratios})
+    return _sources(medium, thirds, density_kg_m3, fall_off, against), sites
