@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
-from qlib.base.methods import METHODS
+from qlib.base.methods import METHODS, PAPER_FIXED
 from qlib.base.rejections import reject, usable
 from qlib.compare import estimate_q
 from qlib.estimate.q.coda import coda_q_by
@@ -73,6 +73,7 @@ def vary_choices(
     """Q by band of each method as it stands, and under other spreading, terms, lapse and selection.
 
     ``results`` came from `estimate_q` with these ``options``; ``paper`` ones count as a choice.
+    Coda normalisation with ``coef=0`` is the variant "paper, fixed lapse time".
     ``other_lapses`` are coda normalisation measurements at other lapse times.
 
     Parameters
@@ -99,7 +100,8 @@ def vary_choices(
         if result.skipped:
             continue
         advised = one.estimator == "recommended"
-        label = {"choice": "none" if advised else "estimator", "variant": one.estimator}
+        variant = PAPER_FIXED if one.coda_window == "fixed" else one.estimator
+        label = {"choice": "none" if advised else "estimator", "variant": variant}
         rows += labelled_rows(result.table, label)
         if advised:
             own_lapses = [other for other in other_lapses if other.method == one.method]

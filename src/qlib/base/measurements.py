@@ -8,7 +8,7 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
-from qlib.base.methods import title_of
+from qlib.base.methods import follows_codanorm, title_of
 from qlib.base.rejections import usable
 from qlib.base.words import counted
 
@@ -52,6 +52,18 @@ class Measurements:
     def rejected(self) -> pd.DataFrame:
         return self.rows[~usable(self.rows)]
 
+    @property
+    def coda_window(self) -> str:
+        """For ``paper`` coda normalisation, "moving" or "fixed"; otherwise empty."""
+        if self.recipe is None or not follows_codanorm(self.method, self.estimator):
+            return ""
+        return "moving" if self.recipe.coef else "fixed"
+
+    @property
+    def title(self) -> str:
+        """The method's name for people."""
+        return title_of(self.method, self.estimator, self.coda_window)
+
     def of(self, record: Any) -> pd.DataFrame:
         """The used rows of one `Record`, by rising frequency; none if ``record`` is None."""
         if record is None:
@@ -63,10 +75,7 @@ class Measurements:
         offered, used = (
             len(t[["event", "station"]].drop_duplicates()) for t in (self.rows, self.used)
         )
-        return (
-            f"{title_of(self.method, self.estimator)}: {used} of {counted(offered, 'record')} "
-            "usable in some band"
-        )
+        return f"{self.title}: {used} of {counted(offered, 'record')} usable in some band"
 
 
 def require_method(measured: Measurements, *methods: str) -> None:

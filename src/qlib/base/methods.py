@@ -134,6 +134,14 @@ _ESTIMATORS = {
     "by_event": "event by event",
     "codaq": "CODAQ's settings",
 }
+# `paper` coda normalisation, by its coda window. The study's equations fix the lapse time and its
+# program moves it. A table that does not say which gets a name that is true of both.
+CODA_WINDOWS = {
+    "moving": "the program's moving window",
+    "fixed": "the study's fixed lapse time",
+    "": "the program's recipe",
+}
+PAPER_FIXED = "paper, fixed lapse time"  # its `variant` in the table of choices
 
 
 def colour_of(method: str) -> str:
@@ -141,9 +149,16 @@ def colour_of(method: str) -> str:
     return METHODS[method].colour
 
 
-def title_of(method: str, estimator: str = "recommended") -> str:
+def follows_codanorm(method: str, estimator: str) -> bool:
+    """Whether this is ``paper`` coda normalisation, whose coda window may move or be fixed."""
+    return estimator == "paper" and method in ("coda_norm_p", "coda_norm_s")
+
+
+def title_of(method: str, estimator: str = "recommended", coda_window: str = "") -> str:
     """A method's name for people, with its estimator unless that is the recommended one."""
     title = METHODS[method].title if method in METHODS else method
-    return (
-        title if estimator == "recommended" else f"{title}, {_ESTIMATORS.get(estimator, estimator)}"
-    )
+    if estimator == "recommended":
+        return title
+    if follows_codanorm(method, estimator):
+        return f"{title}, {CODA_WINDOWS[coda_window]}"
+    return f"{title}, {_ESTIMATORS.get(estimator, estimator)}"

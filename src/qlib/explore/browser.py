@@ -11,7 +11,7 @@ import qlib
 from qlib.base.bands import octave
 from qlib.base.errors import InputError, require_choice
 from qlib.base.measurements import Measurements
-from qlib.base.methods import METHODS, colour_of, title_of
+from qlib.base.methods import METHODS, colour_of
 from qlib.base.progress import interactive
 from qlib.base.rejections import Kind, rejected_for, usable
 from qlib.estimate.result import Result
@@ -169,9 +169,8 @@ class Browser:
     def fate(self) -> str:
         """What became of the record in this run, and what the next run will do with it."""
         rows = self._points[self._points.record == self.order[self.position]]
-        title = title_of(self._measured.method, self._measured.estimator)
         event, station = self.current
-        text = f"Event {event} at {station}. {title}: {fate(rows)}"
+        text = f"Event {event} at {station}. {self._measured.title}: {fate(rows)}"
         matching = self._matching()
         applied = set(self._dataset.exclusions.rows)
         for row in sorted(matching - applied):

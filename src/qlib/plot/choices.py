@@ -6,12 +6,27 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qlib.base.methods import METHODS, colour_of, title_of
+from qlib.base.methods import (
+    CODA_WINDOWS,
+    METHODS,
+    PAPER_FIXED,
+    colour_of,
+    follows_codanorm,
+    title_of,
+)
 from qlib.base.palette import GREY
 from qlib.plot.style import new_figure, nothing, styled
 
 _NAMES = {"recommended": "recommended", "paper": "as we read the study"}
 _ORDER = ["none", "spreading", "site terms", "lapse time", "selection", "estimator"]
+
+
+def _label(method: str, choice: str, variant: str) -> str:
+    if variant == PAPER_FIXED:
+        return CODA_WINDOWS["fixed"]
+    if follows_codanorm(method, variant):
+        return CODA_WINDOWS["moving"]
+    return _NAMES.get(variant, f"{choice}: {variant}")
 
 
 def _draw_method(ax: Any, rows: pd.DataFrame, top: int, limits: tuple[float, float]) -> None:
@@ -25,7 +40,7 @@ def _draw_method(ax: Any, rows: pd.DataFrame, top: int, limits: tuple[float, flo
     ax.hlines(y[ok], rows.q_low[ok], rows.q_high[ok], colour)
     ax.plot(rows.q[ok], y[ok], "o", c=colour)
     for at, row in zip(y, rows.itertuples()):
-        label = _NAMES.get(row.variant, f"{row.choice}: {row.variant}")
+        label = _label(method, row.choice, row.variant)
         ax.text(-0.03, at, label, ha="right", size=7, **beside)
         if row.status == "ok" and row.choice == "none":
             ends = [top + 0.5, y[-1] + 0.5]
@@ -69,11 +84,11 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
     split = min(range(len(methods)), key=lambda i: abs(2 * lines.index(methods[i]) - len(lines)))
     columns = [own for own in (methods[:split], methods[split:]) if own]
     height = max(sum(map(lines.count, own)) for own in columns)
-    figure, axes = new_figure(evidence, len(columns), 2, (4.3, 0.6 + 0.145 * height), sharex=True)
+    figure, axes = new_figure(evidence, len(columns), 2, (4.5, 0.6 + 0.145 * height), sharex=True)
     width_in, height_in = figure.get_size_inches()
     figure.set_layout_engine(None)
     figure.subplots_adjust(
-        1.55 / width_in, 0.62 / height_in, 1 - 0.2 / width_in, 1 - 0.08 / height_in, 0.65
+        1.8 / width_in, 0.62 / height_in, 1 - 0.2 / width_in, 1 - 0.08 / height_in, 0.75
     )
     low = table.q.min() / 2
     high = table.q.max() * 2

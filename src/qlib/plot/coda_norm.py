@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from qlib.base.methods import colour_of
+from qlib.base.methods import CODA_WINDOWS, colour_of
 from qlib.base.palette import BLACK, GREY
 from qlib.base.rejections import usable
 from qlib.estimate.q.result import QResult
@@ -33,15 +33,17 @@ def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) ->
         return nothing(recommended.skipped or paper.skipped or "the estimators share no band.")
     band_hz = min(shared, key=lambda f: abs(np.log(f / frequency_hz)))
     figure, (where, *axes) = new_figure(paper.evidence, 3, panel_in=(2.9, 2.9), sharex=True)
-    for ax, result, name, colour in zip(
+    window = paper.coda_window or "moving"
+    for ax, result, name, label, colour in zip(
         axes,
         (paper, recommended),
-        ("Moving window", "Fixed lapse time"),
+        (CODA_WINDOWS[window].capitalize(), "Recommended: one lapse time"),
+        (f"{window} window", "recommended"),
         (BLACK, colour_of(paper.method)),
     ):
         band = result.rows[result.rows.frequency_hz == band_hz]
         used = band[usable(band)]
-        where.plot(used.x_km, used.lapse_s, "o", c=colour, ms=2.5, mew=0, label=name.lower())
+        where.plot(used.x_km, used.lapse_s, "o", c=colour, ms=2.5, mew=0, label=label)
         draw_pooled(ax, band, colour)
         ax.set(
             title=f"{name}\n{band_title(result, band_hz)}",

@@ -74,8 +74,10 @@ def q_results(
     if (largest := tables.q.max()) > 0:  # a barely resolved band has an interval without end
         ceiling = max(5 * largest, 1.5 * np.nan_to_num(tables.q_low.max()))
         ax.set_ylim(top=min(ax.get_ylim()[1], ceiling))
-    entries = len(figure.legend(loc="outside upper center", ncols=2).texts)
-    figure.set_figheight(figure.get_figheight() + 0.085 * entries)
+    legend = figure.legend(loc="outside upper center", ncols=2)
+    legend_in = legend.get_window_extent().width / figure.dpi
+    figure.set_figwidth(max(figure.get_figwidth(), 1.02 * legend_in))
+    figure.set_figheight(figure.get_figheight() + 0.085 * len(legend.texts))
     return figure
 
 

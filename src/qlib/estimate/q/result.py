@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.measurements import Measurements
-from qlib.base.methods import colour_of
+from qlib.base.methods import colour_of, title_of
 from qlib.base.rejections import count_reasons, reject, why_unusable
 from qlib.estimate.q.power_law import PowerLaw
 from qlib.estimate.result import Result, labels_of
@@ -41,9 +41,17 @@ class QResult(Result):
     table : pandas.DataFrame
         The rows of q.csv.
     power_law : PowerLaw or None
+    coda_window : str
+        For ``paper`` coda normalisation, "moving" or "fixed"; otherwise empty.
     """
 
     power_law: PowerLaw | None = None
+    coda_window: str = ""
+
+    @property
+    def title(self) -> str:
+        """The method's name for people."""
+        return title_of(self.method, self.estimator, self.coda_window)
 
     def _answer(self) -> str:
         return f"{self.law()}. Caution: {self.findings()}" if self.findings() else self.law()
@@ -81,7 +89,8 @@ class QResult(Result):
             label += ": skipped" if self.skipped else f": {self.table.status.mode()[0]}"
         style = {"c": colour, "mfc": colour if advised else "white", "ms": 4.5}
         ax.vlines(ok.frequency_hz * shift, ok.q_low, ok.q_high, colour, lw=1)
-        ax.plot(ok.frequency_hz * shift, ok.q, "o" if advised else "s", label=label, **style)
+        marker = "o" if advised else "D" if self.coda_window == "fixed" else "s"
+        ax.plot(ok.frequency_hz * shift, ok.q, marker, label=label, **style)
         if len(bound):
             ax.plot(
                 bound.frequency_hz * shift, bound.q_low, ls="", marker=r"$\uparrow$", c=colour, ms=9
@@ -137,7 +146,13 @@ def make_result(
     if sum(row["status"] == "ok" for row in q_rows) < 2:
         power_law = None
     return QResult(
-        *labels_of(measured), table, rows, tuple(notes), details or {}, power_law=power_law
+        *labels_of(measured),
+        table,
+        rows,
+        tuple(notes),
+        details or {},
+        power_law=power_law,
+        coda_window=measured.coda_window,
     )
 
 
@@ -147,7 +162,7 @@ def skip(measured: Measurements, rows: pd.DataFrame, why: str = "") -> QResult:
     rows = reject(rows, True, f"method skipped: {why}")
     table = pd.DataFrame(columns=Q_COLUMNS, dtype=float)
     table = table.astype(dict.fromkeys(("method", "estimator", "status", "caution"), "str"))
-    return QResult(*labels_of(measured), table, rows, skipped=why)
+    return QResult(*labels_of(measured), table, rows, skipped=why, coda_window=measured.coda_window)
 
 
 def power_laws(results: Sequence[QResult]) -> pd.DataFrame:
