@@ -19,6 +19,7 @@ from qlib.measuring.recipe import Recipe
 from qlib.measuring.run import measure
 from qlib.measuring.sketch import Sketch
 from qlib.published import claims
+from qlib.published.claims import tally
 from qlib.read.tables.exclusions import default_path, read_exclusions
 from qlib.save.report import Report
 
@@ -122,9 +123,10 @@ class Run(Report):
         for name, (source, number, caption) in self._about.get("published", {}).items():
             self.table(published_table(source), name, caption, number, "published")
         table = claims(self._study)
-        self.table(table, "claims", "The study's statements, recomputed.", evidence="published")
-        counts = table.verdict.value_counts().items()
-        print("Verdicts:", ", ".join(f"{verdict} {count}" for verdict, count in counts))
+        verdicts = f"Verdicts: {tally(table)}"
+        caption = f"The study's statements, recomputed. {verdicts}."
+        self.table(table, "claims", caption, evidence="published")
+        print(verdicts)
         return Shown(table[table.verdict != "agrees"])
 
     def finish(self) -> None:

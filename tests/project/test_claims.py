@@ -1,9 +1,11 @@
 """The studies' printed summaries against their printed tables. Evidence: published."""
 
+from pathlib import Path
+
 import pytest
 
 from qlib import published
-from qlib.published.claims import about, claim
+from qlib.published.claims import about, claim, stated, tally
 
 
 def differing(study):
@@ -37,12 +39,52 @@ def test_each_difference_has_its_kind_and_each_slip_its_evidence(study):
     assert (claims.note[claims.discrepancy == "slip of the pen"] != "").all()
 
 
+def test_a_verdict_says_what_it_rests_on():
+    assert claim("", "", "161", 161)["rests_on"] == "the study"
+    assert claim("", "", "161", 161, guess="We take a midpoint.")["rests_on"] == "our reading"
+    assert stated("", "", "161", "no inputs", None)["rests_on"] == ""
+    explained = stated("", "", "161", "169", False, note="It is a mean.")
+    assert (explained["discrepancy"], explained["rests_on"]) == ("does not follow", "the study")
+
+
+@pytest.mark.parametrize(
+    ("study", "printed", "ours", "differs", "unchecked"),
+    [
+        ("slovenia", 40, 2, 3, 1),
+        ("virginia", 12, 19, 1, 5),
+        ("baikal", 0, 10, 0, 7),
+        ("ionian", 6, 5, 6, 3),
+    ],
+)
+def test_agreements_on_our_reading_are_counted_apart(study, printed, ours, differs, unchecked):
+    claims = published.claims(study)
+    assert tally(claims) == (
+        f"agrees {printed + ours} ({printed} as printed, {ours} on our reading), "
+        f"differs {differs}, not checkable {unchecked}"
+    )
+    assert (claims.note[claims.rests_on == "our reading"] != "").all()
+    assert (claims.rests_on[claims.verdict == "differs"] == "the study").all()
+    row = f"| `{study}` | {printed} | {ours} | {differs} | {unchecked} |"
+    assert row in (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+
+
+def test_a_table_from_an_earlier_release_is_counted():
+    earlier = published.claims("baikal").drop(columns="rests_on")
+    assert tally(earlier) == "agrees 10, differs 0, not checkable 7"
+
+
 def test_slovenia():
     claims = published.claims("slovenia").set_index("quantity")
     assert verdicts("slovenia", "^mean Q").count("agrees") == 13
-    for component, mean in (("HHN", 169), ("both", 163)):
-        row = claims.loc[f"mean Q, {component}, 3 Hz"]
-        assert (round(float(row.recomputed)), row.discrepancy) == (mean, "does not follow")
+    assert differing("slovenia") == {
+        "mean Q, HHN, 3 Hz": "does not follow",
+        "Q0, HHN": "slip of the pen",
+        "shortest window (s)": "does not follow",
+    }
+    row = claims.loc["mean Q, HHN, 3 Hz"]
+    assert (row.printed, row.recomputed) == ("161", "169.2")
+    assert "mean Q, both, 3 Hz (printed 158, recomputed 162.9)" in row.note
+    assert "deviation of Q, HHN, 3 Hz (printed 46, recomputed 47.2)" in row.note
     assert verdicts("slovenia", "normalised") == ["agrees"] * 6
 
 
@@ -58,6 +100,8 @@ def test_baikal():
     assert verdicts("baikal", "^[nγ], traces (?:1-2|6-8)") == ["agrees"] * 4
     assert verdicts("baikal", "Qs/Qp at 12 Hz") == ["agrees", "not checkable"]
     assert verdicts("baikal", "^distance") == ["agrees"] * 5
+    low = published.claims("baikal").query("printed == '150 ± 30'")
+    assert low.verdict.tolist() == ["not checkable"]
 
 
 def test_ionian():

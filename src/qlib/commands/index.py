@@ -11,6 +11,7 @@ from PIL import Image
 
 from qlib.base.errors import InputError
 from qlib.base.paths import published_table, write_whole
+from qlib.published.claims import tally
 from qlib.save import pages
 from qlib.save.figures import reduced
 from qlib.save.folder import FORMAT
@@ -70,6 +71,7 @@ def _study(folder: Path, study: str, runs: list[dict[str, Any]]) -> dict[str, An
         "name": study,
         "runs": runs,
         "items": sorted(items.values(), key=_order),
+        "tally": tally(claims),
         "agreeing": claims[claims.verdict == "agrees"],
         "others": claims[claims.verdict != "agrees"].sort_values("verdict", kind="stable"),
         "omitted": omitted,

@@ -49,6 +49,17 @@ def _ratios() -> list[Claim]:
     return found
 
 
+def _low_frequency_qs() -> Claim:
+    qs = published_table("baikal_q").query("wave == 'S' and frequency_hz == 1")
+    listed = ", ".join(f"{row.q} on traces {row.traces}" for row in qs.itertuples())
+    why = (
+        "The study does not say which traces and bands this sums up. It prints no Q for traces "
+        "3-5, and says that Q is lower in Central Baikal."
+    )
+    what = "Qs at low frequencies"
+    return stated("Section 4", what, "150 ± 30", f"at 1 Hz, {listed}", None, note=why)
+
+
 def _table2() -> list[Claim]:
     laws = relations().query("wave == 'P'").set_index("traces")
     found = []
@@ -71,4 +82,4 @@ def _table2() -> list[Claim]:
 def claims() -> list[Claim]:
     why = "the amplitudes are not printed; Table 1 is only an example of output"
     unseen = stated("Section 4", "Qp and Qs in each band", "16 values", why, None)
-    return [*_table1(), *_ratios(), *_table2(), unseen]
+    return [*_table1(), *_ratios(), _low_frequency_qs(), *_table2(), unseen]

@@ -46,15 +46,23 @@ def _geometry() -> list[Claim]:
     references = [row for _, row in stations[stations.reference].iterrows()]
     between = [_km(a, b) for a, b in combinations(references, 2)]
     outside = int((~events.ml.between(3.9, 5.1)).sum())
+    guess = "We exchange the appendices' headings of latitude and longitude."
     return [
-        claim("Sites", "CK0 to CKWP (km)", "0.4", _km(stations.loc["CK0"], stations.loc["CKWP"])),
-        about("Sites", "nearest two references (km)", "15", min(between)),
-        about("Sites", "farthest two references (km)", "65", max(between)),
+        claim(
+            "Sites",
+            "CK0 to CKWP (km)",
+            "0.4",
+            _km(stations.loc["CK0"], stations.loc["CKWP"]),
+            guess=guess,
+        ),
+        about("Sites", "nearest two references (km)", "15", min(between), guess=guess),
+        about("Sites", "farthest two references (km)", "65", max(between), guess=guess),
         claim(
             "Fig. 7",
             "20151117_123756 to ITC1 (km)",
             "38",
             _km(events.loc["20151117_123756"], stations.loc["ITC1"]),
+            guess=guess,
         ),
         claim("Appendix A", "stations", "24", len(stations)),
         claim("Appendix B", "events", "89", len(events)),

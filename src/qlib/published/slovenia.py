@@ -3,7 +3,7 @@
 import pandas as pd
 
 from qlib.base.paths import published_table
-from qlib.published.claims import Claim, claim, law_claims, stated
+from qlib.published.claims import Claim, claim, counted_once, law_claims, stated
 
 
 def relations() -> pd.DataFrame:
@@ -31,8 +31,8 @@ def _windows() -> list[Claim]:
             "1.8",
             f"at most {longest_s:.1f}",
             longest_s >= 1.8,
-            slip="Eq. 2 gives this at 16 km for any stated fc. The text has one range, 1.8 to 7.5, "
-            "for both Td and fc.",
+            note="Eq. 2 gives this at 16 km for any stated fc. The text has one range, 1.8 to 7.5, "
+            "for both Td and fc, and no other for either.",
         ),
     ]
 
@@ -59,6 +59,11 @@ def claims() -> list[Claim]:
         slip = ""
         if law.where == "Section 6":
             slip = "Table 2 has 60 for HHN, and 57 for both components."
-        found += law_claims(law.where, law.what, law.q0, law.n, points[law.what], slip)
+        guess = "The text names no component. We take HHE." if law.what == "event 9" else ""
+        found += law_claims(law.where, law.what, law.q0, law.n, points[law.what], slip, guess)
+    found = counted_once(
+        found, "Table 2", "mean Q, HHN, 3 Hz", "deviation of Q, HHN, 3 Hz", "mean Q, both, 3 Hz"
+    )
+    found = counted_once(found, "Section 6", "Q0, HHN", "n, HHN")
     why = "the amplitudes and their scaling to ML 2.8 are not printed"
     return [*found, *_windows(), stated("Table 3", "Q in each band", "15 values", why, None)]

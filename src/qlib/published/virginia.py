@@ -7,6 +7,7 @@ from qlib.base.paths import published_table
 from qlib.published.claims import Claim, claim, stated
 
 _MIDPOINTS = "Printed ranges enter as their midpoints."
+_BLURRED = "One Q0 of Table 5 is garbled in our copy. We read it as 1000."
 
 
 def _earlier() -> pd.DataFrame:
@@ -47,6 +48,8 @@ def _averages(earlier: pd.DataFrame) -> list[Claim]:
                 (f"deviation of {what}", row[f"{name}_std"], chosen[name].std()),
             ):
                 guess = _MIDPOINTS if chosen.ranged.any() else ""
+                if what == "Q0, eastern US, Lg":
+                    guess = _BLURRED
                 slip = "The discussion has 0.4 ± 0.1." if repeated else ""
                 found.append(
                     claim("Introduction", quantity, str(printed), ours, guess=guess, slip=slip)

@@ -21,7 +21,7 @@ COLUMNS = {
     "sources": SOURCE_COLUMNS,
     "measurements": [*_KEYS, "distance_km"],
     "rejected": [*_KEYS, "component", "reason"],
-    "claims": ["where", "quantity", "printed", "recomputed", "verdict", "discrepancy", "note"],
+    "claims": "where quantity printed recomputed verdict discrepancy note rests_on".split(),
 }
 _INTERNAL = (
     "record reason x_km y unshifted reduced fitted type azimuth_deg weight_s2 separation_km "
