@@ -74,10 +74,10 @@ def q_results(
     if (largest := tables.q.max()) > 0:  # a barely resolved band has an interval without end
         ceiling = max(5 * largest, 1.5 * np.nan_to_num(tables.q_low.max()))
         ax.set_ylim(top=min(ax.get_ylim()[1], ceiling))
-    legend = figure.legend(loc="outside upper center", ncols=2)
-    legend_in = legend.get_window_extent().width / figure.dpi
-    figure.set_figwidth(max(figure.get_figwidth(), 1.02 * legend_in))
-    figure.set_figheight(figure.get_figheight() + 0.085 * len(legend.texts))
+    # Two titles that name their coda window are too long to stand side by side.
+    columns = 1 if any(result.coda_window for _, result in shown) else 2
+    entries = len(figure.legend(loc="outside upper center", ncols=columns).texts)
+    figure.set_figheight(figure.get_figheight() + 0.17 * entries / columns)
     return figure
 
 
