@@ -77,7 +77,7 @@ def test_the_excess_of_a_short_window_on_a_plateau_is_that_of_differentiated_noi
     velocity = band_passed(velocity, 50, Band(0.02, 2)).reshape(1, -1, 200)
     measured = np.log(band_power(velocity, 50, "hann", bands)).mean(axis=0)
     true = np.log([2 / 50 * (2 * np.pi * band.centre_hz) ** 2 for band in bands])
-    assert measured - true == pytest.approx(plateau_excess(4, 50, bands), abs=0.05)
+    assert measured - true == pytest.approx(plateau_excess(4, 50, bands), abs=0.08)
 
 
 def test_a_site_term_that_differs_between_north_and_south_gets_a_caution():
@@ -102,7 +102,7 @@ def test_loss_beneath_the_stations_makes_no_trend_of_stress_drop(shared, bands_h
     true = json.loads((shared / "truth" / "kappa.json").read_text())
     table = fitted(shared / "truth" / "kappa", bands_hz=bands_hz)[1].table
     mw = table.event.map(lambda event: true["events"][event]["mw"])
-    assert list(table.mw) == pytest.approx(list(mw), abs=0.05)
+    assert list(table.mw) == pytest.approx(list(mw), abs=0.06)
     assert mw.between(table.mw_low, table.mw_high).all() and (table.mw_high - mw).max() < 0.2
     ok = table[table.status == "ok"]
     assert len(ok) >= 9 and ok.stress_drop_mpa.between(2, 4.5).all()

@@ -41,7 +41,7 @@ def filtered(record: Record, band: Band) -> Record:
         for first, stop in runs(np.isfinite(samples)):
             piece = samples[first:stop]
             piece[:] = band_passed(piece - piece[0], record.rate_hz, band)
-    return replace(record, samples=passed, memory=None)
+    return replace(record, samples=passed)
 
 
 def zero_phase_energies(samples: Array, rate_hz: float, bands: Sequence[Band]) -> Array:
