@@ -6,6 +6,8 @@ from functools import cached_property
 from math import isnan, sqrt
 from typing import Any, ClassVar, NamedTuple, Self
 
+import pandas as pd
+
 from qlib.base.bands import Band, BandsHz, make_bands
 from qlib.base.errors import Rejected, require_choice
 from qlib.base.rejections import Kind
@@ -59,6 +61,10 @@ class Recipe(ABC):
     @abstractmethod
     def rows(self, record: Record) -> list[Row]:
         """Measure one record, or raise Rejected."""
+
+    def screened(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """All records' tables, after checks that compare records. The main table is named ""."""
+        return tables
 
     def transient(
         self, record: Record, codes: str, window: Window, taper_name: str, most_noise: int = 4

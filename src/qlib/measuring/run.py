@@ -136,6 +136,7 @@ def _collect(
         _exclude(table, dataset)
         if recipe.one_sensor_a_site and dataset.has_shared_sites:
             _keep_one_sensor_a_site(table, dataset)
+    tables = recipe.screened(tables)
     frequencies_hz = tuple(band.centre_hz for band in recipe.bands)
     rows = tables.pop("")
     return Measurements(

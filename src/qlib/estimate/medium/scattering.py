@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qlib.base.envelope import HOP_S, coda_columns, direct_lag_s
+from qlib.base.doublets import without_doublets
+from qlib.base.envelope import HOP_S, direct_lag_s
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements, require_method
-from qlib.base.rejections import Kind, reject, usable
+from qlib.base.rejections import reject, usable
 from qlib.estimate.medium.envelope_fit import Best, EnvelopeFit
 from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.medium.model import LOG_PATHS, LOG_STEP, Model, free_path_km
@@ -25,7 +26,6 @@ from qlib.estimate.statistics.resample import Jackknife
 from qlib.transfer.crust import MANTLE_VS_KM_S
 from qlib.transfer.green import Green
 
-_DOUBLET = 6  # in energy, beside S
 _COLUMNS = (
     "frequency_hz q_intrinsic q_scattering q_total mean_free_path_km mean_free_path_low "
     "mean_free_path_high albedo albedo_low albedo_high records"
@@ -39,23 +39,6 @@ def _green(used: pd.DataFrame, vs_km_s: float, moho_km: float) -> Green:
     depth_km = np.clip(2 * round(used.depth_km.median() / 2), 2, 0.9 * moho_km)
     reach_km = 200 * 2 ** max(0, np.ceil(np.log2(used.distance_km.max() / 200)))
     return Green(vs_km_s, moho_km, float(depth_km), float(reach_km))
-
-
-def _without_doublets(rows: pd.DataFrame) -> pd.DataFrame:
-    """Reject events whose S is far weaker beside its early coda than other events' is.
-
-    A second earthquake within seconds of S makes no rise that one record could show.
-    """
-    used = rows[usable(rows)]
-    if used.event.nunique() < 3:
-        return rows
-    lead = used.direct_log - used[coda_columns(3)].mean(axis=1)
-    ring = pd.qcut(used.distance_km, 1 + min(used.record.nunique() // 20, 7), duplicates="drop")
-    lead -= lead.groupby([used.frequency_hz, ring]).transform("median")
-    medians, stations = lead.groupby(used.event).median(), used.groupby("event").station.nunique()
-    doublets = medians.index[(medians < -np.log(_DOUBLET)) & (stations >= 3)]
-    reason = f"at most stations the early coda is over {_DOUBLET} times too strong"
-    return reject(rows, rows.event.isin(doublets), f"{Kind.SECOND_EVENT}: {reason}")
 
 
 def _table(bands: list[ResampledBand], parts: list[QResult]) -> pd.DataFrame:
@@ -110,7 +93,7 @@ def _offered(measured: Measurements, moho_km: float) -> pd.DataFrame:
     rows = rows.assign(depth_km=np.sqrt((rows.distance_km**2 - rows.epicentral_km**2).clip(0)))
     if moho_km:
         rows = reject(rows, rows.depth_km > moho_km, f"below the Moho: deeper than {moho_km:g} km")
-    return _without_doublets(rows)
+    return without_doublets(rows, rows)
 
 
 def _used(rows: pd.DataFrame, low: pd.DataFrame) -> pd.DataFrame:
