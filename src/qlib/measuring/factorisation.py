@@ -5,16 +5,21 @@ from math import sqrt
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 import scipy
 
+from qlib.base import lapse
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz, make_bands
+from qlib.base.doublets import ONSET_COLUMNS, without_doublets
 from qlib.base.errors import InputError, Rejected, require_positive
 from qlib.measuring import wavelet
-from qlib.measuring.log_grid import GRID_HZ, log_on_grid, smoothable_hz
+from qlib.measuring.envelopes import Envelopes
+from qlib.measuring.log_grid import GRID_HZ, from_grid, log_on_grid, on_grid, smoothable_hz
 from qlib.measuring.qc_model import BandDecay, QcModel, band_decays, fit_qc_model, plain_band_decays
 from qlib.measuring.recipe import Recipe, Row, Window
-from qlib.measuring.reliable_band import Levels, levels, reliable_band
+from qlib.measuring.reliable_band import NOISE_S, Levels, levels, reliable_band
+from qlib.measuring.spectra import frames, power_density
 from qlib.records.record import Record
 
 QC_CENTRES_HZ = tuple(np.geomspace(0.06, 30, 25).round(4).tolist())
@@ -24,6 +29,7 @@ _MARGIN_S = 2.0  # tapered, on either side of the coda
 _EFFECTIVE_SHARE = 0.85  # of the coda's length, since the windows weigh its middle most
 _LARGEST_LOG_GAIN = 20.0  # more decay than any digitiser could have recorded
 _PARZEN_HZ_S = 1.85  # bandwidth times longest lag
+_ONSETS = Envelopes(length_s=15)  # S and the first seconds of coda, which show a doublet
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,6 +89,43 @@ def component_rows(codes: str, amplitude: Array, usable: Array, **columns: Array
     return [dict(zip(columns, row), component=codes) for row in values]
 
 
+def _lapse_columns(steps: Steps, smoothing: float) -> dict[str, Array]:
+    """The horizontals' spectrum in short windows, less the noise, with the decay left in."""
+    record, codes = steps.record, steps.codes.replace("Z", "")
+    if not codes:
+        return {}
+
+    # Prewhitened, or smoothing would favour the stronger side of each frequency.
+    whole_hz, whole = power_density(record.window(codes, *steps.coda), record.rate_hz, "hann")
+    colour = log_on_grid(whole_hz, whole.mean(axis=0), smoothing)
+
+    def power(samples: Array) -> Array:
+        f_hz, density = power_density(samples, record.rate_hz, "hann")
+        white = density.mean(axis=0) / np.exp(from_grid(f_hz, colour))
+        return on_grid(f_hz, white, smoothing) * np.exp(colour)
+
+    before = record.window(codes, *record.noise_span_s(steps.codes, NOISE_S))
+    count = min(round(lapse.WINDOW_S * record.rate_hz), before.shape[1])
+    # The median, since an earlier event may lie in the noise.
+    noise = np.median(power(frames(before, count, count // 2)), axis=0)
+    centres_s = lapse.centres_s(*steps.coda)
+    columns = {"first_lapse_s": np.full(len(GRID_HZ), centres_s[0])}
+    for name, centre_s in zip(lapse.COLUMNS, centres_s):
+        total = power(record.window(codes, centre_s - lapse.WINDOW_S / 2, lapse.WINDOW_S))
+        columns[name] = np.log(np.maximum(total - noise, total / 2)) / 2
+    return columns
+
+
+def _onset_rows(record: Record) -> list[Row]:
+    """What the check for doublets needs of a record, whether or not its late coda is usable."""
+    try:
+        rows = [row for row in _ONSETS.rows(record) if not row["reason"]]
+    except Rejected:
+        return []
+    names = ["frequency_hz", *ONSET_COLUMNS]
+    return [{"table": "onset"} | {name: row[name] for name in names} for row in rows]
+
+
 @dataclass(frozen=True)
 class CodaFactorisation(Recipe):
     """Measure source spectra from the coda, for `moments`, `site_ratio` and `hvsr`.
@@ -91,7 +134,9 @@ class CodaFactorisation(Recipe):
     spectra are smoothed by a Gaussian of deviation ``smoothing`` in ln f. ``paper`` needs 60 s of
     coda that starts by 70 s, fits coda Q with the noise left in, and corrects the decay in 60 s
     windows. ``recommended`` takes later codas, and 45 or 30 s where 60 s is not there or not above
-    the noise; it also subtracts the noise and prewhitens.
+    the noise; it also subtracts the noise and prewhitens, and keeps the spectra of 15 s windows
+    at fixed lapse times, in which `site_ratio` compares stations. Both reject an event that
+    another follows within seconds.
 
     Parameters
     ----------
@@ -168,7 +213,10 @@ class CodaFactorisation(Recipe):
         )
         # Outside the reliable band the correction stays as it is at the edge: there is only noise.
         f_hz = np.clip(wavelet.frame_frequencies_hz(rate_hz, not prewhiten), *band)
-        if (np.pi * f_hz * sum(coda) / model.at(f_hz, -1)).max() > _LARGEST_LOG_GAIN:
+        # The study averages over Qc ± σ in ln Q. The gain is exponential in 1/Q, so a large σ
+        # lifts that average without bound.
+        shifts = (0,) if prewhiten else (0, -1, 1)
+        if (np.pi * f_hz * sum(coda) / model.at(f_hz, min(shifts))).max() > _LARGEST_LOG_GAIN:
             raise Rejected("no coda Q: its curve is too uncertain to correct the coda with")
         codas = [
             wavelet.make_stationary(
@@ -178,7 +226,7 @@ class CodaFactorisation(Recipe):
                 np.pi * f_hz / model.at(f_hz, k),
                 not prewhiten,
             )
-            for k in (0, -1, 1)
+            for k in shifts
         ]
         colour = wavelet.whitening(codas[0], rate_hz) if prewhiten else None
         spectra = [wavelet.coda_spectra(each, rate_hz, margin, colour) for each in codas]
@@ -189,6 +237,11 @@ class CodaFactorisation(Recipe):
             )
             / 2
         )
+        if prewhiten:
+            # An error in 1/Q moves ln amplitude by π f t times as much, and alike to either side.
+            middle_s = coda.start_s + coda.length_s / 2
+            shift = np.pi * GRID_HZ * middle_s * model.inverse_q_error(GRID_HZ)
+            logs = np.concatenate([logs, logs + shift, logs - shift])
         from_q = (logs[1] - logs[2]).mean(axis=(0, 1)) / 2
         # The windows overlap too much to show their own scatter, so it is taken from theory.
         width_hz = np.hypot(
@@ -216,10 +269,27 @@ class CodaFactorisation(Recipe):
             self.min_snr,
         )
 
+    def screened(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        if "onset" not in tables:
+            return tables
+        return {
+            name: without_doublets(table, tables["onset"])
+            for name, table in tables.items()
+            if name != "onset"
+        }
+
     def rows(self, record: Record) -> list[Row]:
-        steps = self.steps(record)
+        try:
+            rows = self._coda_rows(self.steps(record))
+        except Rejected as reason:
+            rows = [{"reason": str(reason)}]
+        return [*rows, *_onset_rows(record)]
+
+    def _coda_rows(self, steps: Steps) -> list[Row]:
         spread = {"log_error": steps.log_error, "deviation": steps.deviation.mean(axis=0)}
         spread["scatter"] = steps.scatter
+        if self.estimator == "recommended":
+            spread |= _lapse_columns(steps, self.smoothing)
         rows = component_rows(
             steps.codes, steps.amplitude, steps.inside, **spread, qc=steps.model.at(GRID_HZ)
         )
@@ -238,4 +308,9 @@ class CodaFactorisation(Recipe):
             "band_low_hz": steps.band.low_hz,
             "band_high_hz": steps.band.high_hz,
         }
-        return [*rows, source | {"plateau_hz": steps.plateau_hz}]
+        source |= {
+            "plateau_hz": steps.plateau_hz,
+            "qc": float(steps.model.at(np.array([steps.plateau_hz]))[0]),
+            "scatter": float(steps.scatter[steps.plateau_hz == GRID_HZ][0]),
+        }
+        return [*rows, source]

@@ -44,13 +44,29 @@ class QcModel:
     coefficients: Array
     covariance: Array
     span_hz: tuple[float, float]
+    fullest: Array  # the coefficients of the highest degree, to which the covariance belongs
+
+    def _log_hz(self, frequency_hz: Array) -> Array:
+        return np.log(np.clip(frequency_hz, *self.span_hz))
+
+    def _log_deviation(self, frequency_hz: Array) -> Array:
+        design = np.vander(self._log_hz(frequency_hz), len(self.covariance))
+        return np.sqrt(((design @ self.covariance) * design).sum(axis=1))
 
     def at(self, frequency_hz: Array, deviations: float = 0) -> Array:
-        """Q, moved by some standard deviations of the fit."""
-        log_hz = np.log(np.clip(frequency_hz, *self.span_hz))
-        design = np.vander(log_hz, len(self.covariance))
-        deviation = np.sqrt(((design @ self.covariance) * design).sum(axis=1))
-        return np.exp(np.polyval(self.coefficients, log_hz) + deviations * deviation)
+        """Q, moved by some standard deviations of the fit in ln Q."""
+        log_q = np.polyval(self.coefficients, self._log_hz(frequency_hz))
+        return np.exp(log_q + deviations * self._log_deviation(frequency_hz))
+
+    def inverse_q_error(self, frequency_hz: Array) -> Array:
+        """The standard error of 1/Q, which stays finite where the coda hardly decays.
+
+        It is that of the highest degree, with the distance of the chosen curve from that one.
+        """
+        fullest = np.exp(-np.polyval(self.fullest, self._log_hz(frequency_hz)))
+        return np.hypot(
+            fullest * self._log_deviation(frequency_hz), fullest - 1 / self.at(frequency_hz)
+        )
 
 
 def _count_above(energy: Array, level: float) -> int:
@@ -188,6 +204,5 @@ def fit_qc_model(decays: list[BandDecay], signed: bool = True) -> QcModel:
         fits, key=lambda one: float(one.misfit) / scale / overlap + 2 * len(one.coefficients)
     )
     # The deviation is that of the highest degree, since the choice of degree is uncertain too.
-    return QcModel(
-        best.coefficients, fits[-1].covariance * scale * overlap, (f_hz[0], f_hz[-1] * _REACH)
-    )
+    covariance, span_hz = fits[-1].covariance * scale * overlap, (f_hz[0], f_hz[-1] * _REACH)
+    return QcModel(best.coefficients, covariance, span_hz, fits[-1].coefficients)

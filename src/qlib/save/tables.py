@@ -26,7 +26,7 @@ COLUMNS = {
 _INTERNAL = (
     "record reason x_km y unshifted reduced fitted type azimuth_deg weight_s2 separation_km "
     "centre_s exposure early_s early_log late_s late_log late_inverse_q late_weight_s2 "
-    "first_s first_weight_s2 second_s second_weight_s2"
+    "first_lapse_s first_s first_weight_s2 second_s second_weight_s2"
 )
 _ROWS_AT_ONCE = 50_000
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
