@@ -20,6 +20,7 @@ from qlib.estimate.sites.result import (
     site_result,
     with_horizontals,
 )
+from qlib.estimate.statistics.excess import excess_variance
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 from qlib.estimate.statistics.resample import Jackknife
 
@@ -48,17 +49,33 @@ class _Frequency(NamedTuple):
     slope_per_km: float
 
 
-def _one_frequency(band: pd.DataFrame, reference: str, seed: int) -> _Frequency:
+def _weights(y: Array, x_km: Array | None, events: Array, stations: Array, error: Array) -> Array:
+    """1 / (a record's own variance + the variance that the terms leave beyond it)."""
+
+    def misfit(excess: float) -> float:
+        weights = 1 / (error**2 + excess)
+        return float(
+            weights @ solve_terms(y, x_km, events, stations, weights=weights).residuals ** 2
+        )
+
+    unknowns = len(set(events)) + len(set(stations)) - 1 + (x_km is not None)
+    return 1 / (error**2 + excess_variance(misfit, len(y) - unknowns))
+
+
+def _one_frequency(band: pd.DataFrame, reference: str, seed: int, weighted: bool) -> _Frequency:
     names = np.unique(band.station)
     events, stations = codes_of(band.event), codes_of(band.station)
     y = band.y.to_numpy()
     x_km = band.x_km.to_numpy() if "x_km" in band else None
     is_reference = names == reference if reference else np.ones(len(names), bool)
-    full = solve_terms(y, x_km, events, stations)
+    weights = np.ones(len(y))
+    if weighted:
+        weights = _weights(y, x_km, events, stations, band.log_error.to_numpy())
+    full = solve_terms(y, x_km, events, stations, weights=weights)
     level = full.level_terms[is_reference].mean()
 
     def terms(keep: Array) -> Array:
-        found = solve_terms(y, x_km, events, stations, weights=keep).level_terms
+        found = solve_terms(y, x_km, events, stations, weights=keep * weights).level_terms
         # A reference station that is left without records must not move the others.
         shifts = (found - full.level_terms)[is_reference & np.isfinite(found)]
         return found - level - (shifts.mean() if len(shifts) else np.nan)
@@ -73,14 +90,21 @@ def _one_frequency(band: pd.DataFrame, reference: str, seed: int) -> _Frequency:
 
 
 def station_terms(
-    measured: Measurements, rows: pd.DataFrame, reference: str, seed: int = 0
+    measured: Measurements,
+    rows: pd.DataFrame,
+    reference: str,
+    seed: int = 0,
+    weighted: bool = False,
 ) -> SiteResult:
-    """Fit ``y`` with event and station terms, and a slope in ``x_km`` if that column is there."""
+    """Fit ``y`` with event and station terms, and a slope in ``x_km`` if that column is there.
+
+    If ``weighted``, a record counts the less, the larger its ``log_error``.
+    """
     found = {}
     for frequency_hz, offered in rows[usable(rows)].groupby("frequency_hz"):
         band = linked(offered, reference)
         if len(band) and ("x_km" not in band or stations_separable(band)):
-            found[frequency_hz] = _one_frequency(band, reference, seed)
+            found[frequency_hz] = _one_frequency(band, reference, seed, weighted)
     if not found:
         why = "No frequency has enough events that stations share, at different enough distances."
         why = why if "x_km" in rows else "No two stations share a usable event."

@@ -9,6 +9,7 @@ import pandas as pd
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import reject, usable, why_unusable
 from qlib.base.words import counted
+from qlib.estimate.sites import same_lapse
 from qlib.estimate.sites.inversion import station_terms
 from qlib.estimate.sites.result import (
     SiteResult,
@@ -20,6 +21,39 @@ from qlib.estimate.sites.result import (
 
 _KEYS = ["event", "frequency_hz"]
 _TRUSTED_KM = 30.0  # the study's limit for a distant reference
+_OWN_QC = (
+    "Each record is corrected with its own coda Q: their differences pass for site response, "
+    "which can put a curve out by a factor of several. Compare with the recommended estimator."
+)
+
+
+def _weighted(measured: Measurements) -> bool:
+    """Whether these are the recommended estimator's codas, which are weighed by their errors."""
+    return measured.estimator == "recommended" and "scatter" in measured.rows
+
+
+def _with_caution(result: SiteResult) -> SiteResult:
+    if result.estimator != "paper" or result.skipped:
+        return result
+    return replace(
+        result, table=result.table.assign(caution=_OWN_QC), notes=(*result.notes, _OWN_QC)
+    )
+
+
+def _against_the_mean(measured: Measurements, rows: pd.DataFrame) -> SiteResult:
+    weighted = _weighted(measured) and bool(usable(rows).any())
+    rows = rows.assign(y=np.log(rows.horizontal))
+    if weighted:
+        rows = rows.assign(**same_lapse.levels(rows[usable(rows)]))
+    result = station_terms(measured, rows, "", weighted=weighted)
+    distances_km = result.used.groupby("station").distance_km.median()
+    if (spread_km := distances_km.max() - distances_km.min()) > _TRUSTED_KM:
+        note = (
+            f"The stations' distances from the events differ by up to {spread_km:.0f} km. Where "
+            "the coda weakens with distance, the far stations' curves lie too low."
+        )
+        result = replace(result, notes=(*result.notes, note))
+    return _with_caution(result)
 
 
 def _from_ratios(
@@ -29,7 +63,7 @@ def _from_ratios(
     if ratios.empty:
         why = "There is only the reference." if usable(rows).all() else why_unusable(rows)
         return no_sites(measured, rows, why)
-    table = mean_ratios(ratios).assign(reference=reference)
+    table = mean_ratios(ratios, _weighted(measured)).assign(reference=reference)
     if "separation_km" in ratios:
         table["separation_km"] = table.station.map(ratios.groupby("station").separation_km.median())
     return site_result(measured, rows, table, notes, {"ratios": ratios})
@@ -41,6 +75,10 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
     `CodaFactorisation` measurements give ``coda_factorisation``; without a reference they are
     referred to the mean of all stations. `SSpectrum` ones give ``ssr``, from the events that are
     ten times farther away than the two stations are apart.
+
+    The recommended estimator compares codas at the same lapse times, so that no coda Q enters, and
+    weighs records by their errors. ``paper`` divides spectra that each had their own coda Q and
+    window, and carries a caution.
 
     Parameters
     ----------
@@ -66,7 +104,7 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
             return no_sites(
                 measured, rows, "The standard spectral ratio needs a reference station."
             )
-        return station_terms(measured, rows.assign(y=np.log(rows.horizontal)), "")
+        return _against_the_mean(measured, rows)
     own = rows[(rows.station == reference) & usable(rows)]
     if own.empty:
         return no_sites(measured, rows, f"The reference {reference} has no usable record.")
@@ -77,6 +115,8 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
         log_error=np.hypot(rows.get("log_error", np.nan), base.get("log_error", np.nan)),
         separation_km=np.abs(rows.epicentral_km * np.exp(1j * angle) - base.epicentral_km),
     )
+    if _weighted(measured):
+        rows = rows.assign(**same_lapse.ratios(rows[usable(rows)], reference))
     rows = reject(
         rows, rows.log_ratio.isna(), f"no reference: {reference} lacks this event or frequency"
     )
@@ -92,7 +132,12 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
             f"{reference} is over {_TRUSTED_KM:g} km from {counted(far, 'station')}. "
             "Scattering may differ there, which shifts a curve's level but hardly its shape."
         )
-    return _from_ratios(measured, rows, reference, notes)
+    if "windows" in rows and (apart := rows.record[usable(rows) & (rows.windows == 0)].nunique()):
+        notes.append(
+            f"In {counted(apart, 'record')} the coda shares no lapse time with the reference's. "
+            "The event's mean decay bridges the gap."
+        )
+    return _with_caution(_from_ratios(measured, rows, reference, notes))
 
 
 def hvsr(measured: Measurements) -> SiteResult:

@@ -86,20 +86,47 @@ class SiteResult(Result):
         return ax
 
 
-def mean_ratios(rows: pd.DataFrame) -> pd.DataFrame:
+def _weights(rows: pd.DataFrame) -> pd.Series:
+    """1 / (own variance + variance between events), the latter after DerSimonian and Laird."""
+
+    def total(values: pd.Series) -> pd.Series:
+        return values.groupby([rows.station, rows.frequency_hz]).transform("sum")
+
+    own = 1 / rows.log_error**2
+    misfit = total(own * (rows.log_ratio - total(own * rows.log_ratio) / total(own)) ** 2)
+    dof = total(rows.log_ratio.notna()) - 1
+    between = (misfit - dof) / (total(own) - total(own**2) / total(own))
+    return 1 / (rows.log_error**2 + between.where(dof > 0, 0).clip(lower=0))
+
+
+def mean_ratios(rows: pd.DataFrame, weighted: bool = False) -> pd.DataFrame:
     """Geometric mean over events of ``log_ratio``, by station and frequency.
 
-    For a mean the jackknife over events is Student's interval. With one event only, the record's
-    own deviation, ``log_error``, stands in where there is one.
+    If ``weighted``, a record counts the less, the larger its ``log_error``. The interval is
+    Student's, from the (weighted) scatter between events. With one event only, the record's own
+    deviation, ``log_error``, stands in where there is one.
     """
     rows = rows if "log_error" in rows else rows.assign(log_error=np.nan)
+    rows = rows.assign(weight=_weights(rows) if weighted else rows.log_ratio.notna() * 1.0)
+    curve = [rows.station, rows.frequency_hz]
+    share = rows.weight / rows.weight.groupby(curve).transform("sum")
+    mean = (share * rows.log_ratio).groupby(curve).transform("sum")
+    squares = (rows.log_ratio - mean) ** 2
+    rows = rows.assign(
+        mean=mean, squares=share * squares, sandwich=share**2 / (1 - share) * squares
+    )
     table = rows.groupby(["station", "frequency_hz"], as_index=False).agg(
-        mean=("log_ratio", "mean"),
+        mean=("mean", "first"),
+        squares=("squares", "sum"),
+        sandwich=("sandwich", "sum"),
         deviation=("log_ratio", "std"),
         events=("log_ratio", "count"),
         own=("log_error", "first"),
     )
-    half = table.deviation / np.sqrt(table.events) * special.stdtrit(table.events - 1.0, 0.975)
+    dof = table.events - 1.0
+    # The first variance trusts the weights, and the second does not. Equal weights make them equal.
+    variance = np.maximum(table.pop("squares") / dof, table.pop("sandwich"))
+    half = np.sqrt(variance) * special.stdtrit(dof, 0.975)
     half = half.where(table.events > 1, 1.96 * table.own)
     centre = table.pop("mean")
     ends = {"low": np.exp(centre - half), "high": np.exp(centre + half)}
