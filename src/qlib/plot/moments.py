@@ -42,7 +42,7 @@ def magnitude_differences(results: Mapping[str, MomentResult]) -> Figure:
         ax.errorbar(
             events.magnitude,
             difference,
-            events.deviation,
+            events.mw_high - events.mw,
             fmt="o",
             c=colour,
             elinewidth=0.4,
@@ -80,14 +80,14 @@ def magnitudes(result: MomentResult, others: pd.DataFrame) -> Figure:
         ax.errorbar(
             others[name],
             events.mw,
-            events.deviation,
+            events.mw_high - events.mw,
             fmt="o",
             c=colour,
             elinewidth=0.4,
             label=label,
         )
     ax.axline((events.mw.mean(),) * 2, slope=1, c=GREY, zorder=0)
-    ax.set(xlabel="Other magnitude", ylabel="Mw from the coda, median over stations")
+    ax.set(xlabel="Other magnitude", ylabel="Mw from the coda, with 95% interval")
     legend_beside(ax)
     return figure
 

@@ -17,11 +17,15 @@ from qlib.base.measurements import Measurements, require_method
 from qlib.base.methods import colour_of
 from qlib.base.rejections import usable, why_unusable
 from qlib.base.words import counted, span
+from qlib.estimate.medium.model import free_path_km
+from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result, labels_of
+from qlib.estimate.sources.event_mw import event_mw
 
 SOURCE_COLUMNS = "event station moment_nm mw mw_low mw_high".split()
 _FREE_SURFACE_POWER = 4
 _MW_PER_LOG = 1 / (1.5 * np.log(10))
+_LARGE_TERM = 0.3  # in Mw; a factor of 2.8 in amplitude
 
 
 def moment_per_area(
@@ -47,17 +51,29 @@ class MomentResult(Result):
     Attributes
     ----------
     table : pandas.DataFrame
-        The rows of sources.csv, with moments in N m.
+        The rows of sources.csv, with moments in N m. A record's Mw still holds its
+        ``station_term``, which `by_event` takes out.
+    known_event : str
+        The event that scales the others, if any.
     """
 
+    known_event: str = ""
+
     def by_event(self) -> pd.DataFrame:
-        """Each event's median Mw over stations, with their deviation."""
-        return self.table.groupby("event", as_index=False).agg(
-            mw=("mw", "median"),
+        """Each event's Mw, less station terms and weighted by its records' errors.
+
+        The 95% interval holds the errors of records and sites, and not that of the scale.
+        ``mw_median`` and ``deviation`` are those of the records as they are.
+        """
+        plain = self.table.groupby("event").agg(
             deviation=("mw", "std"),
             stations=("mw", "size"),
             magnitude=("magnitude", "first"),
+            mw_median=("mw", "median"),
         )
+        if self.table.empty:
+            return plain.reindex(columns=["mw", "mw_low", "mw_high", *plain]).reset_index()
+        return event_mw(self.table, not self.known_event)[0].join(plain).reset_index()
 
     def by_station(self) -> pd.DataFrame:
         """The mean free path that makes Mw equal the catalogue's magnitudes at each station.
@@ -86,7 +102,7 @@ class MomentResult(Result):
         ax.errorbar(
             events.magnitude,
             events.mw,
-            events.deviation,
+            events.mw_high - events.mw,
             fmt="o",
             c=colour_of(self.method),
             elinewidth=0.6,
@@ -111,6 +127,50 @@ def _by_known_event(sources: pd.DataFrame, event: str, mw: float) -> pd.DataFram
     )
 
 
+def _by_medium(
+    sources: pd.DataFrame, medium: Medium, vs_km_s: float, path_km: float
+) -> pd.DataFrame:
+    """Exchange the envelope that scaled the moments for the medium's, over each coda.
+
+    The first is exp(-2π f t / Qc) / (2π l vs² t²), and the second G(r, t) exp(-b t). So the
+    record's Qc cancels, and its error with it.
+    """
+    bands_hz = [f_hz for f_hz, *_ in medium.bands()]
+    if not bands_hz:
+        raise InputError(
+            f"The medium is resolved in no band, so it cannot scale moments. {medium.skipped}"
+        )
+    # A row for each record, and a column for each of ten times through its coda.
+    start_s, length_s, s_s, km, f_hz, qc = (
+        sources[[name]].to_numpy(float)
+        for name in ("coda_start_s", "coda_length_s", "s_s", "distance_km", "plateau_hz", "qc")
+    )
+    km = np.where(np.isnan(km), medium.green.vs_km_s * s_s, km)  # picks, but no coordinates
+    lapse_s = start_s + length_s * np.linspace(0.05, 0.95, 10)
+    single = -2 * np.pi * f_hz * lapse_s / qc - np.log(
+        2 * np.pi * path_km * (vs_km_s * lapse_s) ** 2
+    )
+    # Beyond its bands the medium is held as it is: a straight line would soon leave no absorption.
+    node, absorption_per_s = medium.at(np.clip(f_hz, min(bands_hz), max(bands_hz)))
+    green = medium.green.scattered(km, lapse_s - s_s, free_path_km(node))
+    multiple = np.log(green) - absorption_per_s * lapse_s
+    return sources.assign(
+        moment_nm=sources.moment_nm * np.exp((single - multiple).mean(axis=1) / 2),
+        log_error=sources.scatter / np.sqrt(sources.component.str.len()),
+    )
+
+
+def _with_station_terms(table: pd.DataFrame, known_event: str) -> pd.DataFrame:
+    terms = table.station.map(event_mw(table, not known_event)[1])
+    cautions = [
+        f"The site shows in this Mw: the station's are {term:+.1f} from the network's."
+        if abs(term) > _LARGE_TERM
+        else ""
+        for term in terms
+    ]
+    return table.assign(station_term=terms, caution=cautions)
+
+
 def moments(
     measured: Measurements,
     *,
@@ -120,12 +180,14 @@ def moments(
     mean_free_path_km: float = 100.0,
     known_event: str = "",
     known_mw: float = 0.0,
+    medium: Medium | None = None,
 ) -> MomentResult:
     """Scale the area of each source time function to a moment; Mw = (log M0 - 9.1) / 1.5.
 
     With ``known_event``, each station is scaled by its own record of that event, which cancels
-    its site and the medium. Otherwise the constants are used, and Mw rises by 1/3 for a tenfold
-    mean free path. The intervals hold each record's own error and that of its coda Q only.
+    its site and the medium. With ``medium``, a coda is set against that medium's envelope at the
+    same distance and lapse time. Otherwise the constants are used, and Mw rises by 1/3 for a
+    tenfold mean free path. A record's interval holds its own error and that of its coda Q only.
 
     Parameters
     ----------
@@ -143,6 +205,9 @@ def moments(
         An event whose moment is known.
     known_mw : float
         Its moment magnitude.
+    medium : Medium, optional
+        From `scattering`, with bands down to about 0.4 Hz. It replaces ``vs_km_s`` and
+        ``mean_free_path_km``.
 
     Returns
     -------
@@ -163,8 +228,15 @@ def moments(
     )
     notes = [
         f"Scaled by constants, with a mean free path of {mean_free_path_km:g} km; site response "
-        "is not removed."
+        "is not removed from single records. The scale is uncertain by about 0.3 in Mw, because "
+        "the late coda's Q is carried back to the origin time."
     ]
+    if medium is not None and not known_event:
+        sources = _by_medium(sources, medium, vs_km_s, mean_free_path_km)
+        notes = [
+            "Scaled by the medium's envelope at each coda's lapse time. The intervals leave out "
+            "the medium's own error, and site response is not removed from single records."
+        ]
     if known_event:
         sources = _by_known_event(sources, known_event, known_mw)
         notes = [
@@ -186,6 +258,7 @@ def moments(
     table = sources.assign(mw=mw, mw_low=mw - half, mw_high=mw + half)[
         SOURCE_COLUMNS + more.split()
     ]
+    table = _with_station_terms(table.reset_index(drop=True), known_event)
     return MomentResult(
-        *labels_of(measured), table.reset_index(drop=True), measured.rows, tuple(notes)
+        *labels_of(measured), table, measured.rows, tuple(notes), known_event=known_event
     )
