@@ -79,6 +79,16 @@ def _sites(generator: np.random.Generator, free_path_km: float = 100) -> Scenari
     return replace(scenario, sources=sources, receivers=[replace(rock, site=None), *others])
 
 
+def _uneven_sites(generator: np.random.Generator) -> Scenario:
+    """The decay slows with lapse time, and the soil's records are short and noisy."""
+    scenario = _sites(generator)
+    rock, *others = scenario.receivers
+    others = [
+        replace(r, coda_s=generator.uniform(35, 80), noisiness=10 * r.noisiness) for r in others
+    ]
+    return replace(scenario, receivers=[replace(rock, coda_s=130), *others], qc_growth_per_100_s=1)
+
+
 def _row(result: qlib.Result, quantity: str, true: float, *found: float) -> Row:
     labels = {"method": result.method, "estimator": result.estimator, "quantity": quantity}
     return labels | dict(zip(("true", "value", "low", "high", "caution", "lost"), (true, *found)))
@@ -188,6 +198,7 @@ CASES = {
     ),
     "multiple scattering": Case(scattering_network, 1, "rt_"),
     "sites": Case(_sites, 0.3),
+    "sites, uneven records": Case(_uneven_sites, 0.1),
     "local, spreading 0.2 steeper": Case(partial(local_network, spreading_exponent=1.2), 0.15),
     "local, Q rises with depth": Case(lambda g: _deeper(local_network(g), 55), 0.15),
     "local, Q varies with azimuth": Case(lambda g: _by_azimuth(local_network(g)), 0.15),

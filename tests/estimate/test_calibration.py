@@ -8,7 +8,14 @@ from plain_obspy import measure_folder
 
 
 @pytest.mark.parametrize(
-    ("case", "networks"), [("local", 6), ("regional", 8), ("sites", 2), ("multiple scattering", 5)]
+    ("case", "networks"),
+    [
+        ("local", 6),
+        ("regional", 8),
+        ("sites", 2),
+        ("sites, uneven records", 2),
+        ("multiple scattering", 5),
+    ],
 )
 def test_recommended_estimates_are_unbiased_and_their_intervals_hold(case, networks):
     rows = pd.DataFrame(

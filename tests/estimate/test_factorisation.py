@@ -12,6 +12,7 @@ from synthetic import altered, simulate, small
 import qlib
 from qlib.estimate.sources.moments import moment_per_area
 from qlib.measuring.wavelet import minimum_phase
+from qlib.simulate.networks import scattering_network
 from qlib.simulate.sites import resonance
 
 TIME_S = np.arange(200) / 50
@@ -147,6 +148,28 @@ def test_a_resonant_reference_can_be_corrected_for(spectra):
     assert corrected.amplification.between(0.85, 1.15).all() and set(corrected.reference) == {
         "XX.S01"
     }
+
+
+def test_the_studys_site_curves_carry_a_caution(folder, spectra):
+    (paper,) = qlib.measure(qlib.read_data(folder), [qlib.CodaFactorisation("paper")])
+    for reference in ("XX.S01", ""):
+        assert qlib.site_ratio(paper, reference).table.caution.str.contains("own coda Q").all()
+        assert "own coda Q" not in qlib.site_ratio(spectra[0], reference).table.to_string()
+
+
+def test_a_medium_scales_the_moments_of_a_coda_that_is_scattered_many_times(tmp_path):
+    scenario = scattering_network(np.random.default_rng(0), 5, 5, 50, 0, before_s=60, coda_s=70)
+    sources = [replace(source, mw=3.6) for source in scenario.sources]
+    dataset = qlib.read_data(simulate(replace(scenario, sources=sources), tmp_path / "data"))
+    envelopes = qlib.Envelopes(bands_hz=[0.375, 0.75, 1.5], length_s=90)
+    coda, envelopes = qlib.measure(dataset, [qlib.CodaFactorisation(), envelopes])
+    medium = qlib.scattering(envelopes, intervals=False)
+    result = qlib.moments(coda, medium=medium)
+    assert list(result.by_event().mw) == pytest.approx([3.6] * 5, abs=0.1)
+    other = qlib.moments(coda, medium=medium, mean_free_path_km=5, vs_km_s=3)
+    assert list(other.table.mw) == pytest.approx(list(result.table.mw))
+    with pytest.raises(qlib.InputError, match="resolved in no band"):
+        qlib.moments(coda, medium=replace(medium, fits={}))
 
 
 def test_gain_scales_the_moment_and_leaves_the_ratios(folder, spectra, tmp_path):

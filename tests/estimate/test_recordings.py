@@ -50,6 +50,28 @@ def test_friulis_largest_event_is_near_qopens_mw(friuli, shared):
     assert mw == pytest.approx(peer.set_index("event").mw["00000969"], abs=0.3)
 
 
+def test_a_boreholes_coda_ratio_is_that_of_a_plain_script(shared):
+    dataset = qlib.read_data(shared / "recordings" / "kiknet-fksh11", units="g")
+    result = qlib.site_ratio(qlib.measure(dataset, [qlib.CodaFactorisation()])[0], "BO.FKSH1.1")
+    both = result.table.merge(pd.read_csv(shared / "peers" / "fksh11_ratios.csv"))
+    assert len(both) > 55
+    assert np.sqrt(np.mean(np.log(both.amplification / both.coda_ratio) ** 2)) < 0.3
+    assert result.peaks().amplification.item() == pytest.approx(both.coda_ratio.max(), rel=0.3)
+
+
+def test_ridgecrests_doublet_has_no_mw_and_a_basin_makes_no_large_event(shared):
+    dataset = qlib.read_data(shared / "recordings" / "ridgecrest-2019")
+    coda, envelopes = qlib.measure(
+        dataset, [qlib.CodaFactorisation(), qlib.Envelopes(bands_hz=BANDS_HZ)]
+    )
+    for rows in (coda.rows, qlib.scattering(envelopes, intervals=False).rows):
+        assert set(rows.event[rows.reason.str.contains("early coda")]) == {"38458071"}
+    mw = qlib.moments(coda).by_event().set_index("event").mw
+    peer = qlib.read_comparison(shared / "peers" / "ridgecrest_mw.csv", dataset, "event")
+    gaps = (mw - peer.set_index("event").mw).dropna()
+    assert "38458071" not in mw and "38481863" in gaps and gaps.abs().max() < 0.5
+
+
 def test_missouris_deep_soil_shows_in_hv(shared):
     peaks = qlib.hvsr(
         measured(shared / "recordings" / "missouri-2021", qlib.CodaFactorisation())

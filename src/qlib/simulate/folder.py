@@ -53,7 +53,7 @@ def _record(
     )
     path = Ray(float(np.hypot(metres / 1000, source.depth_km)), back_deg)
     travel_s = {"P": path.distance_km / scenario.vp_km_s, "S": path.distance_km / scenario.vs_km_s}
-    end_s = max(2 * travel_s["S"], 30) + scenario.coda_s
+    end_s = max(2 * travel_s["S"], 30) + (receiver.coda_s or scenario.coda_s)
     time_s = np.arange(round((scenario.before_s + end_s) * scenario.rate_hz)) / scenario.rate_hz
     time_s -= scenario.before_s
     lobes = scenario.radiation * np.cos(4 * np.radians(azimuth_deg - strike_deg))

@@ -55,6 +55,7 @@ class Receiver:
     mean_free_path_km: float = 100.0
     gain_error: float = 1.0  # true gain over the gain in the metadata
     noisiness: float = 1.0  # its noise over the network's
+    coda_s: float | None = None  # in place of the network's, for a recorder that is set otherwise
 
 
 class Ray(NamedTuple):

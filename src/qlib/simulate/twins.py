@@ -176,6 +176,8 @@ def _ionian_receiver(row: Any, generator: np.random.Generator) -> Receiver:
         vertical,
         row.sensor_depth_m,
         free_path_km,
+        # The borehole's recorder stops sooner than that of the rock station beside it.
+        coda_s=(130 if row.reference else 65) if row.station.startswith("CK") else None,
     )
 
 
@@ -210,7 +212,9 @@ def ionian(generator: np.random.Generator) -> Scenario:
                 strength[i, j] = source.mw - np.log10(km + 20) + luck[r.latitude]
         strength[max((p for p in strength if p[0] == i), key=strength.__getitem__)] = np.inf
     pairs = sorted(sorted(strength, key=strength.__getitem__)[-740:])
-    about = "Depths, sites, the CK soil column, Q and the mean free paths are invented."
+    about = (
+        "Depths, sites, record lengths, the CK soil column, Q and the mean free paths are invented."
+    )
     qs = Law(110, 0.8)
     qp = Law(70, 0.8)
     truth = {"about": about, "reference": "CKWP,VSK1,ITC1,AST1"}
@@ -218,7 +222,7 @@ def ionian(generator: np.random.Generator) -> Scenario:
     return Scenario(
         sources, receivers, qs, qp, lambda f: 80 * f**0.9 + 25 * f**-0.8, pairs,
         before_s=80, coda_s=80, noise_m_s=5e-9, radiation=0.3, path_scatter=0.1, kappa_s=0,
-        truth=truth,
+        qc_growth_per_100_s=0.5, truth=truth,
     )  # fmt: skip
 
 
