@@ -21,6 +21,7 @@ dependencies:
       - lxml>=5.0
       - matplotlib>=3.9
       - nbformat>=5.10
+      - numba>=0.61
       - numpy>=2.0
       - obspy>=1.5,<1.6
       - openpyxl>=3.1

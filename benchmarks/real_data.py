@@ -1,7 +1,7 @@
 """What real records can refute: halves of the data, harmless choices, and prediction.
 
 Usage: python benchmarks/real_data.py OUT [DATA SET ...]
-Each number is on the scale in which its interval is even: 1/Q, ln amplification, or Mw.
+Each number is on the scale in which its interval is even: 1/Q, a logarithm, or Mw.
 Evidence: recorded.
 """
 
@@ -18,7 +18,7 @@ import qlib
 from qlib.base.rejections import reject
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
-SPLITS, FOLDS = 3, 5
+FOLDS = 5
 BANDS_HZ = (1.5, 3, 6, 12)
 NARROWER = {"bands_hz": [[0.75 * f_hz, 1.25 * f_hz] for f_hz in BANDS_HZ]}
 
@@ -29,6 +29,7 @@ class Method(NamedTuple):
     recipe: Any
     choices: list[dict[str, Any]]
     results: Callable[[qlib.Measurements], dict[str, qlib.Result]]
+    splits: int = 3
 
 
 def _q(measured: qlib.Measurements) -> dict[str, qlib.Result]:
@@ -40,7 +41,17 @@ def _envelopes(measured: qlib.Measurements) -> dict[str, qlib.Result]:
     medium = qlib.scattering(measured)
     sources, sites = qlib.sources_and_sites(medium)
     parts = {f"{part.title}, uniform medium": part for part in medium.parts}
-    return parts | {"Sites from envelopes": sites, "Mw from envelopes": sources}
+    return parts | {"Sites, uniform medium": sites, "Mw, uniform medium": sources}
+
+
+def _layers(measured: qlib.Measurements) -> dict[str, qlib.Result]:
+    layers = qlib.layers(measured)
+    sources, sites = qlib.sources_and_sites(layers)
+    each = {
+        f"The {name}'s l and Qi": replace(layers, table=own)
+        for name, own in layers.table.groupby("layer", sort=False)
+    }
+    return each | {"Sites, layers": sites, "Mw, layers": sources}
 
 
 def _coda(measured: qlib.Measurements) -> dict[str, qlib.Result]:
@@ -63,6 +74,9 @@ METHODS = [
     Method(Q_RECIPES["coda_spectral"], [NARROWER, {"length_s": 25}], _q),
     Method(Q_RECIPES["coda_envelope"], [NARROWER, {"length_s": 25}], _q),
     Method(qlib.Envelopes(), [{"bands_hz": [0.75, *BANDS_HZ]}, {"length_s": 90}], _envelopes),
+    Method(
+        qlib.Envelopes(length_s=90), [{"bands_hz": [0.75, *BANDS_HZ]}, {"length_s": 50}], _layers, 1
+    ),
     Method(qlib.CodaFactorisation(), [{"required_band_hz": (0.7, 2.5)}], _coda),
     Method(qlib.SSpectrum(), [{"smoothing": 0.15}], _inversion),
 ]
@@ -75,6 +89,11 @@ def numbers(result: qlib.Result) -> pd.DataFrame:
         return pd.DataFrame(columns=["value", "half"], dtype=float)
     if isinstance(result, qlib.QResult):
         table = table.set_index("frequency_hz")[["inverse_q", "inverse_q_low", "inverse_q_high"]]
+    elif isinstance(result, qlib.Layers):
+        names = {"l": "mean_free_path_(km|low|high)", "Qi": "q_intrinsic(_low|_high)?$"}
+        table = table.set_index("frequency_hz")
+        parts = {k: table.filter(regex=v).set_axis(range(3), axis=1) for k, v in names.items()}
+        table = np.log(pd.concat(parts))
     elif isinstance(result, qlib.SiteResult):
         table = np.log(
             table.set_index(["station", "frequency_hz"])[["amplification", "low", "high"]]
@@ -118,6 +137,9 @@ def prediction(result: qlib.Result) -> tuple[Any, Any]:
         logs = rows.groupby(["station", "frequency_hz"]).log_ratio
         others = (logs.transform("sum") - rows.log_ratio) / (logs.transform("count") - 1)
         return rows.log_ratio - others, rows.log_ratio[others.notna()]
+    if isinstance(result, qlib.Layers):
+        misfits = result.details["media"]
+        return misfits.layers**0.5, misfits.uniform**0.5
     if "x_km" in result.rows:
         bands = [band for _, band in result.used.groupby("frequency_hz")]
         return tuple(
@@ -136,10 +158,15 @@ def prediction(result: qlib.Result) -> tuple[Any, Any]:
 
 def _other_half(first: qlib.Result, second: qlib.Result) -> tuple[Any, Any]:
     """Mw at other stations: from these, and from a line through the catalogue's magnitudes."""
-    both = numbers(first).join(numbers(second), how="inner", rsuffix="_other")
+    both = numbers(first).join(numbers(second).add_suffix("_other"), how="inner")
     magnitude = first.table.groupby("event").magnitude.first()[both.index]
     from_catalogue = np.polyval(np.polyfit(magnitude, both.value, 1), magnitude)
     return both.value_other - both.value, both.value_other - from_catalogue
+
+
+def _apart(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
+    """Differences, over the half width of their own intervals."""
+    return ((a.value - b.value) / np.hypot(a.half, b.half)).reset_index(drop=True)
 
 
 def _rms(errors: list[Any]) -> float:
@@ -152,7 +179,9 @@ def tested(method: Method, dataset: qlib.Dataset) -> Iterator[dict[str, Any]]:
     measured, *others = qlib.measure(dataset, recipes, jobs=-1)
     varied = [method.results(other) for other in others]
     split = {
-        unit: [[*map(method.results, halves(measured, unit, seed))] for seed in range(SPLITS)]
+        unit: [
+            [*map(method.results, halves(measured, unit, seed))] for seed in range(method.splits)
+        ]
         for unit in ("event", "site")
     }
     for title, result in method.results(measured).items():
@@ -161,12 +190,10 @@ def tested(method: Method, dataset: qlib.Dataset) -> Iterator[dict[str, Any]]:
         # An event's Mw is in one half of the events only, and a site in one half of the stations.
         for unit in ["site"] if is_mw else ["event"] if is_site else split:
             pairs = [(numbers(a[title]), numbers(b[title])) for a, b in split[unit]]
-            apart = pd.concat(
-                (a.value - b.value) / (a.half**2 + b.half**2) ** 0.5 for a, b in pairs
-            )
+            apart = pd.concat(_apart(a, b.reindex(a.index)) for a, b in pairs)
             row[f"halves_{unit}"] = (apart.dropna().abs() <= 1).mean()
         for i, other in enumerate(varied):
-            moved = (numbers(other[title]).value - whole.value) / whole.half
+            moved = (numbers(other[title]).value.reindex(whole.index) - whole.value) / whole.half
             row[("other_bands", "other_coda")[i]] = (moved.dropna().abs() <= 1).mean()
         errors = [prediction(result)]
         if is_mw:

@@ -12,8 +12,9 @@ import qlib
 from qlib.base.bands import BandsHz
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.methods import METHODS
-from qlib.estimate.medium.predicted import as_predicted
+from qlib.estimate.layers.result import Layers
 from qlib.estimate.medium.result import Medium
+from qlib.estimate.predicted import as_predicted
 from qlib.estimate.q.result import Q_COLUMNS, QResult
 from qlib.measuring.recipe import Recipe
 
@@ -122,8 +123,23 @@ def own_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in taken}
 
 
+def _predicted(
+    medium: Medium | Layers, measured: Measurements, result: QResult, options: dict[str, Any]
+) -> dict[float, float]:
+    """1/Q by band."""
+    if not medium.bands_hz or (predicted := as_predicted(medium, measured, result)).rows.empty:
+        return {}
+    table = estimate_q(predicted, **options).table
+    return dict(zip(table.frequency_hz, table.inverse_q))
+
+
 def predicted_q(
-    medium: Medium, measured: Sequence[Measurements], results: Sequence[QResult], **options: Any
+    medium: Medium,
+    measured: Sequence[Measurements],
+    results: Sequence[QResult],
+    *,
+    layers: Layers | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """The Q that each method should measure in a fitted medium, beside the Q that it did measure.
 
@@ -136,6 +152,8 @@ def predicted_q(
         From `scattering`.
     measured, results : sequence
         Each method's measurements, and its result from `estimate_q`.
+    layers : Layers, optional
+        From `layers`; what they predict is added as ``layered_inverse_q`` and ``layered_q``.
     **options
         Those that `estimate_q` was given.
 
@@ -145,22 +163,24 @@ def predicted_q(
         The rows of q.csv, with ``predicted_inverse_q`` and, where that is positive,
         ``predicted_q``.
     """
+    media: dict[str, Medium | Layers] = {"predicted": medium}
+    if layers is not None:
+        media["layered"] = layers
+    names = [f"{name}_inverse_q" for name in media]
     tables = []
-    for one, result in zip(measured, results) if any(medium.bands()) else ():
-        if (
-            not result.skipped
-            and one.estimator == "recommended"
-            and METHODS[one.method].wave != "P"
-        ):
-            predicted = as_predicted(medium, one, result)
-            if len(predicted.rows):
-                own = estimate_q(predicted, **options).table.set_index("frequency_hz").inverse_q
-                tables.append(
-                    result.table.join(own.rename("predicted_inverse_q"), "frequency_hz", "inner")
-                )
-    columns = [*Q_COLUMNS, "predicted_inverse_q"]
+    for one, result in zip(measured, results):
+        if result.skipped or one.estimator != "recommended" or METHODS[one.method].wave == "P":
+            continue
+        found = [_predicted(own, one, result, options) for own in media.values()]
+        table = result.table.assign(
+            **{n: result.table.frequency_hz.map(f) for n, f in zip(names, found)}
+        )
+        tables.append(table[table.frequency_hz.isin([f_hz for own in found for f_hz in own])])
+    columns = [*Q_COLUMNS, *names]
     table = (
         pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
     )
-    inverse_q = table.predicted_inverse_q.astype(float)
-    return table.assign(predicted_q=1 / inverse_q.where(inverse_q > 0))
+    for name in media:
+        inverse_q = table[f"{name}_inverse_q"].astype(float)
+        table[f"{name}_q"] = 1 / inverse_q.where(inverse_q > 0)
+    return table

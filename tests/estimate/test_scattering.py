@@ -16,9 +16,9 @@ from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.medium.model import LOG_PATHS, Model
 from qlib.simulate.networks import scattering_network
 from qlib.simulate.particles import scattered_per_km3
-from qlib.transfer.crust import reflected
 from qlib.transfer.green import Green
 from qlib.transfer.uniform import log_scattered
+from qlib.transfer.walk import reflected
 
 BANDS_HZ = np.array([1.5, 3, 6, 12])
 
@@ -60,7 +60,9 @@ def test_the_error_that_intervals_allow_for_the_formula_is_that_of_noise_free_fi
 
 def test_the_moho_returns_all_beyond_the_critical_angle_and_little_from_above():
     steep = ((2800 * 3.5 - 3300 * 4.5) / (2800 * 3.5 + 3300 * 4.5)) ** 2
-    assert reflected(np.cos(np.radians([0, 52, 80])), 3.5) == pytest.approx([steep, 1, 1])
+    assert reflected(np.cos(np.radians([0, 52, 80])), 4.5 / 3.5, 3300 / 2800) == pytest.approx(
+        [steep, 1, 1]
+    )
 
 
 @pytest.fixture(scope="module", params=["uniform", "crust"])

@@ -7,6 +7,7 @@ import numpy as np
 from qlib.base.arrays import Array
 
 WINDOW_S, HOP_S = 4.0, 2.0
+DIRECT_TAPER_S = 0.2  # what the direct window's closing taper adds to its length
 THIRDS = {"lower": -1 / 3, "middle": 0.0, "upper": 1 / 3}  # of a band: offsets over its width
 
 

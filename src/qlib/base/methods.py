@@ -100,6 +100,13 @@ METHODS = {
     "rt_intrinsic": _transfer("Intrinsic Q", WINE, "intrinsic"),
     "rt_scattering": _transfer("Scattering Q", OLIVE, "scattered"),
     "rt_total": _transfer("Total Q", INDIGO, "total"),
+    # Data that serve the uniform medium serve this one, so `qlib check` tries only that.
+    "rt_layers": _transfer("A crust in layers", BLUE, "total")._replace(
+        gives="layers",
+        how="The envelopes were also fitted with an upper crust, a lower crust and a mantle, from "
+        "a Monte Carlo walk with forward scattering, and the media were judged by how well they "
+        "predicted events left out.",
+    ),
     "coda_factorisation": _site(
         "Coda source spectra", RED, "CodaFactorisation", "site_ratio",
         "The coda was corrected for its decay, and its spectrum gave each source's moment and each "

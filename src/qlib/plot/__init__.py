@@ -19,6 +19,7 @@ from qlib.plot.factorisation import (
     reliable_band,
     two_pulses,
 )
+from qlib.plot.layers import layer_envelopes, layer_predictions, layer_profile
 from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
 from qlib.plot.maps import network_map, path_maps, station_q_map
 from qlib.plot.moments import (
@@ -43,6 +44,9 @@ __all__ = [
     "factorisation_steps",
     "free_paths",
     "lapse_trap",
+    "layer_envelopes",
+    "layer_predictions",
+    "layer_profile",
     "magnitude_differences",
     "magnitudes",
     "mean_free_paths",

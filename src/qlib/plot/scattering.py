@@ -192,6 +192,15 @@ def predictions(table: pd.DataFrame, medium: Medium) -> Figure:
             ax.plot(part.table.frequency_hz, part.table.q, c=colour, lw=3, alpha=0.3, label=name)
         ok, bound = own[own.status == "ok"], own[own.status == "unresolved"]
         ax.plot(own.frequency_hz, own.predicted_q, "x--", c=BLACK, lw=0.8, label="predicted")
+        if "layered_q" in own:
+            ax.plot(
+                own.frequency_hz,
+                own.layered_q,
+                "+-",
+                c=colour_of("rt_layers"),
+                lw=0.8,
+                label="predicted by layers",
+            )
         ax.vlines(ok.frequency_hz, ok.q_low, ok.q_high, colour_of(method))
         ax.plot(ok.frequency_hz, ok.q, "o", c=colour_of(method), ms=4.5, label="measured")
         ax.plot(bound.frequency_hz, bound.q_low, ls="", marker=r"$\uparrow$", c=GREY, ms=9)
@@ -200,5 +209,5 @@ def predictions(table: pd.DataFrame, medium: Medium) -> Figure:
     if q.notna().any():
         ax.set(xscale="log", yscale="log", ylim=(q.min() / 1.6, min(q.max(), 20 * q.median()) * 2))
     label_outer(axes, "Frequency (Hz)", "Q", columns)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure

@@ -34,6 +34,7 @@ _CAPTIONS = {
     "q": "Q by method, estimator and band.",
     "power_law": "Power laws.",
     "site": "Site amplification.",
+    "layers": "Transport mean free path and intrinsic Q by layer.",
     "sources": "Seismic moments and Mw.",
     "measurements": "Every measurement that was used; here, the first few.",
     "rejected": "Every rejection, with its reason; here, the first few.",
@@ -71,6 +72,7 @@ class Report:
         self._out = Path(out).expanduser() if out else default_out(study, dataset.name)
         folder.require_free(self._out, ("run.json", "report.html", "tables/q.csv"))
         self._about = pages.studies().get(study, {})
+        self._main = self._about.get("main", "")
         self._results: dict[Any, Result] = {}
         self._items: dict[tuple[str, str], dict[str, str]] = {}
         self._figures: dict[str, dict[str, bytes]] = {}
@@ -163,6 +165,10 @@ class Report:
         shown.otherwise = f"{shown.caption} These data give none."
         return shown
 
+    def lead_with(self, name: str) -> None:
+        """Put the figure of this name at the head of the report."""
+        self._main = name
+
     def say(self, *sentences: str) -> None:
         """Print computed findings, and put them at the head of the report."""
         self._findings += [text for text in sentences if text not in self._findings]
@@ -171,7 +177,7 @@ class Report:
     def rejections(self) -> pd.DataFrame:
         """Why records were left out, by method and estimator."""
         logs = {  # the three Q of a medium come from one fit
-            (re.sub("^rt_.*", "rt", r.method), r.estimator): r.rows
+            (re.sub("^rt_(intrinsic|scattering|total)", "rt", r.method), r.estimator): r.rows
             for r in reversed(self._results.values())
         }
         counts = [
@@ -196,9 +202,7 @@ class Report:
         results = list(self._results.values())
         exclusions = dataset.exclusions
         excluding = {"file": str(exclusions.path), "sha256": exclusions.sha256}
-        main = next(
-            (n for n in (self._about.get("main"), *self._figures) if n in self._figures), ""
-        )
+        main = next((n for n in (self._main, *self._figures) if n in self._figures), "")
         return {
             "format": folder.FORMAT,
             "study": self._study,

@@ -27,6 +27,7 @@ _SETTINGS = {
     "coda_length_s": "at most {:g} s of coda",
     "coda_spreading_exponent": "spreading of coda amplitude as lapse time to the power −{:g}",
     "moho_km": "a crust {:g} km thick",
+    "upper_crust_km": "an upper crust {:g} km thick",
     "density_kg_m3": "a density of {:g} kg/m³",
     "mean_free_path_km": "a mean free path of {:g} km",
     "reference": "{} as the reference",

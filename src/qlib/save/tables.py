@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.rejections import usable
+from qlib.estimate.layers.result import Layers
 from qlib.estimate.q.result import Q_COLUMNS, QResult, power_laws
 from qlib.estimate.result import Result
 from qlib.estimate.sites.result import SITE_COLUMNS
@@ -53,10 +54,13 @@ def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
     """q, power_law, site and sources, from the results of a run."""
     q_results = [result for result in results if isinstance(result, QResult)]
     parts: dict[str, list[pd.DataFrame]] = {"q": [], "site": [], "sources": []}
-    for result in results:
+    layered = [result.table for result in results if isinstance(result, Layers)]
+    for result in (result for result in results if not isinstance(result, Layers)):
         kind = "q" if isinstance(result, QResult) else "sources" if "mw" in result.table else "site"
         parts[kind].append(result.table)
     tables = {name: stack(parts[name], COLUMNS[name]) for name in parts}
+    if layered:
+        tables["layers"] = stack(layered, list(layered[0]))
     return {
         "q": _with_shared_cautions(tables.pop("q")),
         "power_law": power_laws(q_results),

@@ -13,20 +13,12 @@ from qlib.base import cache
 from qlib.base.arrays import Array
 from qlib.base.paths import code_digest
 from qlib.transfer.uniform import log_scattered
+from qlib.transfer.walk import MANTLE_OVER_CRUST_DENSITY, MANTLE_VS_KM_S, Earth, reflected, walk
 
-MANTLE_VS_KM_S, MANTLE_DENSITY_KG_M3, CRUST_DENSITY_KG_M3 = 4.5, 3300.0, 2800.0
 FREE_PATHS_KM = np.geomspace(3, 3000, 10)
 # Cells of the extra path, which is how much farther a particle has gone than direct S.
 _EXTRA_KM = np.concatenate([[0, 4], np.arange(10, 200, 10), np.arange(200, 721, 40)])
-_PARTICLES, _GRAZING, _IMAGES = 300_000, 0.04, 12
-
-
-def reflected(cosine: Array, vs_km_s: float) -> Array:
-    """The share of SH energy that the Moho returns, by the cosine of the angle of incidence."""
-    sine_squared = (1 - cosine**2) * (MANTLE_VS_KM_S / vs_km_s) ** 2
-    below = MANTLE_DENSITY_KG_M3 * MANTLE_VS_KM_S * np.sqrt(np.maximum(1 - sine_squared, 0))
-    above = CRUST_DENSITY_KG_M3 * vs_km_s * np.maximum(cosine, 1e-9)
-    return ((above - below) / (above + below)) ** 2
+_PARTICLES, _IMAGES = 300_000, 12
 
 
 def rays(
@@ -37,42 +29,22 @@ def rays(
     own_km = np.minimum(distance_km, depth_km)[..., None]
     height_km = np.abs(2 * order * moho_km + own_km)
     length_km = np.sqrt(distance_km[..., None] ** 2 - own_km**2 + height_km**2)
-    return length_km, reflected(height_km / length_km, vs_km_s) ** np.abs(order)
+    share = reflected(height_km / length_km, MANTLE_VS_KM_S / vs_km_s, MANTLE_OVER_CRUST_DENSITY)
+    return length_km, share ** np.abs(order)
 
 
 def _walk(
     free_path_km: float, depth_km: float, moho_km: float, vs_km_s: float, edges_km: Array
 ) -> Array:
     """Path length of scattered particles in each cell, per km of depth at the surface."""
-    generator = np.random.default_rng(0)
+    earth = Earth(float(vs_km_s), moho_km / 2, float(moho_km), mean_cosine=0.0)
+    free_paths_km = np.array([free_path_km, free_path_km, np.inf])
     count = round(_PARTICLES * np.clip(free_path_km / 60, 0.07, 1))
-    place, path_km, cells = np.zeros((3, count)), np.zeros(count), []
-    place[2], heading, scattered = depth_km, np.zeros((3, count)), np.zeros(count, bool)
-    turning = np.ones(count, bool)
-    while len(path_km):
-        up, angle = generator.uniform((-1, 0), (1, 2 * np.pi), (turning.sum(), 2)).T
-        level = np.sqrt(1 - up**2)
-        heading[:, turning] = level * np.cos(angle), level * np.sin(angle), up
-        to_moho_km = (np.copysign(moho_km, heading[2]) - place[2]) / heading[2]
-        step_km = np.minimum(generator.exponential(free_path_km, len(path_km)), to_moho_km)
-        to_surface_km = -place[2] / heading[2]
-        at = np.flatnonzero(scattered & (to_surface_km > 0) & (to_surface_km < step_km))
-        offset = place[:2, at] + heading[:2, at] * to_surface_km[at]
-        distance_km = np.sqrt((offset**2).sum(axis=0) + depth_km**2)
-        steep = np.abs(heading[2, at])  # grazing crossings get their mean weight
-        weights = np.where(steep > _GRAZING, 1 / steep, 2 / _GRAZING)
-        cells.append([distance_km, path_km[at] + to_surface_km[at] - distance_km, weights])
-        place += heading * step_km
-        path_km += step_km
-        turning = step_km < to_moho_km
-        scattered |= turning
-        heading[2] *= -1
-        stays = turning | (generator.random(len(turning)) < reflected(np.abs(heading[2]), vs_km_s))
-        stays &= path_km < edges_km[-1] + _EXTRA_KM[-1]
-        place, heading = place[:, stays], heading[:, stays]
-        path_km, scattered, turning = path_km[stays], scattered[stays], turning[stays]
-    distance_km, extra_km, weights = np.concatenate(cells, axis=1)
-    return np.histogram2d(distance_km, extra_km, (edges_km, _EXTRA_KM), weights=weights / count)[0]
+    lags_s, random = _EXTRA_KM / vs_km_s, np.random.default_rng(0)
+    cells = walk(
+        earth, free_paths_km, np.zeros(3), depth_km, edges_km, lags_s, count, random, False
+    )
+    return cells[..., 0] * vs_km_s
 
 
 def _uniform_cells(free_path_km: float, edges_km: Array) -> Array:

@@ -7,11 +7,10 @@ import numpy as np
 import scipy
 
 from qlib.base.arrays import Array
-from qlib.base.envelope import WINDOW_S, coda_lags_s, direct_lag_s
+from qlib.base.envelope import DIRECT_TAPER_S, WINDOW_S, coda_lags_s, direct_lag_s
 from qlib.transfer import crust
 from qlib.transfer.uniform import log_scattered
 
-_TAPER_S = 0.2  # what the direct window's closing taper adds to its length
 _USUAL_ABSORPTION_PER_S = 0.08  # weighs early against late within that window, and no further
 
 
@@ -78,7 +77,7 @@ class Green:
 
     def in_windows(self, distance_km: Array, free_paths_km: Array, count: int) -> Array:
         """ln of what `Envelopes` measures, by mean free path, distance and window; S is first."""
-        end_s = direct_lag_s(distance_km) + _TAPER_S
+        end_s = direct_lag_s(distance_km) + DIRECT_TAPER_S
         direct = self.summed(
             distance_km, free_paths_km[:, None], (0 * end_s, end_s),
             lambda lag_s: np.exp(-_USUAL_ABSORPTION_PER_S * lag_s),

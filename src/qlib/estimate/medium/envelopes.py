@@ -1,12 +1,12 @@
 """One band's measured envelopes, as arrays by record and window. The first window is direct S."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.base.envelope import coda_columns, coda_lags_s
+from qlib.base.envelope import WINDOW_S, coda_columns, coda_lags_s
 from qlib.estimate.statistics.regression import codes_of
 
 
@@ -40,3 +40,15 @@ class BandEnvelopes:
     def coda_mean(self, values: Array) -> Array:
         """The mean of values by record and window, over each record's measured coda."""
         return np.average(values[:, 1:], axis=1, weights=self.known[:, 1:])
+
+    @property
+    def length_s(self) -> float:
+        """How long after S most of the longer codas end."""
+        lags_s = np.where(self.known, self.time_s - self.time_s[:, :1], 0).max(axis=1)
+        return float(np.quantile(lags_s, 0.75) + WINDOW_S / 2)
+
+    def shortened(self) -> "BandEnvelopes":
+        """With about 60% of the coda, but at least three windows of it."""
+        ends_s = self.time_s - self.time_s[:, :1] + WINDOW_S / 2
+        early = (ends_s <= 0.6 * self.length_s) | (np.arange(ends_s.shape[1]) <= 3)
+        return replace(self, known=self.known & early)

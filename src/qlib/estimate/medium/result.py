@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.estimate.medium.envelope_fit import Best, EnvelopeFit
 from qlib.estimate.medium.envelopes import BandEnvelopes
+from qlib.estimate.medium.model import free_path_km
 from qlib.estimate.q.result import QResult
 from qlib.estimate.result import Result
 from qlib.estimate.statistics.resample import Jackknife
@@ -53,6 +55,30 @@ class Medium(Result):
     @property
     def green(self) -> Green:
         return next(iter(self.fits.values())).model.green
+
+    @property
+    def vs_km_s(self) -> float:
+        return self.green.vs_km_s
+
+    @property
+    def bands_hz(self) -> list[float]:
+        return [f_hz for f_hz, *_ in self.bands()]
+
+    @property
+    def measured_bands(self) -> tuple[BandEnvelopes, ...]:
+        return tuple(fit.band for fit in self.fits.values())
+
+    def energy(self, rows: pd.DataFrame, first_s: Array, last_s: Array) -> Array:
+        """The integral of G exp(-b t) between two lags after S, for each row."""
+        km = rows.distance_km.to_numpy()
+        node, absorption = self.at(rows.frequency_hz.to_numpy())
+        after_s = self.green.summed(
+            km,
+            free_path_km(node),
+            (first_s, last_s),
+            lambda lag_s: np.exp(-absorption[:, None] * lag_s),
+        )
+        return after_s * np.exp(-absorption * km / self.vs_km_s)
 
     def bands(self) -> Iterator[tuple[float, EnvelopeFit, float, float]]:
         """Each resolved band's frequency, fit, position in the grid, and absorption in 1/s."""

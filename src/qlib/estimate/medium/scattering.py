@@ -23,8 +23,8 @@ from qlib.estimate.q.pooled import too_few
 from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.result import labels_of
 from qlib.estimate.statistics.resample import Jackknife
-from qlib.transfer.crust import MANTLE_VS_KM_S
 from qlib.transfer.green import Green
+from qlib.transfer.walk import MANTLE_VS_KM_S
 
 _COLUMNS = (
     "frequency_hz q_intrinsic q_scattering q_total mean_free_path_km mean_free_path_low "
@@ -32,13 +32,14 @@ _COLUMNS = (
 )
 
 
-def _green(used: pd.DataFrame, vs_km_s: float, moho_km: float) -> Green:
+def green_of(used: pd.DataFrame, vs_km_s: float, moho_km: float) -> Green:
+    """The uniform medium, or a crust with all sources at their median depth."""
     if not moho_km:
         return Green(vs_km_s)
     # Rounded, so that similar data sets share one walk.
     depth_km = np.clip(2 * round(used.depth_km.median() / 2), 2, 0.9 * moho_km)
     reach_km = 200 * 2 ** max(0, np.ceil(np.log2(used.distance_km.max() / 200)))
-    return Green(vs_km_s, moho_km, float(depth_km), float(reach_km))
+    return Green(vs_km_s, float(moho_km), float(depth_km), float(reach_km))
 
 
 def _table(bands: list[ResampledBand], parts: list[QResult]) -> pd.DataFrame:
@@ -88,7 +89,8 @@ def _notes(
     return notes
 
 
-def _offered(measured: Measurements, moho_km: float) -> pd.DataFrame:
+def offered_rows(measured: Measurements, moho_km: float) -> pd.DataFrame:
+    """The rows with their depths, less the events that the medium cannot hold."""
     rows = measured.rows
     rows = rows.assign(depth_km=np.sqrt((rows.distance_km**2 - rows.epicentral_km**2).clip(0)))
     if moho_km:
@@ -96,7 +98,7 @@ def _offered(measured: Measurements, moho_km: float) -> pd.DataFrame:
     return without_doublets(rows, rows)
 
 
-def _used(rows: pd.DataFrame, low: pd.DataFrame) -> pd.DataFrame:
+def used_rows(rows: pd.DataFrame, low: pd.DataFrame) -> pd.DataFrame:
     """The usable rows, and those of the same records in the low bands that only sources need."""
     used = rows[usable(rows)]
     low = low[usable(low) & low.record.isin(used.record[used.calibrated > 0])]
@@ -168,11 +170,11 @@ def scattering(
             f"{MANTLE_VS_KM_S:g}."
         )
     measured, joint = replace(measured, estimator=estimator), estimator == "recommended"
-    rows = _offered(measured, moho_km)
+    rows = offered_rows(measured, moho_km)
     if why := too_few(rows):
         return _skipped(measured, rows, why)
-    used, lost = _used(rows, measured.tables.get("low", rows[:0])), lost_rows(rows)
-    model = Model(_green(rows[usable(rows)], vs_km_s, moho_km), used)
+    used, lost = used_rows(rows, measured.tables.get("low", rows[:0])), lost_rows(rows)
+    model = Model(green_of(rows[usable(rows)], vs_km_s, moho_km), used)
     jackknife = Jackknife.of(used, seed, ("event", "site") if intervals else ())
     bands, bands_hz = [], np.unique(used.frequency_hz)
     for f_hz, own in used.groupby("frequency_hz"):

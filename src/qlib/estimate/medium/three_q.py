@@ -24,7 +24,8 @@ _MISSED = 0.3  # in ln energy
 class ResampledBand:
     """One band's medium in each replicate, of all its records and of the nearer and farther half.
 
-    ``doubts`` holds the text of each doubt, and the medium of the records that are free of it.
+    ``shorter`` is that of less coda. ``doubts`` holds the text of each doubt, and the medium
+    of the records that are free of it.
     """
 
     frequency_hz: float
@@ -32,6 +33,7 @@ class ResampledBand:
     node: Replicates
     absorption: Replicates
     halves: tuple[Best, ...]
+    shorter: Best | None
     doubts: dict[str, Best]
 
     def inverse_q_of(self, part: str, node: Any, absorption: Any) -> Any:
@@ -45,12 +47,19 @@ class ResampledBand:
         return self.node.holding(self.inverse_q_of(part, self.node.values, self.absorption.values))
 
     def comparisons(self, part: str) -> list[Comparison]:
-        if not self.halves:
-            return []
-        within = f"within {np.median(self.fit.band.km):.0f} km"
-        contrast = Contrast("The fit changes with distance", "distance", within, "beyond", 0.03)
-        near, far = (self.node.holding(self.inverse_q_of(part, *half)) for half in self.halves)
-        return [Comparison(contrast, near, far)]
+        def inverse_q(best: Best) -> Replicates:
+            return self.node.holding(self.inverse_q_of(part, *best))
+
+        band, found = self.fit.band, []
+        if self.shorter:
+            short, long = (f"with {one.length_s:.0f} s" for one in (band.shortened(), band))
+            contrast = Contrast("Q changes with the length of coda", "length", short, long, 0.03)
+            found.append(Comparison(contrast, inverse_q(self.shorter), self.inverse_q(part)))
+        if self.halves:
+            within = f"within {np.median(band.km):.0f} km"
+            contrast = Contrast("The fit changes with distance", "distance", within, "beyond", 0.03)
+            found.append(Comparison(contrast, *map(inverse_q, self.halves)))
+        return found
 
     def cautions(self, part: str, contradicted: list[str]) -> list[str]:
         texts = []
@@ -79,20 +88,26 @@ def resample_band(
     solve = sums.joint if joint else sums.mean_of_events
     own, none = is_own.astype(float), np.zeros(len(is_own))
 
-    def resampled(keep: Array | bool) -> tuple[Replicates, Replicates]:
-        node, absorption = map(jackknife.holding, solve(masks & keep))
+    def with_formula_errors(best: Best) -> tuple[Replicates, Replicates]:
+        node, absorption = map(jackknife.holding, best)
         return (
             node.with_shared(FORMULA_ERRORS.node * np.append(own, none)),
             absorption.with_shared(FORMULA_ERRORS.absorption * np.append(none, own)),
         )
 
-    halves = []
-    if joint and len(masks) > 1 and len(km) >= _FEWEST_FOR_A_CHECK:
-        for side in (km <= np.median(km), km >= np.median(km)):
-            node, absorption = resampled(side)
-            halves.append(Best(node.values, absorption.values))
+    def compared(best: Best) -> Best:
+        return Best(*(one.values for one in with_formula_errors(best)))
+
+    halves, shorter = [], None
+    if joint and len(masks) > 1:
+        short = EnvelopeFit.of(fit.band.shortened(), fit.model, robust=True)
+        shorter = compared(short.sums().joint(masks))
+        if len(km) >= _FEWEST_FOR_A_CHECK:
+            sides = km <= np.median(km), km >= np.median(km)
+            halves = [compared(solve(masks & side)) for side in sides]
     doubts = {text: solve(free[None]) for text, free in losses(lost, fit.band.rows, frequency_hz)}
-    return ResampledBand(frequency_hz, fit, *resampled(True), tuple(halves), doubts)
+    node, absorption = with_formula_errors(solve(masks))
+    return ResampledBand(frequency_hz, fit, node, absorption, tuple(halves), shorter, doubts)
 
 
 def q_result(

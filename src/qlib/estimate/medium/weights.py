@@ -1,5 +1,6 @@
 """How much each window of an envelope counts, and each record's mean level."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from qlib.estimate.statistics.robust import robust_deviation, tukey_weights, tuk
 _DIRECT_WINDOWS = 2.0  # by its length, S counts as this many windows of coda
 _OVERLAP = 0.5  # coda windows overlap and share their scatter, so each is worth half of one
 _LEAST_SCATTER = 1e-3
+
+Taper = Callable[[Array], Array]  # from deviations to weights
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def by_length(band: BandEnvelopes) -> Weights:
     return Weights(windows, np.zeros(len(band.km)))
 
 
-def _of_levels(band: BandEnvelopes, levels: Array, windows: Array) -> Array:
+def _of_levels(band: BandEnvelopes, levels: Array, windows: Array, taper: Taper) -> Array:
     """By the variance that the windows give a level, and that which its path adds."""
     spare = len(levels) - band.events.max() - band.stations.max() - 1
     if spare < 3:
@@ -44,10 +47,12 @@ def _of_levels(band: BandEnvelopes, levels: Array, windows: Array) -> Array:
     from_windows = 1 / windows.sum(axis=1)
     in_all = robust_deviation(left) ** 2 * len(levels) / spare
     variance = from_windows + max(in_all - np.median(from_windows), 0)
-    return tukey_weights(left / np.sqrt(variance)) / variance
+    return taper(left / np.sqrt(variance)) / variance
 
 
-def by_scatter(band: BandEnvelopes, model_logs: Array, before: Weights) -> Weights:
+def by_scatter(
+    band: BandEnvelopes, model_logs: Array, before: Weights, taper: Taper = tukey_weights
+) -> Weights:
     """S, coda and levels by their own scatter about a model, and far outliers hardly at all."""
     off = band.logs - model_logs
     levels = np.average(off[:, 1:], axis=1, weights=before.windows[:, 1:])
@@ -57,12 +62,12 @@ def by_scatter(band: BandEnvelopes, model_logs: Array, before: Weights) -> Weigh
     is_direct = np.arange(off.shape[1]) == 0
     scatter = np.where(is_direct, direct_scatter, coda_scatter)
     worth = np.where(is_direct, 1, _OVERLAP)
-    windows = band.known * worth * tukey_weights(off / scatter) / scatter**2
+    windows = band.known * worth * taper(off / scatter) / scatter**2
     offset = float(np.median(off[:, 0]))
     beyond_chance = abs(offset) > 4 * direct_scatter / np.sqrt(len(off))
     return Weights(
         windows=windows,
-        levels=_of_levels(band, levels, windows),
+        levels=_of_levels(band, levels, windows, taper),
         widening=tukey_widening((off / scatter)[band.known]),
         direct_offset=offset if beyond_chance else 0.0,
     )

@@ -12,6 +12,7 @@ from scipy import stats
 
 from qlib.base.arrays import Array
 from qlib.base.envelope import THIRDS
+from qlib.estimate.layers.result import Layers
 from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.sites.inversion import linked
@@ -45,7 +46,11 @@ def _reference_level(terms: Array, named: Array | None) -> float:
 
 
 def split_levels(
-    medium: Medium, jackknife: Jackknife, band: BandEnvelopes, third: str, reference: Sequence[str]
+    medium: Medium | Layers,
+    jackknife: Jackknife,
+    band: BandEnvelopes,
+    third: str,
+    reference: Sequence[str],
 ) -> Levels | None:
     """The terms in each replicate, against the reference; None if no records tie to it."""
     calibrated = band.rows[band.rows.calibrated > 0]

@@ -10,8 +10,8 @@ from qlib.base.arrays import Array
 from qlib.base.envelope import THIRDS
 from qlib.base.errors import InputError, require_density
 from qlib.base.measurements import Measurements
+from qlib.estimate.layers.result import Layers
 from qlib.estimate.medium.result import Medium
-from qlib.estimate.result import labels_of
 from qlib.estimate.sites.result import SiteResult, amplifications, no_sites, site_result
 from qlib.estimate.sources.brune import FALL_OFF_RANGE, KAPPA_RANGE_S, Spectra
 from qlib.estimate.sources.levels import Levels, split_levels
@@ -50,13 +50,17 @@ def _site_table(thirds: list[Levels]) -> pd.DataFrame:
 
 
 def _sources(
-    medium: Medium, thirds: list[Levels], density_kg_m3: float, fall_off: float, against: str
+    medium: Medium | Layers,
+    thirds: list[Levels],
+    density_kg_m3: float,
+    fall_off: float,
+    against: str,
 ) -> SourceResult:
     records = pd.concat(third.rows[["event", "station", "magnitude"]] for third in thirds)
     sizes = records.groupby("event").agg(
         magnitude=("magnitude", "first"), stations=("station", "nunique")
     )
-    vs_km_s = medium.green.vs_km_s
+    vs_km_s = medium.vs_km_s
     logs = _log_moment_spectra(thirds, sizes.index.to_numpy(), vs_km_s, density_kg_m3)
     counts = np.column_stack(
         [third.rows.event.value_counts().reindex(sizes.index, fill_value=0) for third in thirds]
@@ -73,7 +77,7 @@ def _sources(
     table = sources.table(sizes.stations, vs_km_s).join(sizes, on="event")
     shared, curves = _shared_table(sources), sources.curves(sizes.index)
     return SourceResult(
-        *labels_of(medium),
+        *_labels(medium),
         table=table.reindex(columns=_COLUMNS),
         rows=medium.rows,
         notes=_notes(shared.iloc[0], curves, fall_off, against),
@@ -114,14 +118,16 @@ def _notes(
     return tuple(notes)
 
 
-def _no_sources(medium: Medium, why: str) -> SourceResult:
-    return SourceResult(
-        *labels_of(medium), pd.DataFrame(columns=_COLUMNS), medium.rows, skipped=why
-    )
+def _labels(medium: Medium | Layers) -> tuple[str, str, str]:
+    return "rt", medium.estimator, medium.evidence
+
+
+def _no_sources(medium: Medium | Layers, why: str) -> SourceResult:
+    return SourceResult(*_labels(medium), pd.DataFrame(columns=_COLUMNS), medium.rows, skipped=why)
 
 
 def sources_and_sites(
-    medium: Medium,
+    medium: Medium | Layers,
     reference: Sequence[str] = (),
     *,
     density_kg_m3: float = 2800.0,
@@ -136,8 +142,8 @@ def sources_and_sites(
 
     Parameters
     ----------
-    medium : Medium
-        From `scattering`, on records with responses.
+    medium : Medium or Layers
+        From `scattering` or `layers`, on records with responses.
     reference : sequence of str
         Stations, as NET.STA, whose geometric mean is 1; by default the middle half of all.
     density_kg_m3 : float
@@ -153,11 +159,11 @@ def sources_and_sites(
     require_density(density_kg_m3)
     if fall_off and not FALL_OFF_RANGE[0] <= fall_off <= FALL_OFF_RANGE[1]:
         raise InputError(f"fall_off must be 0, or from 1 to 4, not {fall_off!r}.")
-    named = Measurements(*labels_of(medium), (), medium.rows)
+    named = Measurements(*_labels(medium), (), medium.rows)
     thirds = []
-    if medium.jackknife and any(medium.bands()):
-        for fit, third in product(medium.fits.values(), THIRDS):
-            if levels := split_levels(medium, medium.jackknife, fit.band, third, reference):
+    if medium.jackknife and medium.bands_hz:
+        for band, third in product(medium.measured_bands, THIRDS):
+            if levels := split_levels(medium, medium.jackknife, band, third, reference):
                 thirds.append(levels)
     if not thirds:
         tied = " with the reference" if reference else ""

@@ -40,3 +40,8 @@ def tukey_widening(deviations: Array) -> float:
     u_squared = np.minimum((deviations / _TUKEY) ** 2, 1)
     slope = np.mean((1 - u_squared) * (1 - 5 * u_squared))
     return float(tukey_weights(deviations).mean() / max(slope, 0.25))
+
+
+def even_weights(deviations: Array) -> Array:
+    """One weight for all but the values that `tukey_weights` would drop."""
+    return np.where(np.abs(deviations) < _TUKEY, 1, _LEAST_WEIGHT)

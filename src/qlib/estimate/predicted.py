@@ -7,7 +7,7 @@ import pandas as pd
 
 from qlib.base.arrays import Array
 from qlib.base.measurements import Measurements
-from qlib.estimate.medium.model import free_path_km
+from qlib.estimate.layers.result import Layers
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.q.result import QResult
 
@@ -17,26 +17,16 @@ _MOST_RECORDS = 3000
 class _Envelopes:
     """The medium's envelope of each row, by time after the origin as its S time counts it."""
 
-    def __init__(self, medium: Medium, rows: pd.DataFrame) -> None:
-        self.green = medium.green
-        node, self.absorption = medium.at(rows.frequency_hz.to_numpy())
-        self.path_km = free_path_km(node)
-        self.km, self.s_s = rows.distance_km.to_numpy(), rows.s_s.to_numpy()
+    def __init__(self, medium: Medium | Layers, rows: pd.DataFrame) -> None:
+        self.medium, self.s_s = medium, rows.s_s.to_numpy()
+        self.rows = rows[["distance_km", "epicentral_km", "frequency_hz"]]
 
-    def energy(self, start_s: Array, end_s: Array, points: int = 24) -> Array:
-        span_s = np.asarray(start_s) - self.s_s, np.asarray(end_s) - self.s_s
-        own = self.green.summed(
-            self.km,
-            self.path_km,
-            span_s,
-            lambda lag_s: np.exp(-self.absorption[:, None] * lag_s),
-            points,
-        )
-        return own * np.exp(-self.absorption * self.km / self.green.vs_km_s) + 1e-300
+    def energy(self, start_s: Array, end_s: Array) -> Array:
+        return self.medium.energy(self.rows, start_s - self.s_s, end_s - self.s_s) + 1e-300
 
     def level(self, time_s: Array, half_s: float = 1.25) -> Array:
         """ln of the mean density about a time."""
-        return np.log(self.energy(time_s - half_s, time_s + half_s, 3) / (2 * half_s))
+        return np.log(self.energy(time_s - half_s, time_s + half_s) / (2 * half_s))
 
     def inverse_q(
         self, first_s: Array, last_s: Array, frequency_hz: Array, exponent: float
@@ -76,9 +66,9 @@ def _direct(rows: pd.DataFrame, envelopes: _Envelopes, taper: float) -> pd.DataF
     return rows
 
 
-def as_predicted(medium: Medium, measured: Measurements, result: QResult) -> Measurements:
+def as_predicted(medium: Medium | Layers, measured: Measurements, result: QResult) -> Measurements:
     """The measurements that a result used, with the medium's values in their own windows."""
-    bands_hz = [f_hz for f_hz, *_ in medium.bands()]
+    bands_hz = medium.bands_hz
     rows = result.used.dropna(subset="distance_km")
     rows = rows[rows.frequency_hz.between(0.99 * min(bands_hz), 1.01 * max(bands_hz))]
     events = sorted(set(rows.event))[:: 1 + rows.record.nunique() // _MOST_RECORDS]

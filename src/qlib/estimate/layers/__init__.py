@@ -1,0 +1,1 @@
+"""A crust in layers, and the choice between it and simpler media."""
