@@ -9,7 +9,8 @@ from .compare import (
     q_recipes as q_recipes,
 )
 from .datasets import read_comparison as read_comparison, read_data as read_data
-from .estimate.layers.layers import layers as layers, vary_layers as vary_layers
+from .estimate.layers.choices import vary_layers as vary_layers
+from .estimate.layers.layers import layers as layers
 from .estimate.layers.result import Layers as Layers
 from .estimate.medium.result import Medium as Medium
 from .estimate.medium.scattering import scattering as scattering

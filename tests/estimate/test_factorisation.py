@@ -169,7 +169,7 @@ def test_a_medium_scales_the_moments_of_a_coda_that_is_scattered_many_times(tmp_
     other = qlib.moments(coda, medium=medium, mean_free_path_km=5, vs_km_s=3)
     assert list(other.table.mw) == pytest.approx(list(result.table.mw))
     with pytest.raises(qlib.InputError, match="resolved in no band"):
-        qlib.moments(coda, medium=replace(medium, fits={}))
+        qlib.moments(coda, medium=replace(medium, resolved_hz=()))
 
 
 def test_gain_scales_the_moment_and_leaves_the_ratios(folder, spectra, tmp_path):

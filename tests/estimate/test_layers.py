@@ -124,7 +124,8 @@ def test_too_few_events_are_a_reason_and_impossible_settings_an_error(simulated)
     measured = simulated[0]
     few = qlib.layers(replace(measured, rows=measured.rows[measured.rows.event < 2]))
     assert "3 events" in few.skipped and few.preferred == "uniform" and qlib.vary_layers(few).empty
-    for options in ({"upper_crust_km": 35}, {"moho_km": 8}, {"mean_cosine": 1}):
+    assert "upper_crust_km" in qlib.layers(measured, moho_km=8).skipped
+    for options in ({"upper_crust_km": 35}, {"moho_km": 2}, {"mean_cosine": 1}):
         with pytest.raises(qlib.InputError, match=next(iter(options))):
             qlib.layers(measured, **options)
 

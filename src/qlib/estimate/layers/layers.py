@@ -9,11 +9,11 @@ from qlib.base.errors import InputError, require_velocity
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import reject, usable
 from qlib.estimate.layers import judge
-from qlib.estimate.layers.fit import PRIOR, LayerFit, best_medium
+from qlib.estimate.layers.fit import PRIOR, LayerFit
 from qlib.estimate.layers.free_table import FreeTable
 from qlib.estimate.layers.moho import USUAL_MOHO_KM, best_moho_km
 from qlib.estimate.layers.result import FittedBand, Layers
-from qlib.estimate.layers.table import COLUMNS, band_rows, physical
+from qlib.estimate.layers.table import COLUMNS, band_rows
 from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.medium.model import Model
 from qlib.estimate.medium.scattering import green_of, offered_rows, used_rows
@@ -39,15 +39,29 @@ def _enough(band: pd.DataFrame) -> bool:
     return band.event.nunique() >= _FEWEST_EVENTS and len(band) >= _FEWEST_RECORDS
 
 
+def _fit_bands(
+    bands: dict[float, BandEnvelopes], earth: Earth, reach: Reach, jackknife: Jackknife, seed: int
+) -> dict[float, FittedBand]:
+    """Outwards from 3 Hz, each band starting from the medium of the nearest that is done."""
+    fits: dict[float, FittedBand] = {}
+    for f_hz in sorted(bands, key=lambda f_hz: abs(np.log(f_hz / 3))):
+        band, table, start = bands[f_hz], FreeTable.of(bands[f_hz]), PRIOR
+        if fits:
+            start = fits[min(fits, key=lambda done_hz: abs(np.log(done_hz / f_hz)))].fit.green.logs
+        own = jackknife.at(band.rows.index)
+        fit = LayerFit.of(band, table.robust, earth, reach, start, own, seed)
+        fits[f_hz] = FittedBand(band, table, fit, {})
+    return fits
+
+
 def _check(earth: Earth) -> None:
     require_velocity(vs_km_s=earth.vs_km_s)
     if not 0 <= earth.mean_cosine <= 0.9:
         raise InputError(f"mean_cosine must lie between 0 and 0.9, not {earth.mean_cosine!r}.")
-    if not 1 <= earth.upper_crust_km < (earth.moho_km or USUAL_MOHO_KM) <= 100:
-        raise InputError(
-            f"upper_crust_km ({earth.upper_crust_km:g}) must be 1 km or more, and less than "
-            f"moho_km ({earth.moho_km or USUAL_MOHO_KM:g}), which may be up to 100."
-        )
+    if earth.moho_km and not 5 <= earth.moho_km <= 100:
+        raise InputError(f"moho_km must be 0, or from 5 to 100, not {earth.moho_km!r}.")
+    if not 1 <= earth.upper_crust_km <= 25:
+        raise InputError(f"upper_crust_km must lie between 1 and 25, not {earth.upper_crust_km!r}.")
 
 
 def _skipped(measured: Measurements, rows: pd.DataFrame, why: str) -> Layers:
@@ -104,7 +118,10 @@ def layers(
     require_method(measured, "rt")
     earth = Earth(*map(float, (vs_km_s, upper_crust_km, moho_km, mean_cosine)))
     _check(earth)
-    measured, rows = replace(measured, method="rt_layers"), offered_rows(measured, 0)
+    measured = replace(measured, method="rt_layers")
+    rows = offered_rows(measured, moho_km or USUAL_MOHO_KM)
+    if 0 < moho_km <= upper_crust_km:
+        return _skipped(measured, rows, "upper_crust_km must be less than moho_km.")
     if vs_km_s >= MANTLE_VS_KM_S:
         return _skipped(measured, rows, f"The crust must be slower than {MANTLE_VS_KM_S:g} km/s.")
     used = used_rows(rows, measured.tables.get("low", rows[:0]))
@@ -120,39 +137,25 @@ def layers(
     rows = reject(rows, ~rows.frequency_hz.isin(asked_hz), "too few records in this band")
 
     count, reach = int(used.windows.max()), _reach(used, measured.recipe.length_s)
-    bands = {f_hz: BandEnvelopes.of(own, count, vs_km_s) for f_hz, own in fitted.items()}
-    middle_hz = min(asked_hz, key=lambda f_hz: abs(np.log(f_hz / 3)))
     if not moho_km:
         earth = earth._replace(moho_km=best_moho_km(fitted, earth, reach, seed))
+    bands = {f_hz: BandEnvelopes.of(own, count, vs_km_s) for f_hz, own in fitted.items()}
+    jackknife = Jackknife.of(used, seed)
+    fits = _fit_bands(bands, earth, reach, jackknife, seed)
+
     simple = {
         "uniform": Model(green_of(rows[usable(rows)], vs_km_s, 0), used),
         "crust": Model(green_of(rows[usable(rows)], vs_km_s, earth.moho_km), used),
     }
-    jackknife, fits, table_rows, misfits = (
-        Jackknife.of(used, seed),
-        dict[float, FittedBand](),
-        [],
-        [],
-    )
-    for f_hz in sorted(bands, key=lambda f_hz: abs(np.log(f_hz / middle_hz))):
-        band, table = bands[f_hz], FreeTable.of(bands[f_hz])
-        nearest_hz = min(fits, key=lambda done_hz: abs(np.log(done_hz / f_hz)), default=None)
-        start = fits[nearest_hz].fit.green.logs if nearest_hz else PRIOR
-        fit = LayerFit.of(
-            band, table.robust, earth, reach, start, jackknife.at(band.rows.index), seed
-        )
-        media = {}
-        if f_hz in asked_hz:
-            media = {name: judge.judge_simple(band, table, model) for name, model in simple.items()}
-            media["layers"] = judge.judge_layers(band, table, fit)
-            misfits.append(judge.misfit_table(f_hz, band, table, media))
-            table_rows += band_rows(f_hz, len(band.km), fit)
-        fits[f_hz] = FittedBand(
-            band, table, fit, {name: one.envelopes for name, one in media.items()}
-        )
-
+    misfits, table_rows = [], []
+    for f_hz in asked_hz:
+        band, table, fit, _ = fits[f_hz]
+        media = {name: judge.judge_simple(band, table, model) for name, model in simple.items()}
+        media["layers"] = judge.judge_layers(band, table, fit)
+        fits[f_hz] = FittedBand(band, table, fit, {name: m.envelopes for name, m in media.items()})
+        misfits.append(judge.misfit_table(f_hz, band, table, media))
+        table_rows += band_rows(f_hz, len(band.km), fit)
     preferred, ratios = judge.simplest(pd.concat(misfits)), judge.ratios(pd.concat(misfits))
-    found = pd.DataFrame(table_rows).sort_values("frequency_hz", kind="stable", ignore_index=True)
     note = (
         f"The upper crust is {upper_crust_km:g} km thick, the Moho is {'' if moho_km else 'taken '}"
         f"at {earth.moho_km:g} km, and the mean cosine is {mean_cosine:g}. The intervals leave out "
@@ -160,7 +163,7 @@ def layers(
     )
     return Layers(
         *labels_of(measured),
-        table=_with_cautions(found, ratios, preferred),
+        table=_with_cautions(pd.DataFrame(table_rows), ratios, preferred),
         rows=rows,
         notes=(note,),
         details={"media": ratios},
@@ -172,44 +175,3 @@ def layers(
         ),
         jackknife=jackknife,
     )
-
-
-def vary_layers(fitted: Layers, frequency_hz: float = 3.0, *, seed: int = 0) -> pd.DataFrame:
-    """What the upper crust's thickness, the Moho and the mean cosine do to one band's upper crust.
-
-    These fits use fewer particles, and are good to about 5% in the mean free path and 20% in Q.
-
-    Parameters
-    ----------
-    fitted : Layers
-        From `layers`.
-    frequency_hz : float
-        The band nearest this is refitted.
-    seed : int
-        Draws the walks.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row a choice, the first being that of ``fitted``. ``misfit`` is over that of the first.
-    """
-    columns = "frequency_hz upper_crust_km moho_km mean_cosine mean_free_path_km q_intrinsic misfit"
-    if fitted.skipped:
-        return pd.DataFrame(columns=columns.split())
-    f_hz, usual = fitted.nearest_hz(frequency_hz), fitted.earth
-    band, table, fit, _ = fitted.fits[f_hz]
-    earths = [
-        usual,
-        *(usual._replace(upper_crust_km=usual.upper_crust_km * times) for times in (0.6, 1.5)),
-        *(usual._replace(moho_km=usual.moho_km + km) for km in (-5, 5)),
-        *(usual._replace(mean_cosine=cosine) for cosine in (0.0, 0.8)),
-    ]
-    rows = []
-    for earth in dict.fromkeys(one for one in earths if one.upper_crust_km < one.moho_km):
-        logs, misfit = best_medium(band, table.robust, earth, fit.green.reach, fit.green.logs, seed)
-        path_km, _, _, q, _, _ = np.exp(physical(logs, f_hz))
-        rows.append(
-            [f_hz, earth.upper_crust_km, earth.moho_km, earth.mean_cosine, path_km, q, misfit]
-        )
-    found = pd.DataFrame(rows, columns=columns.split())
-    return found.assign(misfit=found.misfit / found.misfit[0])

@@ -7,38 +7,14 @@ median of its records is too high. Station terms are drawn from a distribution r
 variance the data give; the error has the record's own variance and a part that all records share.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from qlib.base.arrays import Array
 from qlib.estimate.statistics.excess import LEAST_VARIANCE, excess_variance
+from qlib.estimate.statistics.regression import codes_of, group_variances, remove_terms, solve_terms
 
 _FREE = 1e4  # a variance of station terms that does not hold them back
-
-
-class _Fit(NamedTuple):
-    mw: Array
-    variance: Array
-    station_terms: Array
-    misfit: float
-
-
-def _fit(mw: Array, weights: Array, station_variance: float) -> _Fit:
-    """Weighted least squares on tables of events by stations; a missing record has no weight."""
-    shares = weights / weights.sum(axis=1, keepdims=True)
-    about_mean = mw - (shares * mw).sum(axis=1, keepdims=True)
-    normal = np.diag(weights.sum(axis=0) + 1 / station_variance) - weights.T @ shares
-    covariance = np.linalg.inv(normal)
-    terms = covariance @ (weights * about_mean).sum(axis=0)
-    events = (shares * (mw - terms)).sum(axis=1)
-    from_terms = ((shares @ covariance) * shares).sum(axis=1)
-    misfit = (
-        weights * (mw - terms - events[:, None]) ** 2
-    ).sum() + terms @ terms / station_variance
-    return _Fit(events, 1 / weights.sum(axis=1) + from_terms, terms, float(misfit))
 
 
 def event_mw(records: pd.DataFrame, with_terms: bool = True) -> tuple[pd.DataFrame, pd.Series]:
@@ -46,19 +22,34 @@ def event_mw(records: pd.DataFrame, with_terms: bool = True) -> tuple[pd.DataFra
 
     The interval is Student's for the number of stations, so one station alone gives none.
     """
-    records = records.assign(error=(records.mw_high - records.mw_low) / (2 * 1.96))
-    table = records.pivot(index="event", columns="station", values=["mw", "error"])
-    mw, own_variance = table.mw.fillna(0).to_numpy(), table.error.fillna(np.inf).to_numpy() ** 2
-    events, stations = mw.shape
-    dof = len(records) - events
-    # First the scatter that free station terms leave, and then the scatter of those terms.
-    excess = excess_variance(
-        lambda v: _fit(mw, 1 / (own_variance + v), _FREE if with_terms else LEAST_VARIANCE).misfit,
-        dof - (stations - 1 if with_terms else 0),
+    mw, own_variance = (
+        records.mw.to_numpy(),
+        ((records.mw_high - records.mw_low).to_numpy() / (2 * 1.96)) ** 2,
     )
-    weights = 1 / (own_variance + excess)
-    of_stations = excess_variance(lambda v: _fit(mw, weights, v).misfit, dof if with_terms else 0)
-    fit = _fit(mw, weights, of_stations)
-    half = np.sqrt(fit.variance) * special.stdtrit(stations - 1.0, 0.975)
-    found = {"mw": fit.mw, "mw_low": fit.mw - half, "mw_high": fit.mw + half}
-    return pd.DataFrame(found, table.index), pd.Series(fit.station_terms, table.mw.columns)
+    events, stations = codes_of(records.event), codes_of(records.station)
+
+    def misfit(record_variance: float, station_variance: float) -> float:
+        weights = 1 / (own_variance + record_variance)
+        return remove_terms(
+            mw[:, None], events, stations, weights, 1 / station_variance
+        ).products.item()
+
+    # First the scatter that free station terms leave, and then the scatter of those terms.
+    dof = len(records) - records.event.nunique()
+    if with_terms:
+        of_records = excess_variance(lambda v: misfit(v, _FREE), dof - stations.max())
+        of_stations = excess_variance(lambda v: misfit(of_records, v), dof)
+    else:
+        of_records = excess_variance(lambda v: misfit(v, LEAST_VARIANCE), dof)
+        of_stations = LEAST_VARIANCE
+    weights, penalty = 1 / (own_variance + of_records), 1 / of_stations
+    fit = solve_terms(mw, None, events, stations, weights=weights, level_penalty=penalty)
+    errors = np.sqrt(group_variances(events, stations, weights, penalty))
+    half = errors * special.stdtrit(float(stations.max()), 0.975)
+    found = {
+        "mw": fit.group_terms,
+        "mw_low": fit.group_terms - half,
+        "mw_high": fit.group_terms + half,
+    }
+    table = pd.DataFrame(found, pd.Index(np.unique(records.event), name="event"))
+    return table, pd.Series(fit.level_terms, np.unique(records.station))

@@ -135,7 +135,7 @@ def _by_medium(
     The first is exp(-2π f t / Qc) / (2π l vs² t²), and the second G(r, t) exp(-b t). So the
     record's Qc cancels, and its error with it.
     """
-    bands_hz = [f_hz for f_hz, *_ in medium.bands()]
+    bands_hz = medium.resolved_hz
     if not bands_hz:
         raise InputError(
             f"The medium is resolved in no band, so it cannot scale moments. {medium.skipped}"

@@ -54,10 +54,10 @@ def _sums(codes: Array, columns: Array) -> Array:
     return np.array([np.bincount(codes, column) for column in columns.T]).T
 
 
-def _level_terms(
-    centred: Array, groups: Array, levels: Array, weights: Array, penalty: float
+def _level_equations(
+    groups: Array, levels: Array, weights: Array, penalty: float
 ) -> tuple[Array, Array]:
-    """The level terms of columns less their group means, and the mean of those terms by group.
+    """The normal matrix of the level terms, and each level's share of each group's weight.
 
     With N the weight of each group at each level, and g and l its sums by group and by level, the
     normal matrix is diag(l + penalty) - Nᵀ diag(1/g) N.
@@ -71,9 +71,7 @@ def _level_terms(
         table = sparse.csr_array((weights, (groups, levels)), shape)
     shares = table / by_group
     ridge = _RIDGE * max(by_level.max(), 1)
-    normal = np.diag(by_level + penalty + ridge) - table.T @ shares
-    terms = np.linalg.solve(normal, _sums(levels, weights[:, None] * centred))
-    return terms, shares @ terms
+    return np.diag(by_level + penalty + ridge) - table.T @ shares, shares
 
 
 def remove_terms(
@@ -91,8 +89,9 @@ def remove_terms(
     residuals = columns - group_terms[groups]
     level_terms = np.zeros((0, columns.shape[1]))
     if levels is not None:
-        level_terms, their_means = _level_terms(residuals, groups, levels, weights, level_penalty)
-        group_terms = group_terms - their_means
+        normal, shares = _level_equations(groups, levels, weights, level_penalty)
+        level_terms = np.linalg.solve(normal, _sums(levels, weights[:, None] * residuals))
+        group_terms = group_terms - shares @ level_terms
         residuals = columns - group_terms[groups] - level_terms[levels]
     products = (weights * residuals.T) @ residuals + level_penalty * level_terms.T @ level_terms
     explained = ~(products.diagonal() > _ROUNDING * (weighted * columns).sum(axis=0))
@@ -127,6 +126,13 @@ def solve_terms(
         level_terms[np.bincount(levels, weights) == 0] = np.nan
         residuals -= level_terms[levels]
     return Solution(coefficients, group_terms, level_terms, residuals)
+
+
+def group_variances(groups: Array, levels: Array, weights: Array, level_penalty: float) -> Array:
+    """Of the group terms, where weights and penalty are inverse variances of rows and of levels."""
+    normal, shares = _level_equations(groups, levels, weights, level_penalty)
+    from_levels = (shares * (shares @ np.linalg.inv(normal))).sum(axis=1)
+    return 1 / np.bincount(groups, weights) + from_levels
 
 
 def random_level_penalty(y: Array, x: Array, groups: Array, levels: Array) -> float:
