@@ -16,6 +16,7 @@ import pandas as pd
 
 import qlib
 from qlib.base.rejections import reject
+from qlib.estimate.layers.linear import LinearFit
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
 FOLDS = 5
@@ -37,10 +38,24 @@ def _q(measured: qlib.Measurements) -> dict[str, qlib.Result]:
     return {result.title: result}
 
 
+def _with_and_without_loss(resolved: tuple[Any, ...]) -> dict[str, float]:
+    """One band's misfit in events left out: of the medium, and of one without absorption."""
+    _, fit, node, _ = resolved
+    band, lossless = fit.band, fit.misfit.yy.argmin()
+    misfits = {}
+    for name, at, more in (("own", node, [-band.time_s]), ("simpler", lossless, [])):
+        by_node = fit.model.at(band.km, at + 0.5) - fit.model.at(band.km, at - 0.5)
+        derivatives = np.stack([by_node, *more], axis=-1)
+        linear = LinearFit.of(band, fit.weights, fit.model.at(band.km, at), derivatives)
+        misfits[name] = linear.left_out_misfits().sum()
+    return misfits
+
+
 def _envelopes(measured: qlib.Measurements) -> dict[str, qlib.Result]:
     medium = qlib.scattering(measured)
     sources, sites = qlib.sources_and_sites(medium)
-    parts = {f"{part.title}, uniform medium": part for part in medium.parts}
+    details = {"misfits": pd.DataFrame(map(_with_and_without_loss, medium.bands()))}
+    parts = {f"{p.title}, uniform medium": replace(p, details=details) for p in medium.parts}
     return parts | {"Sites, uniform medium": sites, "Mw, uniform medium": sources}
 
 
@@ -140,6 +155,8 @@ def prediction(result: qlib.Result) -> tuple[Any, Any]:
     if isinstance(result, qlib.Layers):
         misfits = result.details["media"]
         return misfits.layers**0.5, misfits.uniform**0.5
+    if "misfits" in result.details:
+        return result.details["misfits"].own ** 0.5, result.details["misfits"].simpler ** 0.5
     if "x_km" in result.rows:
         bands = [band for _, band in result.used.groupby("frequency_hz")]
         return tuple(
@@ -166,7 +183,8 @@ def _other_half(first: qlib.Result, second: qlib.Result) -> tuple[Any, Any]:
 
 def _apart(a: pd.DataFrame, b: pd.DataFrame) -> pd.Series:
     """Differences, over the half width of their own intervals."""
-    return ((a.value - b.value) / np.hypot(a.half, b.half)).reset_index(drop=True)
+    b = b.reindex(a.index)
+    return pd.Series((a.value.array - b.value.array) / np.hypot(a.half.array, b.half.array))
 
 
 def _rms(errors: list[Any]) -> float:
@@ -190,7 +208,7 @@ def tested(method: Method, dataset: qlib.Dataset) -> Iterator[dict[str, Any]]:
         # An event's Mw is in one half of the events only, and a site in one half of the stations.
         for unit in ["site"] if is_mw else ["event"] if is_site else split:
             pairs = [(numbers(a[title]), numbers(b[title])) for a, b in split[unit]]
-            apart = pd.concat(_apart(a, b.reindex(a.index)) for a, b in pairs)
+            apart = pd.concat(_apart(a, b) for a, b in pairs)
             row[f"halves_{unit}"] = (apart.dropna().abs() <= 1).mean()
         for i, other in enumerate(varied):
             moved = (numbers(other[title]).value.reindex(whole.index) - whole.value) / whole.half

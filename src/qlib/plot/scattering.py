@@ -188,10 +188,17 @@ def predictions(table: pd.DataFrame, medium: Medium) -> Figure:
     )
     for ax, (method, own) in zip(axes, methods):
         for part in (medium.intrinsic, medium.total):
-            name, colour = f"{title_of(part.method)} of the medium", colour_of(part.method)
+            name, colour = f"{title_of(part.method)} of one medium", colour_of(part.method)
             ax.plot(part.table.frequency_hz, part.table.q, c=colour, lw=3, alpha=0.3, label=name)
         ok, bound = own[own.status == "ok"], own[own.status == "unresolved"]
-        ax.plot(own.frequency_hz, own.predicted_q, "x--", c=BLACK, lw=0.8, label="predicted")
+        ax.plot(
+            own.frequency_hz,
+            own.predicted_q,
+            "x--",
+            c=BLACK,
+            lw=0.8,
+            label="predicted by one medium",
+        )
         if "layered_q" in own:
             ax.plot(
                 own.frequency_hz,
