@@ -77,7 +77,12 @@ def test_a_walk_depends_on_its_seed_alone(monkeypatch, tmp_path):
 def test_a_medium_is_rejected_only_by_a_gain_that_is_large_and_sure(uniform, crust, wobble, chosen):
     off = wobble * np.array([1, -1] * 5)
     columns = {"event": range(10), "uniform": uniform + off, "crust": crust + off, "layers": 1.0}
-    assert simplest(pd.DataFrame(columns)) == chosen
+    assert simplest(pd.DataFrame(columns).assign(table=0.95)) == chosen
+
+
+def test_layers_that_mend_little_of_a_large_misfit_are_not_preferred():
+    columns = {"event": range(9), "uniform": 4.0, "crust": 4.0, "layers": 3.5, "table": 1.0}
+    assert simplest(pd.DataFrame(columns)) == "uniform"
 
 
 @pytest.fixture(scope="module")

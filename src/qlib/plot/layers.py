@@ -55,6 +55,8 @@ def layer_profile(layers: Layers) -> Figure:
             ax.axhline(km, c=GREY, lw=0.8)
         ax.set(xlabel=label, ylim=(edges_km[-1], 0))
     axes[0].set_ylabel("Depth (km)")
+    if layers.preferred != "layers":
+        axes[0].set_title("These data need no layers: do not quote these values", loc="left")
     names = axes[1].secondary_yaxis("right")
     names.set_ticks(edges_km[:-1] + np.diff(edges_km) / 2, own.layer, rotation=90, va="center")
     names.tick_params(length=0)

@@ -16,6 +16,7 @@ from qlib.estimate.medium.model import LOG_PATHS, Model
 from qlib.estimate.statistics.interval import mean_estimate
 
 MEDIA = ("uniform", "crust", "layers")  # the simplest first
+MISSES = 1.2  # times the free table's misfit
 _LEAST_GAIN = 0.05  # of the misfit; the errors of the models themselves come near this
 
 
@@ -54,12 +55,14 @@ def misfit_table(
 
 
 def simplest(misfits: pd.DataFrame) -> str:
-    """The first medium that the best does not beat by 5%, and beyond the scatter between events."""
-    by_event = misfits.groupby("event")[list(MEDIA)].sum()
-    best = by_event[by_event.sum().idxmin()]
+    """The first medium that the best does not beat surely, and by enough to matter."""
+    by_event = misfits.groupby("event")[[*MEDIA, "table"]].sum()
+    best = by_event[by_event[list(MEDIA)].sum().idxmin()]
+    # A medium that mends little of what a simpler one misses is no truer, only more pliant.
+    least_gain = max(_LEAST_GAIN * best.mean(), (best - by_event.table).mean() / 2)
     for name in MEDIA:
         worse_by = mean_estimate((by_event[name] - best).to_numpy())
-        if not (worse_by.interval[0] > 0 and worse_by.value > _LEAST_GAIN * best.mean()):
+        if not (worse_by.interval[0] > 0 and worse_by.value > least_gain):
             break
     return name
 

@@ -24,7 +24,6 @@ from qlib.transfer.walk import MANTLE_VS_KM_S, Earth
 
 _FEWEST_EVENTS, _FEWEST_RECORDS, _MOST_RECORDS = 3, 12, 3000
 _DEPTH_GROUPS = 3
-_MISSES = 1.2  # times the free table's misfit
 
 
 def _reach(used: pd.DataFrame, length_s: float) -> Reach:
@@ -74,7 +73,7 @@ def _with_cautions(table: pd.DataFrame, media: pd.DataFrame, preferred: str) -> 
     texts = {
         row.frequency_hz: "The layers miss part of the envelopes: their misfit is "
         f"{row.layers:.2f} times that of a free table."
-        for row in media[media.layers > _MISSES].itertuples()
+        for row in media[media.layers > judge.MISSES].itertuples()
     }
     more = table.frequency_hz.map(texts).fillna("").astype("str")
     if preferred != "layers":

@@ -33,6 +33,8 @@ def best_moho_km(bands: dict[float, pd.DataFrame], earth: Earth, reach: Reach, s
     earths = [earth._replace(moho_km=km) for km in depths_km.tolist()]
     nearest_hz = sorted(bands, key=lambda f_hz: abs(np.log(f_hz / 4)))[:2]
     misfits = np.sum([_misfits(bands[f_hz], earths, reach, seed) for f_hz in nearest_hz], axis=0)
-    if misfits.min() > (1 - _LEAST_GAIN) * np.interp(USUAL_MOHO_KM, depths_km, misfits):
+    at_an_end = misfits.argmin() in (0, len(misfits) - 1)
+    gain = 1 - misfits.min() / np.interp(USUAL_MOHO_KM, depths_km, misfits)
+    if at_an_end or gain < _LEAST_GAIN:
         return USUAL_MOHO_KM
     return float(np.interp(minimum(misfits).position, range(len(depths_km)), depths_km).round())

@@ -11,6 +11,7 @@ from qlib.base.display import brief, with_interval
 from qlib.base.palette import CYCLE
 from qlib.estimate.layers.fit import LayerFit, in_windows
 from qlib.estimate.layers.free_table import FreeTable
+from qlib.estimate.layers.judge import MISSES
 from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.result import Result
 from qlib.estimate.statistics.resample import Jackknife
@@ -94,7 +95,10 @@ class Layers(Result):
             simpler = "a uniform medium"
             if self.preferred == "crust":
                 simpler = f"one crust, {self.moho_km:g} km thick,"
-            return f"not needed; {simpler} predicts other events about as well"
+            text = f"not needed; {simpler} predicts other events about as well"
+            if (misfit := self.details["media"][self.preferred].median()) > MISSES:
+                text += f". Caution: its misfit is {misfit:.1f} times that of a free table"
+            return text
         middle_hz = self.nearest_hz(3)
         upper = brief(self.table[self.table.frequency_hz == middle_hz]).iloc[0]
         path = with_interval(

@@ -3,8 +3,8 @@
     M(f) = M0 exp(-π κ f) / (1 + (f / fc)^n)
 
 Each event has its own moment M0 and corner frequency fc. All share κ, and n, which is 2 for an ω²
-source. The ground amplifies least at low frequency, so M0 is read from the two lowest octaves that
-an event has, and fc is then fitted to its whole spectrum.
+source. At low frequency the ground amplifies least, and the corner matters least. So M0 is read from
+an event's two lowest octaves, with weights that fall as 1/f, and fc from its whole spectrum.
 """
 
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class Spectra:
         enough = np.count_nonzero(w, axis=1) >= min(_FEWEST_FREQUENCIES, max(w.shape[1], 3))
         w, y = w[enough], np.nan_to_num(self.logs[enough])
         lowest_hz = self.frequency_hz[(w > 0).argmax(axis=1), None]
-        low = w * (self.frequency_hz < _PLATEAU_SPAN * lowest_hz)
+        low = w * (self.frequency_hz < _PLATEAU_SPAN * lowest_hz) / self.frequency_hz
         s = shape(self.frequency_hz[:, None], np.exp(_LOG_CORNERS), kappa_s, fall_off)
 
         def total(values: Array) -> Array:
