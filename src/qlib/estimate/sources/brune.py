@@ -3,8 +3,8 @@
     M(f) = M0 exp(-π κ f) / (1 + (f / fc)^n)
 
 Each event has its own moment M0 and corner frequency fc. All share κ, and n, which is 2 for an ω²
-source. At low frequency the ground amplifies least, and the corner matters least. So M0 is read from
-an event's two lowest octaves, with weights that fall as 1/f, and fc from its whole spectrum.
+source. At low frequency the ground amplifies least, and the corner matters least. So M0 is read
+from an event's two lowest octaves, with weights that fall as 1/f, and fc from its whole spectrum.
 """
 
 from dataclasses import dataclass
