@@ -75,9 +75,9 @@ def _with_cautions(table: pd.DataFrame, media: pd.DataFrame, preferred: str) -> 
         f"{row.layers:.2f} times that of a free table."
         for row in media[media.layers > judge.MISSES].itertuples()
     }
-    more = table.frequency_hz.map(texts).fillna("").astype("str")
+    more = [texts.get(f_hz, "") for f_hz in table.frequency_hz]
     if preferred != "layers":
-        more = f"The data do not need layers: quote the {preferred} medium."
+        more = [f"The data do not need layers: quote the {preferred} medium."] * len(table)
     return table.assign(caution=more)
 
 
