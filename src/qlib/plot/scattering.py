@@ -109,7 +109,9 @@ def source_spectra(sources: SourceResult) -> Figure:
     if sources.skipped:
         return nothing(sources.skipped)
     table = sources.table.set_index("event")
-    figure, (spectra, corners) = new_figure(sources.evidence, 2, panel_in=(4, 3.6))
+    ok = table[table.status == "ok"]
+    figure, axes = new_figure(sources.evidence, 2 if len(ok) else 1, panel_in=(4, 3.6))
+    spectra, corners = axes[0], axes[-1]
     shades = ScalarMappable(Normalize(table.mw.min() - 0.01, table.mw.max() + 0.01), "viridis")
     events = list(sources.details["spectra"].groupby("event"))
     for event, own in events[:: 1 + len(events) // _MOST_SOURCES]:
@@ -117,20 +119,21 @@ def source_spectra(sources: SourceResult) -> Figure:
         spectra.loglog(own.frequency_hz, own.moment_nm, "o", c=colour, ms=2, mew=0)
         spectra.loglog(own.frequency_hz, own.fitted_nm, c=colour, lw=0.6)
     spectra.set(xlabel="Frequency (Hz)", ylabel="Moment spectrum (N m)")
-    ok = table[table.status == "ok"]
+    if ok.empty:
+        spectra.set_title("No corner frequency is resolved")
+        return figure
     corners.vlines(ok.mw, ok.corner_low, ok.corner_high, GREY, lw=0.7)
     corners.hlines(ok.corner_hz, ok.mw_low, ok.mw_high, GREY, lw=0.7)
     corners.scatter(ok.mw, ok.corner_hz, 14, shades.to_rgba(ok.mw.to_numpy(float)), zorder=3)
     corners.set(xlabel="Mw", ylabel="Corner frequency (Hz)")
     corners.set_title(f"Resolved for {len(ok)} of {len(table)}")
-    if len(ok):
-        first, mw = ok.iloc[0], np.array([ok.mw.min() - 0.2, ok.mw.max() + 0.2])
-        for drop_mpa, style in zip((10, 1, 0.1), ("--", "-", ":")):
-            corner_hz = first.corner_hz * (drop_mpa / first.stress_drop_mpa) ** (1 / 3)
-            label = f"stress drop {drop_mpa:g} MPa"
-            line = corner_hz * 10 ** ((first.mw - mw) / 2)
-            corners.semilogy(mw, line, style, c=BLACK, lw=0.6, label=label)
-        corners.legend(loc="lower left")
+    first, mw = ok.iloc[0], np.array([ok.mw.min() - 0.2, ok.mw.max() + 0.2])
+    for drop_mpa, style in zip((10, 1, 0.1), ("--", "-", ":")):
+        corner_hz = first.corner_hz * (drop_mpa / first.stress_drop_mpa) ** (1 / 3)
+        label = f"stress drop {drop_mpa:g} MPa"
+        line = corner_hz * 10 ** ((first.mw - mw) / 2)
+        corners.semilogy(mw, line, style, c=BLACK, lw=0.6, label=label)
+    corners.legend(loc="lower left")
     return figure
 
 

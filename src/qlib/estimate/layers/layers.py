@@ -102,7 +102,7 @@ def layers(
     vs_km_s : float
         The S velocity of the whole crust, in km/s.
     upper_crust_km : float
-        Thickness of the upper crust, in km. Its mean free path grows nearly in step with this.
+        Thickness of the upper crust, in km. Its mean free path grows with this.
     moho_km : float
         Depth of the Moho in km; 0 seeks it from 20 to 50 km, and takes 30 unless the data object.
     mean_cosine : float
