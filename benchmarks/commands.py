@@ -21,7 +21,7 @@ from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network
 
 AGAIN = ("-p", "spreading_exponent", "0.9")
-ROUNDS = 5  # since a shared machine's speed drifts
+ROUNDS = 3  # since a shared machine's speed drifts
 
 
 class Cost(NamedTuple):
