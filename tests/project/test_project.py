@@ -31,17 +31,18 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 MAY_IMPORT = {
     "base": "",
     "read": "",
-    "records": "read",
-    "measuring": "read records",
+    "audit": "read",
+    "records": "read audit",
+    "measuring": "read audit records",
     "transfer": "",
     "estimate": "transfer",
     "simulate": "",
     "published": "estimate",
-    "plot": "read records measuring transfer estimate",
-    "save": "read records measuring estimate",
-    "explore": "read records measuring estimate plot save",
+    "plot": "read audit records measuring transfer estimate",
+    "save": "read audit records measuring estimate",
+    "explore": "read audit records measuring estimate plot save",
     "fetch": "read",
-    "codanorm": "read records measuring estimate plot",
+    "codanorm": "read audit records measuring estimate plot",
 }
 
 

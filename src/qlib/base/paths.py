@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PACKAGE = Path(__file__).resolve().parents[1]
-_CACHED_STAGES = ("base", "read", "records", "measuring", "transfer", "simulate")
+_CACHED_STAGES = ("base", "read", "audit", "records", "measuring", "transfer", "simulate")
 
 
 def bundled(*parts: str) -> Path:

@@ -47,7 +47,7 @@ def _key(digest: str, recipe: Recipe) -> str | None:
 
 
 def _code() -> str:
-    return code_digest("read", "records", "measuring")
+    return code_digest("read", "audit", "records", "measuring")
 
 
 def _digest(code: str, pairs: list[Pair]) -> str:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from qlib.audit.finding import Finding
 from qlib.base.arrays import Array
 from qlib.base.bands import Band
 from qlib.base.errors import Rejected
@@ -73,6 +74,7 @@ class Record:
     usable_hz: dict[str, tuple[float, float]] = field(default_factory=dict)
     uncalibrated: dict[str, str] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)
     memory: dict[Any, Any] | None = field(default=None, init=False, compare=False)
 
     def remembering(self) -> "Record":

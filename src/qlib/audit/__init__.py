@@ -1,0 +1,1 @@
+"""Physical tests that find a wrong unit, gain, clock or depth by its mark on the data."""
