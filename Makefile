@@ -103,6 +103,7 @@ scaling: $(INSTALLED) ## time and memory of 10,000 and 100,000 records, on a loc
 validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS random networks
 	$(BIN)/python benchmarks/calibration.py results/validation $(NETWORKS)
 	$(BIN)/python benchmarks/layered_networks.py results/validation
+	$(BIN)/python benchmarks/spoilt_networks.py results/validation
 
 wheel: $(INSTALLED) ## build the wheel, and run every notebook from it in a new environment
 	bash tools/check_wheel.sh $(BIN)/python

@@ -50,7 +50,11 @@ from .measuring.coda_norm import CodaNormP as CodaNormP, CodaNormS as CodaNormS
 from .measuring.envelopes import Envelopes as Envelopes
 from .measuring.factorisation import CodaFactorisation as CodaFactorisation
 from .measuring.lg import LgDecay as LgDecay, LgTwoStation as LgTwoStation
-from .measuring.run import example_record as example_record, measure as measure
+from .measuring.run import (
+    audit_data as audit_data,
+    example_record as example_record,
+    measure as measure,
+)
 from .measuring.s_spectrum import SSpectrum as SSpectrum
 from .measuring.s_wave import SDecay as SDecay
 from .notebook import Run as Run

@@ -34,6 +34,7 @@ def read_data(
     seed: int = 0,
     columns: str = "",
     exclude: str | Path = "",
+    heed_audit: bool = True,
 ) -> Dataset:
     """Read a folder of recordings, and pair its events with its stations.
 
@@ -60,6 +61,8 @@ def read_data(
     exclude : str or Path
         A table of records to leave out, with the columns event, station, reason and perhaps
         frequency_hz. An empty cell stands for all. `browse` writes such a table.
+    heed_audit : bool
+        If False, what `audit_data` finds by comparing records is reported, but not left out.
 
     Returns
     -------
@@ -73,6 +76,7 @@ def read_data(
     """
     model = Model(vp_km_s, vs_km_s, default_depth_km)
     exclusions = read_exclusions(exclude) if exclude else Exclusions()
+    choices: dict[str, Any] = {"exclusions": exclusions, "heed_audit": heed_audit}
     if data == "twin":
         from qlib.simulate.twins import TWINS, twin_folder  # real data need no simulator
 
@@ -86,7 +90,7 @@ def read_data(
         laws = {name: law for name in ("qs", "qp", "qc", "qi", "qsc") if (law := truth.get(name))}
         credit += "".join(f" True Q{k[1:]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
         dataset = replace(_read(folder, model), truth=truth)
-        return replace(dataset, name="twin", credit=credit, exclusions=exclusions)
+        return replace(dataset, name="twin", credit=credit, **choices)
     path = find_folder(data)
     only = _GRSN_FILES if data == "grsn" else ()
     name = "grsn" if data == "grsn" else path.stem if path.is_file() else path.name
@@ -98,7 +102,7 @@ def read_data(
         dataset = _read(path, model, units, date_order, only)
     notes = (example["note"], *dataset.notes) if "note" in example else dataset.notes
     credit = f"Credit: {example['credit']}" if example else dataset.credit
-    return replace(dataset, name=name, credit=credit, notes=notes, exclusions=exclusions)
+    return replace(dataset, name=name, credit=credit, notes=notes, **choices)
 
 
 def read_comparison(path: str | Path, dataset: Dataset, *columns: str) -> pd.DataFrame:

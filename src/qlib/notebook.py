@@ -16,14 +16,20 @@ from qlib.base.paths import published_table
 from qlib.base.progress import interactive
 from qlib.datasets import read_data
 from qlib.measuring.recipe import Recipe
-from qlib.measuring.run import measure
+from qlib.measuring.run import audited, measure
 from qlib.measuring.sketch import Sketch
+from qlib.plot.audit import against_network
 from qlib.published import claims
 from qlib.published.claims import tally
 from qlib.read.tables.exclusions import default_path, read_exclusions
 from qlib.save.report import Report
 
 T = TypeVar("T")
+_AUDIT_CAPTION = (
+    "Each station's coda over the network's, event by event: its level, and the power of frequency "
+    "that the ratio follows. A sound station keeps to one line. Stations with a finding are "
+    "coloured, and their faulty records are crosses."
+)
 
 
 class Run(Report):
@@ -111,6 +117,20 @@ class Run(Report):
         else:
             found = measure_all(self.dataset, listed)
         return dict(zip(recipes, found)) if isinstance(recipes, Mapping) else found
+
+    def audit(self) -> pd.DataFrame:
+        """Draw each station against the network, and return what the audit found.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `audit_data`.
+        """
+        found = audited(self.dataset)
+        self.figure(against_network(found, self.dataset.evidence), "audit", _AUDIT_CAPTION)
+        shown = Shown(found.table)
+        shown.otherwise = "The audit finds no fault."
+        return shown
 
     def claims(self) -> pd.DataFrame:
         """Keep the study's printed tables and our checks on them.

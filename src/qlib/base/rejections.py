@@ -20,6 +20,7 @@ class Kind(StrEnum):
     SPIKE = "spike"
     SECOND_EVENT = "second event"
     EXCLUDED = "excluded"
+    AUDIT = "audit"
 
 
 def kind_of(reason: str) -> str:

@@ -5,13 +5,14 @@ from functools import cache
 from typing import Any
 
 import qlib
+from qlib.audit.network import in_words
 from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS, Method, title_of
 from qlib.base.rejections import count_reasons
 from qlib.base.words import counted
 from qlib.datasets import read_data
 from qlib.estimate.result import Result
-from qlib.measuring.run import measure
+from qlib.measuring.run import audited, measure
 from qlib.read.dataset import Dataset
 
 _RECORDS_TRIED, _RECORDS_FACTORISED = 600, 60
@@ -20,6 +21,8 @@ _RECORDS_TRIED, _RECORDS_FACTORISED = 600, 60
 def _largest_events(dataset: Dataset, records: int) -> Dataset:
     events = dataset.events.sort_values("magnitude", ascending=False, kind="stable")
     names = set(events.event[events.records.cumsum() - events.records < records])
+    if len(names) == len(events):
+        return dataset
     return replace(dataset, pairs=tuple(pair for pair in dataset.pairs if pair.event.name in names))
 
 
@@ -43,9 +46,7 @@ def _measured(dataset: Dataset) -> dict[str, Measurements]:
         for name in dict.fromkeys(m.recipe for m in METHODS.values())
         if name != "CodaFactorisation"
     ]
-    quick = measure(
-        _largest_events(dataset, _RECORDS_TRIED), [getattr(qlib, name)() for name in names]
-    )
+    quick = measure(dataset, [getattr(qlib, name)() for name in names])
     slow = measure(_largest_events(dataset, _RECORDS_FACTORISED), [qlib.CodaFactorisation()])
     return dict(zip([*names, "CodaFactorisation"], quick + slow))
 
@@ -64,7 +65,15 @@ def check(folder: str, units: str, date_order: str) -> bool:
         print(
             f"  No magnitude for {counted(missing, 'event')}; only the Slovenian recipe needs one."
         )
-    measured = _measured(dataset)
+    tried = _largest_events(dataset, _RECORDS_TRIED)
+    measured = _measured(tried)
+    if tried.pairs:
+        found = in_words(audited(tried).table) or ["No fault is found."]
+        print(
+            f"Audit of {counted(len(tried.pairs), 'record')}:",
+            *(f"  {line}" for line in found),
+            sep="\n",
+        )
     results = {}
 
     @cache

@@ -18,6 +18,7 @@ from qlib.estimate.result import Result
 from qlib.explore.controls import show_controls
 from qlib.explore.points import fate, points_of
 from qlib.explore.view import View
+from qlib.measuring.run import audited
 from qlib.read.dataset import Dataset
 from qlib.read.tables.exclusions import Exclusion, default_path, read_exclusions, rewrite
 from qlib.records.build import any_record
@@ -27,7 +28,13 @@ BY_EVENT = "by event"
 BY_STATION = "by station"
 REJECTED_ONLY = "rejected only"
 WORST_FIRST = "worst residuals first"
-ORDERS = (BY_EVENT, BY_STATION, REJECTED_ONLY, WORST_FIRST)
+AUDITED = "the audit's findings"
+ORDERS = (BY_EVENT, BY_STATION, REJECTED_ONLY, WORST_FIRST, AUDITED)
+_NONE = {
+    REJECTED_ONLY: "No record is rejected.",
+    WORST_FIRST: "No record has a residual in this band.",
+    AUDITED: "The audit finds no fault.",
+}
 _REACH_PX = 12
 
 
@@ -40,6 +47,7 @@ class Browser:
         self._dataset = dataset
         self._measured = measured
         self._result = result
+        self._faults = audited(dataset).faults
         self.path = path
         self._points, self._label = points_of(measured, result)
         self._bands = {band.centre_hz: band for band in measured.recipe.bands}
@@ -66,6 +74,8 @@ class Browser:
         return tuple(self._dataset.records.loc[self.order[self.position], ["event", "station"]])
 
     def _ordered(self) -> list[int]:
+        if self.ordering == AUDITED:
+            return list(dict.fromkeys(at for fault in self._faults for at in fault.records))
         records = self._dataset.records
         points = self._points
         keys = ["station", "event"] if self.ordering == BY_STATION else ["event", "distance_km"]
@@ -105,11 +115,7 @@ class Browser:
             self.ordering = order or before
             if not (ordered := self._ordered()):
                 self.ordering = before
-                raise InputError(
-                    "No record is rejected."
-                    if order == REJECTED_ONLY
-                    else "No record has a residual in this band."
-                )
+                raise InputError(_NONE[order or before])
             self.order = ordered
             self.position = 0
         self._draw()
@@ -171,6 +177,9 @@ class Browser:
         rows = self._points[self._points.record == self.order[self.position]]
         event, station = self.current
         text = f"Event {event} at {station}. {self._measured.title}: {fate(rows)}"
+        for found in (f.finding for f in self._faults if self.order[self.position] in f.records):
+            seen = "" if found.finding.removesuffix(".") in text else f"{found.finding} "
+            text += f" The audit: {seen}{found.action}"
         matching = self._matching()
         applied = set(self._dataset.exclusions.rows)
         for row in sorted(matching - applied):

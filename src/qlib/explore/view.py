@@ -21,7 +21,7 @@ from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Window
 from qlib.measuring.spectra import amplitude_spectra
 from qlib.plot.records import WINDOW_COLOURS, mark_record, windows_of
-from qlib.plot.style import plain, styled
+from qlib.plot.style import plain, rejected_points, styled
 from qlib.records.record import Record
 
 
@@ -165,9 +165,10 @@ class View:
         """All records of one band, with this one ringed."""
         ax = self.cloud
         _wipe(ax)
-        for part, shade in ((band[~usable(band)], GREY), (band[usable(band)], colour)):
-            ax.plot(part.distance_km, part.value, "o", c=shade, ms=3, mew=0)
-        line = band.dropna(subset="fitted").sort_values("distance_km")
+        used, rejected = band[usable(band)], band[~usable(band)]
+        ax.plot(used.distance_km, used.value, "o", c=colour, ms=3, mew=0)
+        rejected_points(ax, rejected.distance_km, rejected.value, ms=3, mew=0)
+        line = used.dropna(subset="fitted").sort_values("distance_km")
         own = band[band.record == at]
         ax.plot(line.distance_km, line.fitted, c=BLACK, lw=1)
         ax.plot(own.distance_km, own.value, "o", mec=RED, mfc="none", ms=10, mew=1.5)

@@ -13,7 +13,7 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.measuring.recipe import Row
 
-_TEXT = ("component", "reason", "peaks")
+_TEXT = ("component", "reason", "peaks", "check", "finding", "action")
 # The columns of one table, by name. Plain types, since the cache builds no others.
 Block = dict[str, Array | list[str]]
 

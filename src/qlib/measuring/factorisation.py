@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from qlib.audit.fault import Harm
 from qlib.base import lapse
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz, make_bands
@@ -158,6 +159,7 @@ class CodaFactorisation(Recipe):
     smoothing: float = 0.1
 
     method: ClassVar[str] = "coda_factorisation"
+    spoilt_by: ClassVar[Harm] = Harm.MOMENTS
     one_sensor_a_site: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

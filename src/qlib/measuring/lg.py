@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from qlib.audit.fault import Harm
 from qlib.base.arrays import Array
 from qlib.base.bands import BandsHz
 from qlib.base.errors import Rejected, require_choice, require_positive, require_velocity
@@ -51,6 +52,7 @@ class LgDecay(ComponentRecipe):
     taper: str = "hann"
 
     method: ClassVar[str] = "lg_decay"
+    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
 
+from qlib.audit.fault import Harm
 from qlib.base.bands import Band, BandsHz, make_bands
 from qlib.base.errors import Rejected, require_choice
 from qlib.base.rejections import Kind
@@ -37,6 +38,7 @@ class Recipe(ABC):
     method: ClassVar[str]
     estimators: ClassVar[tuple[str, ...]] = ("paper", "recommended")
     one_sensor_a_site: ClassVar[bool] = True
+    spoilt_by: ClassVar[Harm] = Harm.ALL  # the least harm for which the audit takes a record out
 
     def __post_init__(self) -> None:
         require_choice("estimator", self.estimator, self.estimators)

@@ -11,6 +11,7 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 import pandas as pd
 
+from qlib.audit.network import Audit, audit_of
 from qlib.base import cache as disk
 from qlib.base.errors import InputError, Rejected
 from qlib.base.measurements import Measurements
@@ -18,6 +19,7 @@ from qlib.base.paths import code_digest, file_stamp
 from qlib.base.progress import progress
 from qlib.base.rejections import usable
 from qlib.measuring.blocks import Block, Spool, joined, packed, pairs_of
+from qlib.measuring.marks import Marks
 from qlib.measuring.recipe import Recipe, Row
 from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
@@ -125,6 +127,7 @@ def _collect(
     parts: list[dict[str, Block]],
     offsets: list[int],
     geometry: Callable[[bytes], pd.DataFrame],
+    audit: Audit,
 ) -> Measurements:
     tables = {}
     for name in dict.fromkeys(name for part in parts for name in part):
@@ -133,6 +136,7 @@ def _collect(
             [parts[i][name] for i in having], [offsets[i] for i in having], geometry
         )
     for table in tables.values():
+        audit.apply(table, recipe.spoilt_by)
         _exclude(table, dataset)
         if recipe.one_sensor_a_site and dataset.has_shared_sites:
             _keep_one_sensor_a_site(table, dataset)
@@ -241,17 +245,48 @@ def measure(
 
     with SpooledTemporaryFile(_HELD_BYTES) as file:
         spool = Spool(file)
-        _fill(spool, chunks, settled, jobs, scheduler, cache)
-        return [
-            _collect(
-                dataset,
-                recipe,
-                [spool.get((number, at)) for at in range(len(chunks))],
-                offsets,
-                geometry,
-            )
-            for number, recipe in enumerate(settled)
-        ]
+
+        def collected(number: int, recipe: Recipe, audit: Audit) -> Measurements:
+            parts = [spool.get((number, at)) for at in range(len(chunks))]
+            return _collect(dataset, recipe, parts, offsets, geometry, audit)
+
+        if "audit" in dataset.memory:
+            _fill(spool, chunks, settled, jobs, scheduler, cache)
+        else:  # the audit shares this reading of the waveforms
+            _fill(spool, chunks, [*settled, Marks()], jobs, scheduler, cache)
+            dataset.memory["audit"] = audit_of(dataset, collected(len(settled), Marks(), Audit()))
+        return [collected(i, recipe, dataset.memory["audit"]) for i, recipe in enumerate(settled)]
+
+
+def audited(dataset: Dataset) -> Audit:
+    """The audit that `measure` applies. A table of amplitudes has none."""
+    if dataset.pairs and "audit" not in dataset.memory:
+        measure(dataset, [])
+    return dataset.memory.get("audit", Audit())
+
+
+def audit_data(dataset: Dataset) -> pd.DataFrame:
+    """Test the gains, units, clocks and origins of a data set against its waveforms.
+
+    `measure` does so too, and leaves a record with a plain fault out of the methods that it would
+    spoil. Nothing is mended.
+
+    Parameters
+    ----------
+    dataset : Dataset
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a finding: its ``check``, ``event`` and ``station``, the ``finding`` with its likely
+        cause, and the ``action`` with its cure. It is empty for sound data.
+
+    Examples
+    --------
+    >>> len(qlib.audit_data(qlib.read_data("grsn")))
+    0
+    """
+    return audited(dataset).table
 
 
 def example_record(

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from qlib.audit.fault import Harm
 from qlib.base.errors import Rejected, require_positive
 from qlib.base.rejections import Kind
 from qlib.measuring.factorisation import component_rows
@@ -50,6 +51,7 @@ class SSpectrum(Recipe):
     smoothing: float = 0.1
 
     method: ClassVar[str] = "ssr"
+    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
     estimators: ClassVar[tuple[str, ...]] = ("recommended",)
     one_sensor_a_site: ClassVar[bool] = False
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from qlib.audit.fault import Harm
 from qlib.base.arrays import Array
 from qlib.base.bands import Band, BandsHz
 from qlib.base.errors import InputError, Rejected
@@ -50,6 +51,7 @@ class SDecay(ComponentRecipe):
     lead_s: float = 0.0
 
     method: ClassVar[str] = "s_decay"
+    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
     first_choice: ClassVar[str] = "horizontal"
 
     def __post_init__(self) -> None:

@@ -12,7 +12,15 @@ from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, CYCLE, GREY
 from qlib.base.rejections import usable
 from qlib.estimate.q.result import QResult
-from qlib.plot.style import label_outer, legend_beside, new_figure, nothing, plain, styled
+from qlib.plot.style import (
+    label_outer,
+    legend_beside,
+    new_figure,
+    nothing,
+    plain,
+    rejected_points,
+    styled,
+)
 
 _LOG10_E = 1 / np.log(10)
 
@@ -66,7 +74,6 @@ def event_fits(result: QResult, event: str = "") -> Figure:
     figure, panels = _band_panels(result, rows, "log₁₀ amplitude,\ncorrected for spreading")
     for ax, frequency_hz, band in panels:
         own = fits[(fits.event == event) & (fits.frequency_hz == frequency_hz)]
-        ax.plot(band.x_km, band.y * _LOG10_E, "o", c=GREY)
         for fit, colour in zip(own.itertuples(), CYCLE):
             mine = band[band.component == fit.component] if "component" in own else band
             used = mine[usable(mine)]
@@ -74,6 +81,7 @@ def event_fits(result: QResult, event: str = "") -> Figure:
             text = f"Q = {fit.q:.0f}, r = {abs(fit.r):.2f}" if fit.kept else "dropped"
             label = f"{getattr(fit, 'component', '')} {text}"
             _line(ax, fit, mine.x_km, c=colour if fit.kept else GREY, label=label)
+        rejected_points(ax, band.x_km, band.y * _LOG10_E)
         ax.set_title(f"{frequency_hz:g} Hz")
         ax.set_ymargin(0.3)
         if len(own):
@@ -113,9 +121,10 @@ def binned_fits(result: QResult) -> Figure:
 
 def draw_pooled(ax: Any, band: pd.DataFrame, colour: str, **line: Any) -> None:
     """One band's records, rejected ones in grey, and their line."""
-    for part, shade in ((band[~usable(band)], GREY), (band[usable(band)], colour)):
-        ax.plot(part.x_km, part.reduced * _LOG10_E, "o", c=shade, ms=2.5, mew=0)
-    ends = band.dropna(subset="fitted").sort_values("x_km")
+    used, rejected = band[usable(band)], band[~usable(band)]
+    ax.plot(used.x_km, used.reduced * _LOG10_E, "o", c=colour, ms=2.5, mew=0)
+    rejected_points(ax, rejected.x_km, rejected.reduced * _LOG10_E, ms=2.5, mew=0)
+    ends = used.dropna(subset="fitted").sort_values("x_km")
     ax.plot(ends.x_km, ends.fitted * _LOG10_E, **{"c": BLACK} | line)
 
 

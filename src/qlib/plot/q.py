@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qlib.base.methods import METHODS, colour_of, title_of
-from qlib.base.palette import BLACK, CYCLE, GREY
+from qlib.base.palette import BLACK, CYCLE
 from qlib.estimate.q.power_law import fit_power_law
 from qlib.estimate.q.result import QResult
-from qlib.plot.style import label_outer, new_figure, nothing, plain, styled
+from qlib.plot.style import label_outer, new_figure, nothing, plain, rejected_points, styled
 
 _STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
 
@@ -161,8 +161,8 @@ def single_fits(result: QResult, truth: Mapping[str, float] | None = None) -> Fi
     for ax, name in zip(axes, chosen):
         own = fits[(names == name) & (fits.inverse_q > 0)]
         kept = own[own.kept]
-        ax.plot(own.frequency_hz, 1 / own.inverse_q, "o", c=GREY)
         ax.plot(kept.frequency_hz, 1 / kept.inverse_q, "o", c=colour)
+        rejected_points(ax, own.frequency_hz, 1 / own.inverse_q)
         if law := fit_power_law(kept.frequency_hz, 1 / kept.inverse_q):
             ax.plot(
                 span_hz, law.at(span_hz), "--", c=colour, label=f"{law.q0:.0f} $f^{{{law.n:.2f}}}$"

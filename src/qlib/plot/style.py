@@ -6,11 +6,13 @@ from math import ceil
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
-from qlib.base.palette import CYCLE
+from qlib.base.palette import CYCLE, GREY
 
 P = ParamSpec("P")
 _RC: dict[Any, Any] = {
@@ -111,6 +113,15 @@ def legend_beside(ax: Any) -> None:
     """A legend to the right of the axes, where it can hide nothing."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+
+
+def rejected_points(ax: Any, x: Any, y: Any, **style: Any) -> None:
+    """Grey points beneath those that were used, which are drawn first and alone set the axes."""
+    style = {"ls": "", "marker": "o", "color": GREY, "zorder": 1.5} | style
+    if np.isfinite(ax.dataLim.y0) and not ax.ignore_existing_data_limits:
+        ax.add_artist(Line2D(np.asarray(x), np.asarray(y), **style))
+    else:
+        ax.plot(x, y, **style)
 
 
 def nothing(why: str) -> Figure:

@@ -55,6 +55,9 @@ class Dataset:
     notes: tuple[str, ...]
     truth: dict[str, Any] = field(default_factory=dict)
     exclusions: Exclusions = field(default_factory=Exclusions, kw_only=True)
+    heed_audit: bool = field(default=True, kw_only=True)
+    # What later stages found of these very records; `dataclasses.replace` starts it anew.
+    memory: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
     def records(self) -> pd.DataFrame:

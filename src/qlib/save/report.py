@@ -14,6 +14,7 @@ import pandas as pd
 from IPython import get_ipython
 from matplotlib.figure import Figure
 
+from qlib.audit.network import in_words
 from qlib.base.display import Shown, brief
 from qlib.base.errors import InputError, described
 from qlib.base.measurements import Measurements
@@ -21,7 +22,7 @@ from qlib.base.methods import title_of
 from qlib.base.rejections import count_reasons
 from qlib.base.words import counted
 from qlib.estimate.result import Result
-from qlib.measuring.run import measure
+from qlib.measuring.run import audited, measure
 from qlib.measuring.sketch import Sketch
 from qlib.read.dataset import Dataset
 from qlib.save import figures, folder, latex, pages, summary, traces
@@ -31,6 +32,7 @@ from qlib.save.tables import COLUMNS, stack, standard_tables, write_csv, write_l
 
 _PACKAGES = ("qlib-seismic", "obspy", "numpy", "scipy", "pandas", "matplotlib")
 _CAPTIONS = {
+    "audit": "What the audit found in the gains, units, clocks and origins.",
     "q": "Q by method, estimator and band.",
     "power_law": "Power laws.",
     "site": "Site amplification.",
@@ -202,7 +204,8 @@ class Report:
         results = list(self._results.values())
         exclusions = dataset.exclusions
         excluding = {"file": str(exclusions.path), "sha256": exclusions.sha256}
-        main = next((n for n in (self._main, *self._figures) if n in self._figures), "")
+        drawn = [name for name in self._figures if name != "audit"]
+        main = self._main if self._main in self._figures else next(iter(drawn), "")
         return {
             "format": folder.FORMAT,
             "study": self._study,
@@ -216,6 +219,7 @@ class Report:
             "answers": summary.answers(results),
             "main_figure": main,
             "findings": self._findings,
+            "audit": len(audited(dataset).faults),
             "warnings": self._unmatched(),
             "failures": self._failures,
             "items": list(self._items.values()),
@@ -241,6 +245,7 @@ class Report:
         results = list(self._results.values())
         dataset = self._dataset
         standard = standard_tables(results) | {"records": dataset.records, "files": dataset.files}
+        standard["audit"] = audited(dataset).table
         standard["claims"] = self._tables.get("claims", pd.DataFrame(columns=COLUMNS["claims"]))
         if dataset.exclusions.rows:
             standard["exclusions"] = pd.DataFrame(dataset.exclusions.rows).replace(
@@ -273,6 +278,7 @@ class Report:
             results=sorted(results, key=lambda r: (bool(r.skipped), r.estimator != "recommended")),
             rejections=self.rejections(),
             tables=tables | heads,
+            audit=in_words(standard["audit"]) if dataset.pairs else None,
             events=len(dataset.events),
             images={name: base64.b64encode(f["png"]).decode() for name, f in self._figures.items()},
             **sides,
@@ -291,6 +297,8 @@ class Report:
             with folder.staged(self._out) as stage:
                 folder.publish(stage, self._out, self._write(stage))
         figures_written = counted(len(self._figures), "figure")
+        if found := len(audited(self._dataset).faults):
+            print(f"The audit has {counted(found, 'finding')}; read tables/audit.csv first.")
         print(
             *self._unmatched(),
             f"Wrote {figures_written}, the tables and report.html to {self._out}",
