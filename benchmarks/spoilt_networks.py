@@ -75,10 +75,10 @@ def spoil(folder: Path, changes: dict[str, Change]) -> None:
         stream.write(path, "MSEED", encoding="INT32")
 
 
-def _q_at_3_hz(dataset: qlib.Dataset) -> dict[str, float]:
+def _q_at_3_hz(dataset: qlib.Dataset) -> pd.DataFrame:
     recipes = [recipe(bands_hz=[3]) for recipe in (qlib.SDecay, qlib.CodaNormS, qlib.CodaSpectral)]
     results = map(qlib.estimate_q, qlib.measure(dataset, recipes, cache=False))
-    return {r.method: np.nan if r.skipped else 1 / r.table.inverse_q.item() for r in results}
+    return pd.concat(result.table for result in results).set_index("method")
 
 
 def one_network(seed: int) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
@@ -99,11 +99,15 @@ def one_network(seed: int) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     faults += [("none", (named == code).any()) for code in codes if code not in drawn]
     faults.append(("none: an event or the network", (named == "").any()))
     faults.append(("none: the network before it was spoilt", bool(audited(sound).faults)))
-    shifts = [
-        {"seed": seed, "method": method, "heeded": heeded[method] / q - 1}
-        | {"unheeded": unheeded[method] / q - 1}
-        for method, q in clean.items()
-    ]
+    shifts = []
+    for audit, table in (("heeded", heeded), ("not heeded", unheeded)):
+        for method, inverse_q in table.inverse_q.items():
+            before = clean.loc[method]
+            shifts.append(
+                {"seed": seed, "method": method, "audit": audit}
+                | {"percent": 100 * abs(before.inverse_q / inverse_q - 1)}
+                | {"inside": before.inverse_q_low < inverse_q < before.inverse_q_high}
+            )
     return [{"seed": seed, "fault": name, "found": found} for name, found in faults], shifts
 
 
@@ -115,9 +119,9 @@ def main(out: Path, networks: int) -> None:
     faults.to_csv(out / "audit_faults.csv", index=False)
     shifts.to_csv(out / "audit_shifts.csv", index=False)
     print(faults.groupby("fault").found.agg(tried="size", found="sum"))
-    percent = 100 * shifts[["heeded", "unheeded"]].abs()
-    print("How far Q at 3 Hz moves, in %:")
-    print(percent.groupby(shifts.method).quantile(np.array([0.5, 0.9, 1])).unstack().round(1))
+    print("How far Q at 3 Hz moves, in %, and how often it stays inside the sound data's interval:")
+    groups = shifts.groupby(["method", "audit"])
+    print(groups.percent.agg(["median", "max"]).join(groups.inside.mean()).round(2))
 
 
 if __name__ == "__main__":

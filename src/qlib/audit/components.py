@@ -25,7 +25,7 @@ def weak_channels(coda: pd.DataFrame, records: pd.DataFrame) -> Iterator[Fault]:
     vertical = coda.get("Z", np.nan)
     contrasts = (
         ("one horizontal direction", "the other", strongest - weakest, 2.5),
-        ("the vertical", "either horizontal", weakest - vertical, 5.0),
+        ("the vertical", "the horizontals", horizontal.mean(axis=1) - vertical, 4.0),
         ("either horizontal", "the vertical", vertical - strongest, 2.5),
     )
     for weak, strong, contrast, most in contrasts:

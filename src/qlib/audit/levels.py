@@ -104,12 +104,13 @@ def _changes(
 def _cause(spectrum: pd.Series, slope: float, usual_slope: float) -> tuple[str, bool]:
     """Why a station's spectrum is no site's, if so, and whether that is plain."""
     level = spectrum.median()
-    # Soil raises the level and lowers the slope. A factor of 2πf raises both.
-    if abs(level) > np.log(8) and slope * np.sign(level) > 0.6:
+    side = np.sign(level)
+    least = (side * spectrum).min()
+    # Soil raises the level and lowers the slope. A factor of 2πf raises both, in every band.
+    if abs(level) > _NO_SITE_IN_ALL and side * slope > 0.4 and least > np.log(2):
         taken = "Acceleration" if level > 0 else "Displacement"
         return f"{taken} is probably taken for velocity.", True
-    in_all = spectrum.min() > _NO_SITE_IN_ALL or spectrum.max() < -_NO_SITE_IN_ALL
-    if abs(level) > _NO_SITE or in_all:
+    if abs(level) > _NO_SITE or least > _NO_SITE_IN_ALL:
         if abs(slope) > 0.6:
             return "No site does that; its response is probably another sensor's.", True
         return "No site does that; its gain is probably wrong.", True

@@ -31,7 +31,7 @@ class Audit:
     def table(self) -> pd.DataFrame:
         """The rows of audit.csv."""
         rows = [fault.finding._asdict() for fault in self.faults]
-        return pd.DataFrame(rows, columns=COLUMNS).astype("str")
+        return pd.DataFrame(rows, columns=COLUMNS).map(str).astype("str")
 
     def apply(self, rows: pd.DataFrame, spoilt_by: Harm) -> None:
         """Reject the rows of a method that so much harm spoils, and withdraw calibrations."""

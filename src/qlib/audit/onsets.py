@@ -35,8 +35,11 @@ def _misplaced_s(records: pd.DataFrame) -> pd.Series:
     fits = rises & (records.peak_s > records.s_s - s_slack_s)
     early = records.onset_s < records.p_s - p_slack_s
     late = records.onset_s > records.s_s + s_slack_s
-    late |= (records.onset_s > records.p_s + p_slack_s) & (records.contrast > _P_MUST_SHOW)
-    return (records.onset_s - records.p_s)[(early | late) & ~fits & (records.contrast > _CLEAR)]
+    # A first wave that is followed by the peak after S - P is the P, even at the time of S.
+    late_p = (records.onset_s > records.p_s + p_slack_s) & (records.contrast > _P_MUST_SHOW)
+    late_p &= records.peak_s - records.onset_s > 0.8 * (records.s_s - records.p_s)
+    misplaced = ((early | late) & ~fits) | (late_p & ~(records.p_rise > _RISE))
+    return (records.onset_s - records.p_s)[misplaced & (records.contrast > _CLEAR)]
 
 
 def _alike(late_s: pd.Series, tried: int) -> pd.Series:
