@@ -17,7 +17,7 @@ from qlib.read.assemble.bulletin import Bulletin
 from qlib.read.assemble.metadata import RAW_UNITS, Metadata
 from qlib.read.assemble.pairing import Model, Pair, Pairer
 from qlib.read.assemble.places import Places
-from qlib.read.assemble.sanity import check_geometry
+from qlib.read.assemble.sanity import check_geometry, of_possible_depth
 from qlib.read.model import utc_text
 from qlib.read.scan import scan
 from qlib.read.tables.exclusions import Exclusions
@@ -158,16 +158,16 @@ def read_folder(
         raise InputError(f"vp_km_s ({model.vp_km_s}) must exceed vs_km_s ({model.vs_km_s}).")
     found = scan(folder, date_order, only)
     bulletin = Bulletin(found)
-    places = Places(found.places)
-    events = bulletin.events
+    places = Places(found)
+    events = of_possible_depth(bulletin.events, found)
     arrivals = Arrivals(found, bulletin, places)
     pairer = Pairer(places, Metadata(found, units), arrivals, model)
     if events and found.segments:
-        codes = {(n, s) for n, s, _, _ in (seg.seed_id.split(".") for seg in found.segments)}
-        check_geometry(events, codes, places, arrivals)
+        check_geometry(events, found, places, arrivals)
     pairs = pairer.pairs(events, found.segments)
     require_records(folder, found, events, pairs)
-    notes = notes_on(found, events, pairs, model) + arrivals.account(pairer.used_picks)
+    on_picks = arrivals.account(pairer.used_picks)
+    notes = notes_on(found, events, pairs, model) + on_picks
     if units not in RAW_UNITS:
         notes.append(f"Samples are taken as ground motion in {units}; no response is applied.")
     networks = sorted({segment.seed_id.split(".")[0] for segment in found.segments} - {""})

@@ -12,6 +12,12 @@ from obspy.geodetics import gps2dist_azimuth
 
 # The types and statuses by which catalogues withdraw an event or a pick.
 DELETED = re.compile(r"not[ _]existing|deleted|duplicate|fake|rejected", re.I)
+# The user's own tables, as files or as the sheets of a workbook.
+_OWN_TABLE = re.compile(
+    r"(?:^|[/!])(events|stations|picks)\.(?:csv|tsv|txt|xlsx?)(?: \[.*\])?$"
+    r"| \[(events|stations|picks)\]$",
+    re.I,
+)
 NO_SAC_ORIGIN = (
     "SAC headers give a hypocentre but no origin time, since the header o is unset; set it, or "
     "give the origin in events.csv"
@@ -29,6 +35,7 @@ class Event:
     kind: str = "earthquake"
     to_the_minute: bool = False
     source: str = field(default="", repr=False)
+    reviewed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +67,7 @@ class Place:
     from_header: bool = False
     elevation_m: float = nan  # of the sensor, so less its burial
     sensor: str = ""
+    burial_m: float = nan  # where a table gives it
 
 
 @dataclass(frozen=True)
@@ -153,6 +161,12 @@ class Found:
     def holds_data(self) -> bool:
         lists = self.events, self.unsigned_events, self.picks, self.places, self.channels
         return any((*lists, self.segments, self.files))
+
+
+def own_table(source: str) -> str:
+    """What the name of one of the user's own tables promises, such as "events"; else empty."""
+    named = _OWN_TABLE.search(source)
+    return (named[1] or named[2]).lower() if named else ""
 
 
 def separation_km(a: Event | Place, b: Event | Place) -> float:

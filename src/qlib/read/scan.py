@@ -23,15 +23,14 @@ from qlib.read.formats import (
     waveforms,
 )
 from qlib.read.limits import METADATA_BYTES, TABLE_BYTES, WAVEFORM_BYTES, require_size
-from qlib.read.model import Found
+from qlib.read.model import Found, own_table
 from qlib.read.sniff import candidates
-from qlib.read.tables.entries import add_table
+from qlib.read.tables.entries import add_tables
 from qlib.read.tables.headings import HEADINGS
 from qlib.read.tables.sheets import read_sheets
 from qlib.read.text import encoding_of
 
 _SDS_NAME = re.compile(r"\w*\.\w+\.[\w-]*\.\w+\.D\.(\d{4})\.(\d{3})")
-_TABLE_NAME = re.compile(r"(events|stations|picks)\.(csv|tsv|txt|xlsx?)", re.I)
 _READERS = {
     ("event", "QUAKEML"): catalogues.add_quakeml,
     ("pole-zero", "SACPZ"): stations.add_pole_zero,
@@ -86,7 +85,7 @@ def _add(path: Path, entry: dict[str, str], date_order: str, found: Found) -> st
         if source.count("!") > 1:
             raise ValueError("archives are nested too deeply; unpack it first")
         for name, member in archives.unpack(path, entry["sha256"], source):
-            add_file(member, f"{source}!{name}", date_order, found)
+            _add_or_list(member, f"{source}!{name}", date_order, found)
         found.segments = [replace(segment, name=path.name) for segment in found.segments]
     elif kind == "seed volume":
         stations.add_inventory(path, format, source, found)
@@ -106,8 +105,7 @@ def _add(path: Path, entry: dict[str, str], date_order: str, found: Found) -> st
         sheets = read_sheets(path, source)
         if format == "TEXT" and not (encoding := encoding_of(path.read_bytes())).startswith("utf"):
             found.notes.append(f"{source} is not UTF-8 and is read as {encoding}; check its names.")
-        for sheet in sheets:
-            add_table(sheet, date_order, found, bool(_TABLE_NAME.fullmatch(path.name)))
+        add_tables(sheets, date_order, found)
     return ""
 
 
@@ -148,12 +146,33 @@ def add_file(path: Path, source: str, date_order: str, found: Found) -> None:
         cause = f"unreadable: {getattr(error, 'strerror', None) or error}"
     if cause:
         entry.update(kind="unusable", problem=cause)
-    if cause and (named := _TABLE_NAME.fullmatch(path.name)):
-        # Going on without it would quietly change the answer.
-        raise InputError(
-            f"{source} cannot be read as a table ({cause}). Save it as CSV or xlsx with the "
-            f"headings {HEADINGS[named[1].lower()]}."
-        )
+
+
+def _list_refusal(source: str, error: InputError, found: Found) -> None:
+    entry = next(entry for entry in reversed(found.files) if entry["file"] == source)
+    entry.update(kind="unusable", problem=str(error).rstrip("."))
+
+
+def _add_or_list(path: Path, source: str, date_order: str, found: Found) -> None:
+    """Read one file of a folder. A side file that is refused costs only itself."""
+    try:
+        add_file(path, source, date_order, found)
+    except InputError as error:
+        if path.stem.lower() in HEADINGS:  # the user called it events, stations or picks
+            raise
+        _list_refusal(source, error, found)
+
+
+def _require_own_tables(found: Found) -> None:
+    """Stop if one of the user's own tables is unreadable, and no other file stands in for it."""
+    events = found.events or found.header_events
+    held = {"events": events, "stations": found.places, "picks": found.picks}
+    for entry in found.files:
+        if entry["kind"] == "unusable" and (kind := own_table(entry["file"])) and not held[kind]:
+            raise InputError(
+                f"{entry['file']} cannot be read as a table ({entry['problem']}). Save it as CSV "
+                f"or xlsx with the headings {HEADINGS[kind]}."
+            )
 
 
 def scan(folder: Path, date_order: str, only: tuple[str, ...] = ()) -> Found:
@@ -172,6 +191,11 @@ def scan(folder: Path, date_order: str, only: tuple[str, ...] = ()) -> Found:
             if days and day_file.groups() not in days:
                 found.remarks.append(("Day files on days without an event are not read", path.name))
                 continue
-        add_file(path, path.relative_to(folder).as_posix(), date_order, found)
-    hypo71.settle_hemispheres(found)
+        _add_or_list(path, path.relative_to(folder).as_posix(), date_order, found)
+    try:
+        hypo71.settle_hemispheres(found)
+    except InputError as error:
+        for source in {event.source for event in found.unsigned_events}:
+            _list_refusal(source, error, found)
+    _require_own_tables(found)
     return found

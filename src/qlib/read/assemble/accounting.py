@@ -9,7 +9,7 @@ from qlib.base.rejections import kind_of
 from qlib.base.words import counted, listed
 from qlib.read.assemble.pairing import Model, Pair
 from qlib.read.assemble.sensors import why_unusable
-from qlib.read.model import NO_SAC_ORIGIN, Event, Found, utc_text
+from qlib.read.model import NO_SAC_ORIGIN, Event, Found, own_table, utc_text
 
 _NO_EVENT = "cover no event's arrivals"
 _MOST_FILES = 8
@@ -23,9 +23,12 @@ def _capped(lines: list[str], most: int, more: str) -> list[str]:
 
 
 def _file_notes(found: Found) -> list[str]:
-    problems = [
-        f"{entry['file']}: {entry['problem']}." for entry in found.files if entry["problem"]
-    ]
+    problems = []
+    # Files that were recognised, or that the user made, matter more than strangers.
+    for entry in sorted(found.files, key=lambda e: not (e["format"] or own_table(e["file"]))):
+        file, problem = entry["file"], entry["problem"]
+        if problem:
+            problems.append(f"{problem}." if problem.startswith(file) else f"{file}: {problem}.")
     return _capped(problems, _MOST_FILES, "files have problems")
 
 
@@ -59,7 +62,7 @@ def require_records(folder: Path, found: Found, events: list[Event], pairs: list
         cause = pairs[0].problem
     else:
         return
-    others = [*_file_notes(found), *_remarks(found)[:_MOST_FILES]]
+    others = [*_file_notes(found), *_remarks(found)[:_MOST_FILES], *found.notes[:_MOST_FILES]]
     raise InputError(" ".join([f"No usable record in {folder}: {cause}.", *others]))
 
 
@@ -122,4 +125,5 @@ def notes_on(found: Found, events: list[Event], pairs: list[Pair], model: Model)
     recorded = {segment.seed_id.split(".")[1].upper() for segment in found.segments}
     if idle := sorted({place.station.upper() for place in found.places} - recorded):
         notes.append(f"No waveforms for {counted(len(idle), 'listed station')}: {listed(idle)}.")
-    return notes + _capped(_remarks(found) + found.notes, _MOST_NOTES, "remarks are not shown")
+    notes += _capped(_remarks(found), 2 * _MOST_NOTES, "remarks are not shown")
+    return notes + _capped(found.notes, _MOST_NOTES, "notes on files are not shown")

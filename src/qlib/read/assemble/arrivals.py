@@ -1,24 +1,21 @@
 """Choose each record's P and S picks, and test them against the origin."""
 
-import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf, isnan, nan
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from qlib.read.assemble.bulletin import Bulletin
+from qlib.read.assemble.bulletin import LONGEST_TRAVEL_S, Bulletin
+from qlib.read.assemble.phases import PHASES, SWITCHED_OFF, plain_phase
 from qlib.read.assemble.places import SAME_PLACE_KM, Places
+from qlib.read.assemble.precedence import Precedence
 from qlib.read.model import Event, Found, Pick, separation_km
 
-# Phase name -> wave and rank; the lowest rank present is used. Head waves are left out for S,
-# because the S and coda windows belong to the crustal wave.
-PHASES = {"p": ("P", 0), "pg": ("P", 0), "pn": ("P", 0), "pb": ("P", 0), "p*": ("P", 0)}
-PHASES |= {"sg": ("S", 0), "s": ("S", 1), "sb": ("S", 2), "s*": ("S", 2), "lg": ("S", 3)}
-_DEPTH_PHASE = re.compile(r"[ps][PS]")
 # Fastest speed (km/s), seconds allowed before it, slowest speed, seconds allowed after it. A pick
 # that no second pick vouches for must fit narrowly enough to tell P from S.
 _WIDE = {"P": (9.0, 3.0, 4.0, 4.0), "S": (5.2, 3.0, 2.2, 4.0)}
@@ -28,6 +25,8 @@ _NEAR_S = 30.0  # a pick without an event, this near to an arrival, was probably
 _VP_OVER_VS = (1.56, 2.05)
 _LOCAL_S = 18.0  # of S - P; beyond it P is a head wave, and as if faster
 _ORIGIN_ERROR_S = 2.0
+_SAME_PICK_S = 0.05
+_OVERRULED = "Picks that two files give at different times are taken once"
 
 
 class Picked(NamedTuple):
@@ -51,6 +50,7 @@ class Arrivals:
     def __init__(self, found: Found, bulletin: Bulletin, places: Places) -> None:
         self._bulletin = bulletin
         self._places = places
+        self._precedence = Precedence(found)
         self._networks: dict[str, set[str]] = defaultdict(set)
         in_file = defaultdict(set)
         for name, seed_id in {(segment.name, segment.seed_id) for segment in found.segments}:
@@ -60,22 +60,30 @@ class Arrivals:
         self._named: dict[tuple[str, str, str], list[Pick]] = defaultdict(list)
         self._loose: dict[tuple[str, str], list[Pick]] = defaultdict(list)
         self._unused = Counter(found.unused_picks)
-        seen = set()
         self._offered: set[Pick] = set()
         self._meant: dict[tuple[str, str], list[str]] = {}
+        self._rivals: dict[tuple[str, ...], tuple[Pick, list[Pick]]] = {}  # kept, and other files'
+        copies = defaultdict(list)  # each component's header, and each bulletin, repeats a pick
         for pick in map(bulletin.dated, found.picks):
             held = in_file.get(pick.waveform_file.rsplit("/", 1)[-1].lower(), ())
             station = next(iter(held)) if len(held) == 1 else pick.station.upper()
+            pick = replace(pick, station=station, phase=plain_phase(pick.phase))
             event = bulletin.event_of(pick)
-            pick = replace(pick, station=station)
-            # Each component's header, and each copy of a bulletin, repeats a pick.
-            if (
-                key := (event, pick.network, station, pick.phase, round(pick.time_s, 3))
-            ) not in seen:
-                seen.add(key)
-                self._file(pick, event, found)
+            copies[event, pick.network, station, pick.phase, round(pick.time_s, 3)].append(pick)
+        for (event, *_), picks in copies.items():
+            self._file(max(picks, key=lambda pick: self._standing(pick, event)), event, found)
         for picks in self._loose.values():
             picks.sort(key=lambda pick: pick.time_s)
+
+    def _standing(self, pick: Pick, event: Event | None) -> tuple[int, ...]:
+        """The user's own, an analyst's, one that names its event, that of the better catalogue."""
+        own, reviewed, *rest = self._precedence.standing(
+            pick.source, pick.in_header, not pick.automatic, pick.network
+        )
+        catalogues = self._bulletin.catalogues(event) if event else []
+        place = catalogues.index(pick.source) if pick.source in catalogues else len(catalogues)
+        # A picker's output may be called picks.csv too.
+        return own and reviewed, reviewed, event is not None, -place, *rest
 
     def _networks_meant(self, pick: Pick) -> list[str]:
         """The networks with waveforms of a pick's station: its own, or all if they are one site."""
@@ -84,14 +92,18 @@ class Arrivals:
         if own in recorded:
             return [network for network in recorded if network in (own, "")]
         if (own, pick.station) not in self._meant:
-            codes = [own, *recorded] if own else recorded
-            places = [p for n in codes if (p := self._places.find(n, pick.station, pick.time_s))]
+            places = [p for n in recorded if (p := self._places.find(n, pick.station, pick.time_s))]
+            listed = self._places.find(own, pick.station, pick.time_s) if own else None
+            if listed and listed.network:  # an entry without one says nothing of that network
+                places.append(listed)
             apart = any(separation_km(places[0], place) > SAME_PLACE_KM for place in places)
             self._meant[own, pick.station] = [] if apart else recorded
         return self._meant[own, pick.station]
 
     def _file(self, pick: Pick, event: Event | None, found: Found) -> None:
-        if pick.phase.lower() not in PHASES or _DEPTH_PHASE.match(pick.phase):
+        if pick.phase == SWITCHED_OFF:
+            self._unused[SWITCHED_OFF] += 1
+        elif pick.phase not in PHASES:
             self._unused[f"of phase {pick.phase or '(none)'}"] += 1
         elif event is None and (pick.time_of_day or pick.in_header):
             self._unused["of events that are in no catalogue"] += 1
@@ -122,44 +134,51 @@ class Arrivals:
         return loose[first:stop]
 
     def choose(self, event: Event, network: str, station: str, distance_km: float = nan) -> Picked:
-        """One P and one S: the event's own file's, an analyst's, the best phase, the surest."""
+        """One P and one S: of the greatest standing, then the best phase, then the surest."""
         codes = network.upper(), station.upper()
         named = self._named.get((event.name, *codes), [])
         near = self._near(event, *codes, distance_km)
-        best: dict[str, tuple[tuple[float, ...], Pick]] = {}
+        offers = defaultdict(list)
         for loose, pick in [(False, pick) for pick in named] + [(True, pick) for pick in near]:
-            wave, rank = PHASES[pick.phase.lower()]
+            wave, rank = PHASES[pick.phase]
             time_s = pick.time_s - event.time_s
-            unfit = not (isnan(distance_km) or _fits(wave, time_s, distance_km, _NARROW))
-            if loose and unfit:
+            fits = isnan(distance_km) or _fits(wave, time_s, distance_km, _NARROW)
+            if loose and not fits:
                 continue
             # Of an analyst's Pn and Pg the first is wanted; of a picker's, the likeliest.
             guess = (loose or pick.automatic) and not isnan(distance_km)
             order = abs(time_s - distance_km / _USUAL_KM_S[wave]) if guess else time_s
-            key = (
-                loose,
-                pick.source != event.source,
-                pick.automatic,
-                rank,
-                unfit,
-                -pick.score,
-                order,
-            )
-            if wave not in best or key < best[wave][0]:
-                best[wave] = key, pick
-        times_s = {wave: round(pick.time_s - event.time_s, 5) for wave, (_, pick) in best.items()}
-        return Picked(times_s, tuple(pick for _, pick in best.values()), bool(near) and not best)
+            standing = self._standing(pick, None if loose else event)
+            merit = abs(time_s) < LONGEST_TRAVEL_S, standing, -rank, fits, pick.score, -order
+            offers[wave].append((merit, pick))
+        best = {}
+        for wave, offered in offers.items():
+            kept, *others = (pick for _, pick in sorted(offered, key=itemgetter(0), reverse=True))
+            rivals = [pick for pick in others if pick.source != kept.source]
+            self._rivals[event.name, *codes, wave] = kept, rivals
+            best[wave] = kept
+        times_s = {wave: round(pick.time_s - event.time_s, 5) for wave, pick in best.items()}
+        return Picked(times_s, tuple(best.values()), bool(near) and not best)
 
     def account(self, used: set[Pick]) -> list[str]:
-        """A sentence that counts the picks not used, by reason."""
+        """A sentence that counts the picks not used, by reason. Overruled ones are noted too."""
+        overruled = set()
+        for (name, _, station, wave), (kept, rivals) in sorted(self._rivals.items()):
+            for rival in rivals if kept in used else ():
+                overruled.add(rival)
+                if (apart_s := abs(kept.time_s - rival.time_s)) > _SAME_PICK_S:
+                    item = f"{wave} of {name} at {station}"
+                    difference = f"{apart_s:.2f} s apart"
+                    self._precedence.note(_OVERRULED, item, kept.source, rival.source, difference)
         unused = self._unused.copy()
-        taken = {(self._bulletin.event_of(p), p.station, PHASES[p.phase.lower()][0]) for p in used}
+        taken = {(self._bulletin.event_of(p), p.station, PHASES[p.phase][0]) for p in used}
         for pick in self._offered - used:
             event = self._bulletin.event_of(pick)
-            if event is None:
-                unused["that name no catalogued event and fit no record"] += 1
-            elif (event, pick.station, PHASES[pick.phase.lower()][0]) in taken:
+            repeats = event and (event, pick.station, PHASES[pick.phase][0]) in taken
+            if repeats or pick in overruled:
                 unused["that repeat a better pick of the same wave"] += 1
+            elif event is None:
+                unused["that name no catalogued event and fit no record"] += 1
             else:
                 unused["of events that their station did not record"] += 1
         counts = "; ".join(f"{count} {why}" for why, count in sorted(unused.items()))

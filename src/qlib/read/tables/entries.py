@@ -1,11 +1,14 @@
 """Events, stations and picks from the rows of a table."""
 
 import re
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from math import copysign, inf, isnan, nan
 
 from qlib.base.errors import InputError
-from qlib.read.model import DELETED, Event, Found, Pick, Place, first_known, time_name
+from qlib.base.words import counted, listed
+from qlib.read.model import DELETED, Event, Found, Pick, Place, first_known, own_table, time_name
 from qlib.read.tables.sheets import Sheet
 from qlib.read.text import MISSING, degrees, flagged_number, number, require_place
 from qlib.read.times import AmbiguousDate, midnight_s, possible_orders, split_time
@@ -13,6 +16,9 @@ from qlib.read.times import AmbiguousDate, midnight_s, possible_orders, split_ti
 Row = dict[str, str]
 _CLOCKS = ("origin_time", "pick_time", "time", "p_time", "s_time", "trace_start")
 _LIMITS = {"magnitude": (-5, 10), "depth_km": (-9, inf), "elevation_m": (-11_000, 8_900)}
+_LIMITS |= {"burial_m": (0, 11_000)}
+_METRES = {"m": 1, "km": 1000}
+_NO_TIME = re.compile(r"-[\d.]+|0(\.0*)?|9{3,6}(\.\d*)?|nat", re.I)  # as programs write "none"
 
 
 class _Incomplete(Exception):
@@ -60,6 +66,14 @@ def _codes(row: Row) -> tuple[str, str]:
     return (parts[0], parts[1]) if len(parts) > 1 else (_cell(row, "network"), parts[0])
 
 
+def _sensor(row: Row) -> str:
+    """The sensor that a row of stations is for, as 00.HH or 00.; empty if it is for them all."""
+    codes = _cell(row, "station").split(".")[2:] or [_cell(row, "location"), _cell(row, "channel")]
+    location, channel = (*codes, "")[:2]
+    location = location.strip("-") if len(location) <= 2 else ""  # else it is a place's name
+    return f"{location}.{channel[:2]}" if location or channel else ""
+
+
 class _Reader:
     """Adds the rows of one sheet."""
 
@@ -72,7 +86,8 @@ class _Reader:
     def _time(self, row: Row, *columns: str) -> tuple[float, bool, bool]:
         """The time in the first of these columns, and whether it has a date and seconds."""
         column = next((name for name in columns if name in row), "time")
-        if not (text := _time_text(row, column)) or (column in row and not _cell(row, column)):
+        blank = column in row and (not _cell(row, column) or _NO_TIME.fullmatch(row[column]))
+        if blank or not (text := _time_text(row, column)):
             raise _Incomplete("a time")
         zones_s = self.sheet.heading.zones_s
         zone_s = next((zones_s[name] for name in (column, "hour", "date") if name in zones_s), 0)
@@ -80,7 +95,7 @@ class _Reader:
         return seconds + (midnight_s(date, self.orders) if date else 0), bool(date), has_seconds
 
     def _optional(self, row: Row, name: str, other: str = "", scale: float = 1) -> float:
-        """A number that a row can do without; the column ``other`` has it in another unit."""
+        """A number that a row can do without; ``scale`` converts that of the column ``other``."""
         column = name if name in row else other
         text = row.get(column, "")
         factor = 1 if column == name else scale
@@ -89,15 +104,13 @@ class _Reader:
                 raise ValueError("the comma could mark thousands")
             value, unit = flagged_number(text)
             if name != "magnitude" and unit in ("m", "km"):
-                factor = 1 if name.endswith(f"_{unit}") else scale
+                factor = _METRES[unit] / _METRES[name.split("_")[1]]
             if isnan(value) or _LIMITS[name][0] <= value * factor <= _LIMITS[name][1]:
                 return value * factor
         except ValueError:
             pass
-        what = (
-            f"{self.sheet.source}: a {name.split('_')[0]} cannot be read, and is taken as unknown"
-        )
-        self.found.remarks.append((what, f"{text!r} in line {self.line}"))
+        what = f"Cells of {name.split('_')[0]} that cannot be read are taken as unknown"
+        self.found.remarks.append((what, f"{text!r} in line {self.line} of {self.sheet.source}"))
         return nan
 
     def events(self, row: Row) -> None:
@@ -105,7 +118,7 @@ class _Reader:
         if not has_date:
             raise ValueError("the origin time has no date; write it as 2020-01-31T12:34:56.7")
         name = _cell(row, "event", "name").rsplit("/", 1)[-1] or time_name(time_s)
-        kind = _cell(row, "type").lower() or "earthquake"
+        kind = _cell(row, "type").lower()  # if empty, another catalogue may know it
         if DELETED.fullmatch(kind) or DELETED.fullmatch(row.get("status", "")):
             self.found.remarks.append(("Deleted events are left out", name))
             return
@@ -120,50 +133,75 @@ class _Reader:
             if (text := _cell(row, column)) and len(self.sheet.heading.kinds()) == 1:
                 date, seconds, _ = split_time(text if ":" in text else f"{text} 00:00")
                 epoch[i] = midnight_s(date, self.orders) + seconds
-        elevation_m = self._optional(row, "elevation_m", "elevation_km", 1e3)
-        where = *_codes(row), *_position(row, "station"), self.sheet.source
-        self.found.places.append(Place(*where, epoch[0], epoch[1], False, elevation_m))
+        ground_m = self._optional(row, "elevation_m", "elevation_km", 1e3)
+        alone = len(self.sheet.heading.kinds()) == 1  # else depth_m is the event's
+        burial_m = self._optional(row, "burial_m", "depth_m" if alone else "")
+        if burial_m == -ground_m:  # the depth of the sea floor, or of the sensor, given twice
+            burial_m = 0.0
+        network, station = _codes(row)
+        latitude, longitude = _position(row, "station")
+        place = Place(
+            network=network,
+            station=station,
+            latitude=latitude,
+            longitude=longitude,
+            source=self.sheet.source,
+            start_s=epoch[0],
+            end_s=epoch[1],
+            elevation_m=ground_m - first_known(burial_m, 0.0),
+            sensor=_sensor(row),
+            burial_m=burial_m,
+        )
+        self.found.places.append(place)
 
-    def _pick_times(self, row: Row) -> dict[str, tuple[float, bool, bool]]:
+    def _pick_time(self, row: Row, wave: str) -> tuple[float, bool, bool]:
         if "phase" in row:
-            return {row["phase"]: self._time(row, "pick_time", "time")}
-        times = {}
-        for wave in "ps":
-            if _cell(row, f"{wave}_time"):
-                times[wave.upper()] = self._time(row, f"{wave}_time")
-            elif sample := _cell(row, f"{wave}_sample"):
-                if not (rate_hz := number(row.get("rate_hz", ""))) > 0:
-                    raise ValueError("picks given as samples need trace_sampling_rate_hz")
-                start_s, has_date, _ = self._time(row, "trace_start")
-                times[wave.upper()] = start_s + number(sample) / rate_hz, has_date, True
-        if not times:
+            return self._time(row, "pick_time", "time")
+        if _cell(row, f"{wave}_time"):
+            return self._time(row, f"{wave}_time")
+        if not (sample := number(row[f"{wave}_sample"])) > 0:
             raise _Incomplete("a time")
-        return times
+        if not (rate_hz := number(row.get("rate_hz", ""))) > 0:
+            raise ValueError("picks given as samples need trace_sampling_rate_hz")
+        start_s, has_date, _ = self._time(row, "trace_start")
+        return start_s + sample / rate_hz, has_date, True
 
-    def picks(self, row: Row) -> None:
-        for phase, (time_s, has_date, has_seconds) in self._pick_times(row).items():
-            if not has_seconds:
-                raise ValueError(f"the {phase} pick has no seconds")
-            if DELETED.fullmatch(row.get("status", "")):
-                self.found.unused_picks.append("switched off")
-                continue
-            score = nan
-            with suppress(ValueError):
-                score = number(_cell(row, f"{phase.lower()}_score", "score"))
-            automatic = "automatic" in (row.get("mode", "").lower(), row.get("status", "").lower())
-            network, station = _codes(row)
-            pick = Pick(
-                event=_cell(row, "event").rsplit("/", 1)[-1],
-                network=network,
-                station=station,
-                phase=phase,
-                time_s=time_s,
-                source=self.sheet.source,
-                time_of_day=not has_date,
-                automatic=automatic,
-                score=first_known(score, 0.0),
-            )
-            self.found.picks.append(pick)
+    def pick(self, row: Row, phase: str) -> None:
+        time_s, has_date, has_seconds = self._pick_time(row, phase.lower())
+        if not has_seconds:
+            raise ValueError(f"the {phase} pick has no seconds")
+        if DELETED.fullmatch(row.get("status", "")):
+            self.found.unused_picks.append("switched off")
+            return
+        score = nan
+        with suppress(ValueError):
+            score = number(_cell(row, f"{phase.lower()}_score", "score"))
+        mode = f"{row.get('mode', '')} {row.get('status', '')}".lower()
+        by_hand = "manual" in mode or "reviewed" in mode
+        network, station = _codes(row)
+        pick = Pick(
+            event=_cell(row, "event").rsplit("/", 1)[-1],
+            network=network,
+            station=station,
+            phase=phase,
+            time_s=time_s,
+            source=self.sheet.source,
+            time_of_day=not has_date,
+            automatic="automatic" in mode or not (by_hand or isnan(score)),  # pickers give scores
+            score=first_known(score, 0.0),
+        )
+        self.found.picks.append(pick)
+
+    def entries(self, row: Row, kinds: list[str]) -> Iterator[tuple[str, Callable[[], None]]]:
+        """The kind of each entry in a row, and what adds it. Each may fail without the others."""
+        if "events" in kinds:
+            yield "events", partial(self.events, row)
+        if "stations" in kinds:
+            yield "stations", partial(self.stations, row)
+        if "picks" in kinds:
+            waves = [wave.upper() for wave in "ps" if _cell(row, f"{wave}_time", f"{wave}_sample")]
+            for phase in [row["phase"]] if "phase" in row else waves:
+                yield "picks", partial(self.pick, row, phase)
 
 
 def _date_orders(sheet: Sheet, date_order: str) -> set[str]:
@@ -178,34 +216,59 @@ def _date_orders(sheet: Sheet, date_order: str) -> set[str]:
         raise InputError(f"{sheet.source}: {error}.") from None
 
 
-def add_table(sheet: Sheet, date_order: str, found: Found, named: bool = False) -> None:
-    """Add a table's rows. An empty cell skips its row, and a bad optional one costs only itself.
+def _add_table(sheet: Sheet, date_order: str, found: Found) -> None:
+    """Add a table's rows. A bad row costs only itself, and so does a bad optional cell.
 
-    A row that cannot be read raises InputError if the table is plainly ours: it is ``named`` so,
-    or most of its rows can be read. Otherwise it raises ValueError, and the file is only listed.
+    Raises ValueError if no row can be read, or if most cannot and it is not the user's own.
     """
     reader = _Reader(sheet, _date_orders(sheet, date_order), found)
     faults = list(sheet.ragged)
+    left_out = list(sheet.left_out)
     kinds = sheet.heading.kinds()
     read = 0
     for reader.line, row in sheet.rows:
-        for kind in kinds:
+        where = f"{sheet.source} line {reader.line}"
+        if sum(map(bool, row.values())) < 2:  # a footer or a remark
+            left_out.append(("rows without values are left out", where))
+            continue
+        for kind, add in reader.entries(row, kinds):
             try:
-                if sum(map(bool, row.values())) < 2:  # a footer or a remark
-                    raise _Incomplete("values")
-                getattr(reader, kind)(row)
+                add()
                 read += 1
+                continue
+            except AmbiguousDate as error:  # it casts doubt on every row
+                raise InputError(f"{sheet.source}, line {reader.line}: {error}.") from None
             except _Incomplete as lack:
-                what = f"{sheet.source}: {kind} without {lack} are left out"
-                found.remarks.append((what, f"line {reader.line}"))
+                left_out.append((f"{kind} without {lack} are left out", where))
             except ValueError as error:
-                named |= isinstance(error, AmbiguousDate)
                 faults.append((reader.line, str(error)))
-    if faults:
-        line, fault = min(faults)
-        cause = f"line {line}: {fault}"
-        if named or read > len(faults):
-            raise InputError(f"{sheet.source}, {cause}.")
-        raise ValueError(f"it only looks like a table; {cause}")
+            if kind == "picks":
+                found.unused_picks.append("that are incomplete or cannot be read")
+    causes = [f"line {line}: {fault}" for line, fault in sorted(faults)]
+    if own_table(sheet.source):
+        if faults and not read:
+            raise ValueError(causes[0])
+    elif len(faults) > read:
+        raise ValueError(f"it only looks like a table; {causes[0]}")
+    if causes:
+        lost = f"Left out of {sheet.source} for {counted(len(causes), 'fault')}"
+        found.notes.append(f"{lost}: {listed(causes)}.")
+    found.remarks += [(what.capitalize(), where) for what, where in left_out]
     if sheet.unused:
         found.notes.append(f"{sheet.source}: columns not used: {', '.join(sheet.unused)}.")
+
+
+def add_tables(sheets: list[Sheet], date_order: str, found: Found) -> None:
+    """Add the tables of one file. A bad sheet costs only itself, unless all are bad."""
+    failures = {}
+    for sheet in sheets:
+        try:
+            _add_table(sheet, date_order, own := Found())
+            found.absorb(own)
+        except InputError:
+            raise
+        except ValueError as error:
+            failures[sheet.source] = error
+    if len(failures) == len(sheets):
+        raise failures[sheets[0].source]
+    found.notes += [f"{source} is not used: {error}." for source, error in failures.items()]

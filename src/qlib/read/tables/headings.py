@@ -13,6 +13,8 @@ _ALIASES = {
         "station stationcode sta stat stn stationid receivercode code stationname traceid seedid"
     ),
     "network": "network networkcode net stationnetworkcode",
+    "location": "locationcode location loc",
+    "channel": "channelcode channel chan cha",
     "name": "name",
     "origin_time": "origintime sourceorigintime eventtime origindatetime origin originminute ot",
     "pick_time": "picktime phasetime arrivaltime peaktime",
@@ -41,6 +43,7 @@ _ALIASES = {
     "longitude_letter": "ew lonhemisphere",
     "depth_km": "depthkm sourcedepthkm depth depkm dep evdp depthinkm focaldepth focaldepthkm",
     "depth_m": "depthm depthmetres depthmeters depthinm",
+    "burial_m": "burialm burial burialdepthm sensordepthm localdepthm boreholedepthm stdp",
     "elevation_m": (
         "elevationm stationelevationm receiverelevationm elevation elevm elev elv "
         "stationelv stel altitudem altitude alt heightm height"
@@ -76,6 +79,16 @@ _RANKS = {
     for rank, alias in enumerate(aliases.split())
 }
 _TIMES = set("origin_time pick_time time date p_time s_time hour trace_start".split())
+# The columns that each kind of table takes, as patterns of their standard names.
+_CLOCK = "time|date|year|month|day|day_of_year|hour|minute|second"
+_POSITION = "south|west|latitude.*|longitude.*"
+_TAKEN = {
+    "events": f"event.*|name|origin_time|{_CLOCK}|{_POSITION}|depth_k?m|magnitude|type|status",
+    "stations": f"station.*|name|network|location|channel|{_POSITION}|elevation_k?m|depth_m|"
+    "burial_m|start|end",
+    "picks": f"event|station|network|phase|pick_time|{_CLOCK}|[ps]_.*|trace_start|rate_hz|status|"
+    "mode|score",
+}
 NAMES_OF = {name: _ALIASES[name] for name in ("event", "station", "network")}
 HEADINGS = {
     "events": "event, origin_time, latitude, longitude, depth_km, magnitude",
@@ -127,6 +140,11 @@ class Heading:
                 return [kind for kind in kinds if kind not in ("stations", other)]
         shared = not self._has("station_latitude", "event_latitude")
         return ["events"] if shared and kinds == ["events", "stations"] else kinds
+
+    def taken(self) -> set[int]:
+        """The columns that are read. A known heading may mean nothing in this kind of table."""
+        pattern = "|".join(_TAKEN[kind] for kind in self.kinds())
+        return {index for name, index in self.columns.items() if re.fullmatch(pattern, name)}
 
 
 def plain_heading(text: str) -> str:

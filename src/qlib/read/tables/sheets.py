@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ class Sheet:
     rows: list[tuple[int, dict[str, str]]]
     unused: list[str]
     ragged: list[tuple[int, str]]  # lines whose cells do not match the heading, and how
+    left_out: list[tuple[str, str]]  # what else of the file is not used, and where
 
 
 def _ours(cells: list[str]) -> Heading | None:
@@ -37,8 +39,21 @@ def _ours(cells: list[str]) -> Heading | None:
     return heading if heading.kinds() else None
 
 
+def _why_ragged(cells: list[str], width: int, separator: str) -> str:
+    """Why a row's cells may stand under the wrong headings. In a workbook they cannot."""
+    beside = "".join(cells[width:])
+    remark = separator not in ", " and not re.search(r"\d", beside)
+    shifted = bool(separator and beside and not remark)
+    if not (shifted or (separator == " " and len(cells) < width)):
+        return ""
+    why = f"{len(cells)} cells under {width} headings"
+    if separator in ", ":
+        why += ". Separate the cells with semicolons or tabs, or quote those with a comma"
+    return why
+
+
 def _sheet(
-    grid: Grid, source: str, every_cell: bool, read: Callable[[list[str]], Heading | None]
+    grid: Grid, source: str, separator: str, read: Callable[[list[str]], Heading | None]
 ) -> Sheet | None:
     for at, (line, names) in enumerate(grid[:_HEADING_WITHIN_ROWS]):
         if not (heading := read(names)):
@@ -47,19 +62,25 @@ def _sheet(
             raise ValueError(f"line {line}: two columns are {heading.twice[0]!r}")
         rows = []
         ragged = []
+        left_out = []
         for line, cells in grid[at + 1 :]:
-            if not any(cells) or cells[0].startswith("#") or cells == names:
+            if not any(cells) or cells == names:
                 continue
-            if any(cells[len(names) :]) or (every_cell and len(cells) < len(names)):
-                cure = "Separate the cells with semicolons or tabs, or quote those with a comma"
-                ragged.append((line, f"{len(cells)} cells under {len(names)} headings. {cure}"))
-                continue
-            cells = cells + [""] * len(names)
-            rows.append((line, {name: cells[index] for name, index in heading.columns.items()}))
-        unused = [
-            cell for i, cell in enumerate(names) if cell and i not in heading.columns.values()
-        ]
-        return Sheet(heading, source, rows, unused, ragged)
+            where = f"{source} line {line}"
+            if cells[0].startswith("#"):
+                if len(cells) == len(names):
+                    left_out.append(("rows that start with # are left out", where))
+            elif why := _why_ragged(cells, len(names), separator):
+                ragged.append((line, why))
+            else:
+                # The first column may hold a program's row numbers.
+                if any(cell and not name for cell, name in zip_longest(cells[1:], names[1:])):
+                    left_out.append(("cells without a heading are not used", where))
+                cells = cells + [""] * len(names)
+                rows.append((line, {name: cells[i] for name, i in heading.columns.items()}))
+        taken = heading.taken() if read is _ours else set(heading.columns.values())
+        unused = [name for i, name in enumerate(names) if name and i not in taken]
+        return Sheet(heading, source, rows, unused, ragged, left_out)
     return None
 
 
@@ -133,13 +154,14 @@ def read_sheets(
         except csv.Error as error:
             raise ValueError(f"{error}; look for a quote that is not closed") from None
     sheets = [
-        sheet
-        for name, grid in grids.items()
-        if (sheet := _sheet(grid, name, separator == " ", read))
+        sheet for name, grid in grids.items() if (sheet := _sheet(grid, name, separator, read))
     ]
     if not sheets:
         why = _nearest_miss(list(grids.values()), source)
         raise ValueError(why or "no sheet has the headings of an events, stations or picks table")
+    for name, grid in grids.items():
+        if any(any(cells) for _, cells in grid) and all(sheet.source != name for sheet in sheets):
+            sheets[0].left_out.append(("sheets without known headings are not used", name))
     return sheets
 
 
