@@ -126,6 +126,30 @@ def test_the_studies_event_tables_are_valid_input(table, count):
     assert len(events) == count and all(e.to_the_minute == (count == 15) for e in events)
 
 
+@pytest.mark.parametrize(("cut_bytes", "whole"), [(0, True), (512, False), (100, False)])
+def test_records_may_differ_in_length(server, folder, tmp_path, capsys, cut_bytes, whole):
+    stream = obspy.read(folder / "waveforms/E001.mseed").select(station="S03")
+    middle = stream[0].stats.starttime + 2
+    content = io.BytesIO()
+    for trace in stream:
+        trace.slice(endtime=middle).write(content, "MSEED", reclen=512)
+        trace.slice(middle + trace.stats.delta).write(content, "MSEED", reclen=4096)
+    server.faults["dataselect S03"] = [content.getvalue()[: content.tell() - cut_bytes]] * 3
+    assert fetch(server, tmp_path, *REGION) == (0 if whole else 1)
+    assert ("ends inside a record" in capsys.readouterr().out) != whole
+    assert "truncated" not in str(qlib.read_data(tmp_path))
+
+
+def test_short_records_may_follow_long_ones(server, folder, tmp_path):
+    (trace,) = obspy.read(folder / "waveforms/E001.mseed").select(station="S03", component="Z")
+    last = trace.stats.endtime - 1
+    trace.slice(endtime=last).write(content := io.BytesIO(), "MSEED", reclen=4096)
+    trace.slice(last + trace.stats.delta).write(content, "MSEED", reclen=512)
+    server.faults["dataselect S03"] = [content.getvalue()] * 3
+    assert content.tell() % 4096 and fetch(server, tmp_path, *REGION) == 0
+    assert "truncated" not in str(qlib.read_data(tmp_path))
+
+
 @pytest.mark.parametrize("fault", [204, b""])
 def test_a_station_without_data_is_reported(server, tmp_path, capsys, fault):
     server.faults["dataselect S03"] = [fault] * 2

@@ -11,6 +11,7 @@ from obspy.clients.fdsn import Client, header
 
 from qlib.base.errors import InputError
 from qlib.fetch.http import request
+from qlib.read.formats.waveforms import ends_inside_record
 
 
 class Reply(NamedTuple):
@@ -39,7 +40,7 @@ def _whole_quakeml(content: bytes) -> None:
 
 def _whole_miniseed(content: bytes) -> Any:
     stream = obspy.read(io.BytesIO(content), "MSEED", headonly=True)
-    if len(content) % min(trace.stats.mseed.record_length for trace in stream):
+    if not stream or ends_inside_record(io.BytesIO(content)):
         raise ValueError("the miniSEED ends inside a record")
     return stream
 

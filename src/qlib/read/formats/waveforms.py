@@ -6,16 +6,22 @@ import re
 import struct
 import threading
 import warnings
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from obspy import UTCDateTime
+from obspy.io.mseed.util import get_record_information
 
 from qlib.base.paths import file_stamp
 from qlib.read.formats.headers import add_header, instrument_of, seed_id_of
 from qlib.read.formats.plugins import plugin
+from qlib.read.formats.seisan import read_seisan
 from qlib.read.model import Found, Segment
 
+MINISEED_START = re.compile(rb"[\d \0]{6}[DRQM][ \0]")
+_SHORTEST_RECORD_BYTES = 128
+_LONGEST_RECORD_BYTES = 65536
 _DECODE_WHOLE_BYTES = 200_000  # below this, selecting records costs more than it saves
 _SAC_FOOTER = ("delta", "b", "e", "o", "a", *(f"t{i}" for i in range(10)))
 # ObsPy hands libmseed process-wide callbacks, which a second thread would free while in use.
@@ -29,6 +35,22 @@ def sac_byte_order(head: bytes) -> str:
         if version in (6, 7) and kind in (1, -12345):
             return order
     return ""
+
+
+def ends_inside_record(file: BinaryIO) -> bool:
+    """Whether miniSEED is cut short. Records may differ in length, so the last is asked its own."""
+    size = file.seek(0, io.SEEK_END)
+    if size % _SHORTEST_RECORD_BYTES:
+        return True
+    file.seek(max(0, size - _LONGEST_RECORD_BYTES))
+    tail = file.read()
+    for start in reversed(range(0, len(tail), _SHORTEST_RECORD_BYTES)):
+        if MINISEED_START.match(tail, start):
+            # Samples may look like the start of a record, and ObsPy then raises every kind.
+            with _DECODING, suppress(Exception), warnings.catch_warnings(action="ignore"):
+                header = get_record_information(io.BytesIO(tail[start:]))
+                return bool(start + header["record_length"] > len(tail))
+    return False
 
 
 def _require_claim_fits(path: Path, format: str) -> None:
@@ -76,6 +98,8 @@ def _read(path: Path, format: str, **options: Any) -> list[Any]:
     with _DECODING, warnings.catch_warnings(action="ignore"):
         if format == "SAC":
             return _read_sac(path)
+        if format == "SEISAN":
+            return read_seisan(path)
         return list(plugin("waveform", format, "readFormat")(str(path), **options))
 
 
@@ -91,12 +115,12 @@ def decode(path: Path, format: str, span_s: tuple[float, float] | None = None) -
 def index_waveforms(path: Path, format: str, digest: str, source: str, found: Found) -> str:
     """Add a file's segments and header metadata. Returns a remark on damage, if there is any."""
     stamp = file_stamp(path)
-    size_bytes, _ = stamp
     remark = ""
     if format == "MSEED":
         traces = _read(path, format, headonly=True)
-        if traces and size_bytes % min(trace.stats.mseed.record_length for trace in traces):
-            remark = "truncated: it ends inside a data record; the whole records are used"
+        with path.open("rb") as file:
+            if ends_inside_record(file):
+                remark = "truncated: it ends inside a data record; the whole records are used"
     else:
         traces = decode(path, format)
         if format != "SAC":  # some formats keep their samples in a second file
