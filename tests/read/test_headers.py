@@ -38,6 +38,29 @@ def test_unlabelled_t0_and_t1_are_p_and_s(folder, dataset, home):
     assert_same_records(qlib.read_data(as_sac(folder, home, move)), dataset)
 
 
+@pytest.mark.parametrize(
+    "slots",
+    [
+        {"a": "P", "t0": "S", "t1": "modelled P", "t2": "modelled S"},
+        {"a": "P", "t0": "S", "t3": "modelled Pg", "t4": "modelled Sg"},
+        {"t0": "P", "t1": "S", "t2": "modelled P", "t3": "modelled S"},
+        {"a": "IPU0", "t0": "modelled P", "t1": "modelled S", "t2": "ES 1"},
+    ],
+)
+def test_modelled_times_do_not_beat_the_analyst(folder, dataset, home, slots):
+    def mark(sac):
+        times = {"P": sac.a, "S": sac.t0}
+        sac.a = sac.t0 = None
+        for key, label in slots.items():
+            early_s = 0.8 if "modelled" in label else 0
+            setattr(sac, key, times["P" if "P" in label else "S"] - early_s)
+            setattr(sac, f"k{key}", label.removeprefix("modelled "))
+
+    found = qlib.read_data(as_sac(folder, home, mark))
+    assert_same_records(found, dataset)
+    assert "Picks not used" in str(found)
+
+
 def p_alone_in_t0(sac):
     sac.a, sac.t0 = None, sac.a
 

@@ -1,6 +1,7 @@
 """Stations, events, picks and gains that waveform files carry in their headers."""
 
 import re
+from dataclasses import replace
 from math import isnan, nan
 from typing import Any
 
@@ -22,6 +23,7 @@ from qlib.read.model import (
 )
 
 _SAC_ORIGIN_IS_REFERENCE = 11  # the value IO of the header iztype
+_SAME_MARK_S = 0.01
 _GSE2_UNKNOWN = -0.999
 _SAC_SAMPLES = {6: "displacement", 7: "velocity", 8: "acceleration", 50: "volts"}  # by idep
 
@@ -52,16 +54,35 @@ def instrument_of(trace: Any) -> str:
     return re.sub(r"[\s.]", "", "".join(names))
 
 
-def _sac_marks(sac: Any) -> dict[str, str]:
-    """The phase of each time mark. Unlabelled, a is P and t0 is S; without a, t0 and t1 are."""
+def _sac_picks(sac: Any, reference_s: float, like: Pick, found: Found) -> list[Pick]:
+    """The picks among the time marks. Unlabelled, a is P and t0 is S; without a, t0 and t1 are.
+
+    SAC's own picker writes a, t0 and labels such as IPU0, so other marks rank as automatic. A mark
+    that repeats a phase at another time starts a second set, as travel-time programs add one.
+    """
     usual = {"t0": "P", "t1": "S"} if "a" not in sac and "t1" in sac else {"a": "P", "t0": "S"}
-    marks = {}
+    picks = []
+    first_s: dict[str, float] = {}
+    second_set = False
     for key in (key for key in ("a", *(f"t{i}" for i in range(10))) if key in sac):
         label = str(sac.get(f"k{key}", "")).strip()
-        if coded := re.fullmatch(r"[IE ]?([PS])[UDC+\- _]?([0-4]?)", label):  # as in IPU0
-            label = "off" if coded[2] == "4" else coded[1]
-        marks[key] = label or (usual.get(key, "") if "t0" in sac or key == "a" else "")
-    return marks
+        coded = re.fullmatch(r"[IE ]?([PS])[UDC+\- _]?([0-4]?)", label)
+        phase = coded[1] if coded else label
+        if not phase and ("t0" in sac or key == "a"):
+            phase = usual.get(key, "")
+        by_analyst = bool(coded) and label != phase
+        time_s = reference_s + float(sac[key])
+        if phase.upper() in ("P", "S", "PG", "SG", "PN", "SN") and not by_analyst:
+            second_set |= abs(first_s.get(phase.upper(), time_s) - time_s) > _SAME_MARK_S
+        first_s.setdefault(phase.upper(), time_s)
+        if coded and coded[2] == "4":
+            found.unused_picks.append("switched off")
+        elif second_set and not by_analyst:
+            found.unused_picks.append("in a second set of SAC marks, which is taken as modelled")
+        else:
+            automatic = not by_analyst and key not in usual
+            picks.append(replace(like, phase=phase, time_s=time_s, automatic=automatic))
+    return picks
 
 
 def _epoch(trace: Any) -> tuple[float, float]:
@@ -142,12 +163,8 @@ def _add_sac(trace: Any, source: str, found: Found) -> None:
         if "o" not in sac:
             assumed = "The header o is unset, and iztype makes the reference time the origin"
             found.remarks.append((assumed if name else NO_SAC_ORIGIN, source))
-    for key, phase in _sac_marks(sac).items():
-        if phase == "off":
-            found.unused_picks.append("switched off")
-        else:
-            time_s = reference_s + float(sac[key])
-            found.picks.append(Pick(name, network, station, phase, time_s, source, in_header=True))
+    like = Pick(name, network, station, "", nan, source, in_header=True)
+    found.picks += _sac_picks(sac, reference_s, like, found)
 
 
 def _add_gse2(trace: Any, source: str, found: Found) -> None:
