@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qlib.base.arrays import Array
 from qlib.read.model import Channel, Found, Place, PolesZeros, Sensitivity, Tabulated
 from qlib.read.text import decode
 
 _GRAVITY_M_S2 = 9.8
+_SCALED_TO_ONE = 0.025  # SEISAN's tolerance
 _HEAD = re.compile(
     r"\A(?P<station>\w[\w ]{4})(?P<component>[\w ]{4})(?P<century>[01 ])(?P<year>[ \d]\d) [ \d]{3} "
     r"(?P<month>[ \d]\d) (?P<day>[ \d]\d) (?P<hour>[ \d]\d) (?P<minute>[ \d]\d) [ \d]{2}\.\d{3}"
@@ -156,6 +158,61 @@ def gse2_sensitivity(calib_nm: float, period_s: float) -> Sensitivity | None:
     return Sensitivity(1e9 / abs(calib_nm), 1 / period_s, "m", "GSE2 calib")
 
 
+def _fap_rows(text: str) -> Array:
+    """Frequency in Hz, amplitude and phase in degrees, by rising frequency."""
+    rows = np.array(re.findall(r"(?m)^ *([\d.]\S*) +(\S+) +(\S+) *$", text), float).reshape(-1, 3)
+    rows = rows[(rows[:, 0] > 0) & (rows[:, 1] > 0)]
+    return rows[rows[:, 0].argsort()]
+
+
+def _gse2_response(stages: list[str], stated: Sensitivity | None) -> PolesZeros | Tabulated | None:
+    """The product of the stages, whose input is in nanometres."""
+    gain = 1.0
+    in_counts = False
+    tables = []
+    poles: list[complex] = []
+    zeros: list[complex] = []
+    for stage in stages:
+        first, _, rest = re.sub(r"(?m)^ *\(.*\n?", "", stage).partition("\n")
+        in_counts |= first.startswith("DIG2") or first[8:9] == "C"
+        if first.startswith("FAP2"):
+            tables.append(_fap_rows(rest))
+            continue
+        gain *= float(re.findall(_REAL, first[7:])[0])
+        if first.startswith("PAZ2"):
+            pole_count = int(first[39:43])
+            zero_count = int(first[43:47])
+            values = [float(value) for value in re.findall(_REAL, rest)]
+            roots = _complex_pairs(values, pole_count + zero_count)
+            poles += roots[:pole_count]
+            zeros += roots[pole_count:]
+    if not (tables or poles or zeros):
+        return None
+
+    def shape(f_hz: float) -> complex:
+        s = 2j * pi * f_hz
+        value = np.prod(s - np.array(zeros)) / np.prod(s - np.array(poles))
+        for table_hz, amplitude, phase_deg in (table.T for table in tables):
+            logs = np.log(amplitude) + 1j * np.unwrap(np.radians(phase_deg))
+            value *= np.exp(np.interp(np.log(f_hz), np.log(table_hz), logs))
+        return complex(value)
+
+    if stated:
+        # Stages that stop short of counts, or that are scaled to 1 at the period of calib, give
+        # only the shape. SEISAN writes its tables so.
+        at_period = abs(shape(stated.frequency_hz))
+        if not in_counts or abs(gain * at_period - 1) < _SCALED_TO_ONE:
+            gain = stated.value / 1e9 / at_period
+    if not tables:
+        output = "" if in_counts or stated else "V"
+        return PolesZeros(tuple(poles), tuple(zeros), gain, "nm", output)
+    frequency_hz = tables[0][:, 0]
+    per_m = np.array([1e9 * gain * shape(f_hz) for f_hz in frequency_hz])
+    # Rounding undoes the last digit that the logarithms cost.
+    amplitude = tuple(float(f"{value:.12g}") for value in np.abs(per_m))
+    return Tabulated(tuple(frequency_hz), amplitude, tuple(np.angle(per_m, deg=True).round(9)))
+
+
 def _add_gse2_block(block: str, source: str, found: Found) -> None:
     head, *stages = re.split(r"(?m)^(?=(?:PAZ|FAP|GEN|DIG|FIR)2)", block)
     times = re.findall(r"(\d{4})/([ \d]\d)/([ \d]\d) ([ \d]\d):([ \d]\d)", head.split("\n")[0])
@@ -164,43 +221,13 @@ def _add_gse2_block(block: str, source: str, found: Found) -> None:
         for y, mo, d, h, m in (map(int, t) for t in times)
     ]
     calib_nm, period_s = map(float, re.findall(_REAL, head[26:])[:2])
-    gain = 1.0
-    in_counts = False
-    table = None
-    poles: list[complex] = []
-    zeros: list[complex] = []
-    for stage in stages:
-        first, _, rest = re.sub(r"(?m)^ *\(.*\n?", "", stage).partition("\n")
-        values = [float(value) for value in re.findall(_REAL, rest)]
-        in_counts |= first.startswith("DIG2") or first[8:9] == "C"
-        if first.startswith("FAP2"):
-            table = np.array(rest.split(), float).reshape(-1, 3)
-            continue
-        gain *= float(re.findall(_REAL, first[7:])[0])
-        if first.startswith("PAZ2"):
-            pole_count = int(first[39:43])
-            zero_count = int(first[43:47])
-            roots = _complex_pairs(values, pole_count + zero_count)
-            poles += roots[:pole_count]
-            zeros += roots[pole_count:]
     stated = gse2_sensitivity(calib_nm, period_s)
-    response: PolesZeros | Tabulated | None = None
-    if table is not None:
-        frequency_hz, per_nm, phase_deg = table.T
-        response = Tabulated(tuple(frequency_hz), tuple(per_nm * gain * 1e9), tuple(phase_deg))
-    elif poles or zeros:
-        if not in_counts and stated:  # the stages then give the shape, and calib gives the gain
-            s = 2j * pi / period_s
-            inverse_shape = np.prod(s - np.array(poles)) / np.prod(s - np.array(zeros))
-            gain = float(abs(inverse_shape)) / calib_nm
-        output = "" if in_counts or stated else "V"
-        response = PolesZeros(tuple(poles), tuple(zeros), gain, "nm", output)
     channel = Channel(
         seed_id=_seed_id(head[5:10], head[11:15]),
         source=source,
         start_s=epoch[0] if epoch else -inf,
         end_s=epoch[1] if len(epoch) > 1 else inf,
-        response=response,
+        response=_gse2_response(stages, stated),
         sensitivity=stated,
         until_replaced=True,
     )

@@ -17,6 +17,7 @@ from qlib.read.model import DELETED, Event, Found, Pick, or_nan, time_name
 from qlib.read.text import require_place
 
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_NORDIC_OFF = ("4", "5", "6", "7", "8")
 
 
 class _Listed(NamedTuple):
@@ -24,7 +25,8 @@ class _Listed(NamedTuple):
 
     id: str
     pick: Pick
-    switched_off: bool
+    rejected: bool
+    nordic_weight: str
 
 
 # Pick id -> the phase that each of the origin's arrivals gives it, and whether it is weighted.
@@ -39,15 +41,9 @@ def _name(public_id: str) -> str:
     return "" if _UUID.fullmatch(name) else name
 
 
-def _add_event(
-    event: Event, status: str, picks: list[_Listed], arrivals: _Arrivals, found: Found
-) -> None:
-    """Add an event with the picks that its origin rests on, or all if it names none."""
+def add_located(event: Event, found: Found) -> str:
+    """Add an event with checked coordinates. Returns its name, which may be made up."""
     name = event.name or time_name(event.time_s)
-    if DELETED.fullmatch(event.kind) or status == "rejected":
-        found.remarks.append(("Deleted events are left out", name))
-        found.unused_picks += ["of deleted events"] * len(picks)
-        return
     try:
         latitude, longitude = require_place(event.latitude, event.longitude)
     except ValueError as error:
@@ -55,10 +51,33 @@ def _add_event(
     if not event.name and found.events and found.events[-1].name.startswith(name):
         name += f"_{len(found.events)}"  # another event in the same second
     found.events.append(replace(event, name=name, latitude=latitude, longitude=longitude))
+    return name
+
+
+def _is_reviewed(status: str | None, mode: str | None) -> bool:
+    return status in ("reviewed", "final") or mode == "manual"
+
+
+def _add_event(
+    event: Event, status: str, picks: list[_Listed], arrivals: _Arrivals, found: Found
+) -> None:
+    """Add an event with the picks that its origin rests on, or all if it names none."""
+    if DELETED.fullmatch(event.kind) or status == "rejected":
+        found.remarks.append(("Deleted events are left out", event.name or time_name(event.time_s)))
+        found.unused_picks += ["of deleted events"] * len(picks)
+        return
+    name = add_located(event, found)
     associated = any(listed.id in arrivals for listed in picks)
     for listed in picks:
         own = arrivals.get(listed.id, [])
-        if listed.switched_off or (own and not any(weighted for _, weighted in own)):
+        if listed.nordic_weight == "9":
+            # The pick still marks the onset in its waveform, and is tested against the origin.
+            what = (
+                "Nordic picks of weight 9 doubt the clock, and are used where they fit the origin"
+            )
+            found.remarks.append((what, listed.pick.station))
+        off = listed.rejected or listed.nordic_weight in _NORDIC_OFF
+        if off or (own and not any(weighted for _, weighted in own)):
             found.unused_picks.append("switched off")
         elif associated and not own:
             found.unused_picks.append("that the preferred origin does not use")
@@ -107,9 +126,9 @@ def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
                 source=source,
                 automatic=_text(pick, "evaluationMode") == "automatic",
             )
-            off = _text(pick, "evaluationStatus") == "rejected"
-            off |= pick.findtext("{*}nordic_pick_weight") == "4"
-            picks.append(_Listed(pick.get("publicID"), own, off))
+            rejected = _text(pick, "evaluationStatus") == "rejected"
+            weight = _text(pick, "nordic_pick_weight")
+            picks.append(_Listed(pick.get("publicID"), own, rejected, weight))
     needed = ("time", "latitude", "longitude")
     if origin is None or not all(_text(origin, f"{tag}/value") for tag in needed):
         _add_unlocated(name, source, len(picks), found)
@@ -119,6 +138,7 @@ def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
         weighted = or_nan(_text(arrival, "timeWeight")) != 0
         arrivals[_text(arrival, "pickID")].append((_text(arrival, "phase"), weighted))
     size = _preferred(event, "magnitude")
+    status = _text(origin, "evaluationStatus")
     located = Event(
         name,
         _time_s(origin),
@@ -128,8 +148,9 @@ def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
         or_nan(None if size is None else _text(size, "mag/value")),
         _text(event, "type") or "earthquake",
         source=source,
+        reviewed=_is_reviewed(status, _text(origin, "evaluationMode")),
     )
-    _add_event(located, _text(origin, "evaluationStatus"), picks, arrivals, found)
+    _add_event(located, status, picks, arrivals, found)
 
 
 def add_quakeml(path: Path, source: str, found: Found) -> None:
@@ -155,12 +176,28 @@ def _obspy_picks(event: Any, source: str) -> list[_Listed]:
             automatic=pick.evaluation_mode == "automatic",
         )
         weight = str(getattr(pick, "extra", {}).get("nordic_pick_weight", {}).get("value", ""))
-        off = pick.evaluation_status == "rejected" or weight.strip() == "4"
-        picks.append(_Listed(str(pick.resource_id), own, off))
+        rejected = pick.evaluation_status == "rejected"
+        picks.append(_Listed(str(pick.resource_id), own, rejected, weight.strip()))
     return picks
 
 
-def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None:
+def _seisan_status(event: Any, path: Path, source: str) -> str:
+    """What the place of a Nordic file in a SEISAN database says of its event.
+
+    An S-file is named after its ID line, or lies under REA. There CAT holds copies, and the
+    database DELET what was deleted. Any other Nordic file is some program's input or output.
+    """
+    folders = re.split("[/!]", source.upper())[:-1]  # a member of an archive has no path of its own
+    if "DELET" in folders:
+        return "rejected"
+    own_id = str(getattr(event, "extra", {}).get("nordic_event_id", {}).get("value", ""))
+    named = re.fullmatch(r"(\d\d)-(\d{4})-(\d\d)\w\.S(\d{6})", path.name, re.I)
+    if named and own_id.startswith(named.expand(r"\4\1\2\3")):
+        return "reviewed"
+    return "reviewed" if "REA" in folders and "CAT" not in folders else ""
+
+
+def _add_obspy_event(event: Any, path: Path, format: str, source: str, found: Found) -> None:
     picks = _obspy_picks(event, source)
     name = _name(str(event.resource_id))
     preferred = event.preferred_origin()
@@ -177,6 +214,7 @@ def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None
     for arrival in origin.arrivals if format != "NORDIC" else ():
         arrivals[str(arrival.pick_id)].append((str(arrival.phase or ""), arrival.time_weight != 0))
     size = event.preferred_magnitude() or (event.magnitudes or [None])[0]
+    status = _seisan_status(event, path, source) if format == "NORDIC" else origin.evaluation_status
     located = Event(
         name,
         origin.time.timestamp,
@@ -186,8 +224,9 @@ def _add_obspy_event(event: Any, format: str, source: str, found: Found) -> None
         or_nan(size.mag if size else None),
         str(event.event_type or "earthquake"),
         source=source,
+        reviewed=_is_reviewed(status, origin.evaluation_mode),
     )
-    _add_event(located, str(origin.evaluation_status), picks, arrivals, found)
+    _add_event(located, status, picks, arrivals, found)
 
 
 def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
@@ -203,4 +242,4 @@ def add_catalogue(path: Path, format: str, source: str, found: Found) -> None:
             "kilometres. Give the origins in degrees in events.csv, and take this file out."
         )
     for event in plugin("event", format, "readFormat")(str(path)):
-        _add_obspy_event(event, format, source, found)
+        _add_obspy_event(event, path, format, source, found)
