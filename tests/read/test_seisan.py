@@ -10,7 +10,8 @@ from synthetic import assert_same_motion, assert_same_records, linked
 
 import qlib
 from qlib.read.assemble.responses import evaluate, ratio_to
-from qlib.read.formats.calibration import add_seisan_response
+from qlib.read.formats.calibration import add_gse2_responses, add_seisan_response
+from qlib.read.formats.catalogues import add_catalogue
 from qlib.read.model import Found
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -33,9 +34,9 @@ def first_line(station, component, time, kind=" "):
     )
 
 
-def write_wav(stream, path):
+def write_wav(stream, path, marker="<i"):
     def record(content):
-        return struct.pack("<i", len(content)) + content + struct.pack("<i", len(content))
+        return struct.pack(marker, len(content)) + content + struct.pack(marker, len(content))
 
     lines = [f"{'':30}{len(stream):3d}", *[""] * 11]
     parts = [record(line.ljust(80).encode()) for line in lines]
@@ -43,7 +44,8 @@ def write_wav(stream, path):
         stats = trace.stats
         head = first_line(stats.station, f"BH {stats.channel[-1]}", stats.starttime)[:36]
         head = f"{head}{stats.sampling_rate:7.2f}{stats.npts:7d}".ljust(76) + "4"
-        parts += [record(head.ljust(1040).encode()), record(trace.data.astype("<i4").tobytes())]
+        samples = trace.data.astype(f"{marker[0]}i4").tobytes()
+        parts += [record(head.ljust(1040).encode()), record(samples)]
     path.write_bytes(b"".join(parts))
 
 
@@ -106,6 +108,75 @@ def test_a_seisan_database(folder, dataset, tmp_path, form):
     assert len(found.records) == 5 and not found.files.problem.any()
     assert_same_records(found, dataset, within=0.1)
     assert_same_motion(found, dataset)
+
+
+@pytest.mark.parametrize("marker", ["<q", ">q"])
+def test_waveforms_with_8_byte_markers(folder, dataset, tmp_path, marker):
+    home = linked(folder, tmp_path, "events.xml", "stations.xml")
+    write_wav(obspy.read(folder / "waveforms/E001.mseed"), home / "whole", marker)
+    (home / "cut").write_bytes((home / "whole").read_bytes()[:-100])
+    found = qlib.read_data(home)
+    assert len(found.records) == 5 and "cut: unreadable SEISAN: truncated" in str(found)
+    assert_same_motion(found, dataset)
+
+
+@pytest.mark.parametrize(
+    ("source", "reviewed"),
+    [
+        ("REA/TEST_/2001/02/any", [True]),
+        ("mine.zip!REA/TEST_/any", [True]),
+        ("03-0405-06L.S200102", [True]),
+        ("03-0405-07L.S200102", [False]),
+        ("DAT/sample.inp", [False]),
+        ("REA/TEST_/CAT/200102.CAT", [False]),
+        ("REA/DELET/2001/02/03-0405-06L.S200102", []),
+    ],
+)
+def test_only_the_s_file_of_a_database_is_reviewed(tmp_path, source, reviewed):
+    lines = (
+        " 2001  2 3 0405  6.5 L -33.500  70.250 12.5  TES".ljust(79) + "1",
+        " ACTION:UPD 01-02-04 10:19 OP:me   STATUS:               ID:20010203040506     I",
+        " STAT SP IPHASW D HRMM SECON CODA AMPLIT PERI AZIMU VELO AIN AR TRES W  DIS CAZ7",
+        " ABC  SZ EP   9    4 5 10.25".ljust(80),
+    )
+    (path := tmp_path / source.split("/")[-1]).write_text("\n".join(lines) + "\n\n")
+    add_catalogue(path, "NORDIC", source, found := Found())
+    assert [event.reviewed for event in found.events] == reviewed
+    assert ("weight 9" if reviewed else "Deleted") in found.remarks[0][0]
+
+
+def fap2(output, per_hz):
+    """A velocity sensor's table: the amplitude for displacement grows with frequency."""
+    rows = "".join(f" {f:10.5f} {per_hz * f:15.8E} {90:4d}\n" for f in (0.01, 0.3, 4, 100))
+    return f"FAP2  1 {output}                 4\n{rows}"
+
+
+@pytest.mark.parametrize(
+    ("stages", "counts_per_nm_at_1_hz"),
+    [
+        (fap2("V", 1), 4),  # as SEISAN writes it: the table is the shape, and calib the gain
+        (fap2("C", 1), 4),
+        (fap2("C", 4), 4),
+        (fap2("V", 0.01) + "DIG2  2  4.00000000E+02    20.00000\n", 4),
+        (fap2("C", 40), 40),  # a true conflict, which must stay one
+    ],
+)
+def test_the_gain_of_a_gse2_table(tmp_path, stages, counts_per_nm_at_1_hz):
+    head = "CAL2 ABC   B Z      STS-1    0.25E+00      1.   20.00000 2003/ 1/ 1  0: 0\n"
+    (tmp_path / "cal").write_text(head + stages)
+    add_gse2_responses(tmp_path / "cal", "cal", found := Found())
+    (channel,) = found.channels
+    assert channel.response.amplitude[2] == pytest.approx(4e9 * counts_per_nm_at_1_hz)
+    ratio = ratio_to(evaluate(channel.response, 20), channel.sensitivity)
+    assert ratio == pytest.approx(counts_per_nm_at_1_hz / 4, rel=1e-3)
+
+
+def test_a_gse2_table_multiplies_the_poles_and_zeros_before_it(tmp_path):
+    head = "CAL2 ABC   BHZ               1.00E+00      1.   20.00000 2003/ 1/ 1  0: 0\n"
+    sensor = f"PAZ2  1 V {3:15.8E}{'':15}  0   1 Laplace transform\n 0.0 0.0\n"
+    (tmp_path / "cal").write_text(f"{head}{sensor}FAP2  2 C\n 1.0 1.0 0\n 2.0 0.5 0\n")
+    add_gse2_responses(tmp_path / "cal", "cal", found := Found())
+    assert found.channels[0].response.amplitude == pytest.approx([6e9 * np.pi] * 2)
 
 
 def test_constants_give_the_gain_that_seisan_computed_from_them(tmp_path):

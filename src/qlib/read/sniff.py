@@ -5,12 +5,14 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from qlib.read.formats import hypodd, hypoinverse, pyrocko
 from qlib.read.formats.archives import is_archive
 from qlib.read.formats.calibration import is_seisan_response
 from qlib.read.formats.codanorm import is_catalogue
 from qlib.read.formats.hypo71 import is_hypo71
 from qlib.read.formats.plugins import claiming_formats
-from qlib.read.formats.waveforms import sac_byte_order
+from qlib.read.formats.seisan import long_marker_order
+from qlib.read.formats.waveforms import MINISEED_START, sac_byte_order
 from qlib.read.tables.sheets import missing_heading, separator_of
 from qlib.read.text import decode
 
@@ -31,6 +33,17 @@ _TEXT_RULES = (
     (r"(?i)\A#\s*Network\s*\|\s*Station\s*\|\s*Location", "inventory", "STATIONTXT"),
     (r"(?im)^\s*(ZEROS|POLES)\s+\d+\s*$", "pole-zero", "SACPZ"),
     (r"(?im)^\s*\[\s*main\s*\]", "codanorm settings", "CONF"),
+    (r"(?m)^--- !pf\.(Event|Station)\s", "pyrocko", "YAML"),
+    (r"\A# Snuffler Markers File Version 0\.2", "pyrocko", "MARKERS"),
+    (r"(?m)^ *(GT|LOC)SRCE\s+\S+\s+(LATLON|XYZ)", "station list", "NLLOC"),
+)
+_TEXT_TESTS = (
+    (is_catalogue, "codanorm catalogue", "TEXT"),
+    (is_seisan_response, "response", "SEISAN"),
+    (pyrocko.is_events, "pyrocko", "EVENTS"),
+    (pyrocko.is_stations, "pyrocko", "STATIONS"),
+    (hypoinverse.is_archive, "cards", "HYPOINVERSE"),
+    (hypoinverse.is_station_file, "station list", "HYPOINVERSE"),
 )
 # ObsPy takes almost any block of numbers for ZMAP, so a year, month and day must be in place.
 _ZMAP = r"\A(\s*[-\d.]+){2}\s+(19|20)\d\d(\.\d*)?\s+(0?\d|1[0-2])(\.0*)?\s+[0-3]?\d(\.0*)?\s"
@@ -57,22 +70,21 @@ def candidates(path: Path, source: str) -> Iterator[tuple[str, str]]:
         yield "unusable", "the file is empty"
     if re.match(rb"\x80[\x02-\x05]|ccopy_reg", head) and b"obspy" in head[:200]:
         yield "unusable", "a Python pickle, which could run code; save it as miniSEED"
-    if re.match(rb"[\d \0]{6}[DRQM][ \0]", head):
+    if MINISEED_START.match(head):
         yield "waveform", "MSEED"
     if re.match(rb"\d{6}V[ *]0(10|08|05)", head):
         yield "seed volume", "SEED"
     if sac_byte_order(head):
         yield "waveform", "SAC"
+    if long_marker_order(head):
+        yield "waveform", "SEISAN"
     if is_archive(head):
         yield _zip_format(path)
     text = decode(head)
     text = "" if "\0" in text else text
     yield from (("unusable", why) for rule, why in _NOT_DATA.items() if re.search(rule, text))
     yield from ((kind, format) for rule, kind, format in _TEXT_RULES if re.search(rule, text))
-    if is_catalogue(text):
-        yield "codanorm catalogue", "TEXT"
-    if is_seisan_response(text):
-        yield "response", "SEISAN"
+    yield from ((kind, format) for test, kind, format in _TEXT_TESTS if test(text))
     # No bulletin has our headings between commas or tabs, and asking ObsPy's detectors is slow.
     if (separator := separator_of(text)).strip(" "):
         yield "table", "TEXT"
@@ -84,6 +96,8 @@ def candidates(path: Path, source: str) -> Iterator[tuple[str, str]]:
         yield "cards", "HYPO71"
     if separator == " ":
         yield "table", "TEXT"
+    if hypodd.is_station_list(text):
+        yield "station list", "HYPODDSTA"
     if path.suffix.lower() in (".sac", ".mseed", ".ms", ".seed", ".gse"):
         yield "unusable", "truncated or damaged: it has no whole waveform header"
     yield "unusable", missing_heading(text, source) or "not a format that is understood"

@@ -19,7 +19,7 @@ from qlib.read.model import (
     or_nan,
     sensor_of,
 )
-from qlib.read.text import decode
+from qlib.read.text import decode, require_place
 
 _MOST_ROOTS = 200
 _PZ_KEYS = (
@@ -120,6 +120,44 @@ def add_inventory(path: Path, format: str, source: str, found: Found) -> None:
                 places.append(_sensor_place(channel, place, seed_id))
             if located:
                 found.places += dict.fromkeys(places)  # a sensor's channels share one
+
+
+def add_listed(places: list[Place], found: Found) -> None:
+    """Add the entries of a location program's station list, of which the first for a code holds.
+
+    A station's first entry is its position, and only a sensor that lies elsewhere gets its own.
+    """
+    first: dict[tuple[str, str, str], Place] = {}
+    for place in places:
+        first.setdefault((place.network, place.station, ""), replace(place, sensor=""))
+        kept = first.setdefault((place.network, place.station, place.sensor), place)
+        if not _same_point(place, kept):
+            what = "Of two different entries for a station in one list, the first is used"
+            found.remarks.append((what, f"{place.station} in {place.source}"))
+    for (network, code, sensor), place in first.items():
+        if not (sensor and _same_point(place, first[network, code, ""])):
+            found.places.append(place)
+
+
+def _same_point(a: Place, b: Place) -> bool:
+    level = not abs(a.elevation_m - b.elevation_m) >= 1
+    return level and (a.latitude, a.longitude) == (b.latitude, b.longitude)
+
+
+def add_nonlinloc_stations(path: Path, source: str, found: Found) -> None:
+    """Read GTSRCE and LOCSRCE lines: code, LATLON, latitude, longitude, depth, elevation (km)."""
+    places = []
+    for line in re.findall(
+        r"(?m)^ *(?:GT|LOC)SRCE +(\S.*)", decode(path.read_bytes()).expandtabs()
+    ):
+        code, form, *values = line.split("#")[0].split()
+        if form != "LATLON":
+            found.remarks.append(("NonLinLoc stations are read only in the form LATLON", code))
+            continue
+        latitude, longitude, depth_km, elevation_km = map(float, values[:4])
+        where = require_place(latitude, longitude)
+        places.append(Place("", code, *where, source, elevation_m=1000 * (elevation_km - depth_km)))
+    add_listed(places, found)
 
 
 def _header(block: str) -> dict[str, str]:
