@@ -9,6 +9,8 @@ from synthetic import altered, as_sac, assert_same_motion, assert_same_records, 
 
 import qlib
 from qlib.read.assemble.sensors import direction
+from qlib.read.formats.headers import add_header
+from qlib.read.model import Found
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -59,6 +61,14 @@ def test_modelled_times_do_not_beat_the_analyst(folder, dataset, home, slots):
     found = qlib.read_data(as_sac(folder, home, mark))
     assert_same_records(found, dataset)
     assert "Picks not used" in str(found)
+
+
+def test_a_modelled_p_beside_the_analysts_s_ranks_as_automatic():
+    """The analyst's P may be in the vertical's header alone."""
+    marks = {"t0": 3, "kt0": "S", "t1": 1, "kt1": "P", "t2": 2, "kt2": "S"}
+    reference = dict(nzyear=1970, nzjday=1, nzhour=0, nzmin=0, nzsec=0, nzmsec=0)
+    add_header(obspy.Trace(np.zeros(9), {"sac": reference | marks}), "file", found := Found())
+    assert [(pick.phase, pick.automatic) for pick in found.picks] == [("S", False), ("P", True)]
 
 
 def p_alone_in_t0(sac):

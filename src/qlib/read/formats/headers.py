@@ -80,7 +80,7 @@ def _sac_picks(sac: Any, reference_s: float, like: Pick, found: Found) -> list[P
         elif second_set and not by_analyst:
             found.unused_picks.append("in a second set of SAC marks, which is taken as modelled")
         else:
-            automatic = not by_analyst and key not in usual
+            automatic = not (by_analyst or key in ("a", "t0") or usual.get(key) == phase)
             picks.append(replace(like, phase=phase, time_s=time_s, automatic=automatic))
     return picks
 
