@@ -19,6 +19,9 @@ from qlib.read.formats import (
     catalogues,
     codanorm,
     hypo71,
+    hypodd,
+    hypoinverse,
+    pyrocko,
     stations,
     waveforms,
 )
@@ -37,6 +40,14 @@ _READERS = {
     ("response", "GSE2"): calibration.add_gse2_responses,
     ("response", "SEISAN"): calibration.add_seisan_response,
     ("cards", "HYPO71"): hypo71.add_hypo71,
+    ("cards", "HYPOINVERSE"): hypoinverse.add_archive,
+    ("station list", "HYPOINVERSE"): hypoinverse.add_stations,
+    ("station list", "HYPODDSTA"): hypodd.add_stations,
+    ("station list", "NLLOC"): stations.add_nonlinloc_stations,
+    ("pyrocko", "EVENTS"): pyrocko.add_events,
+    ("pyrocko", "STATIONS"): pyrocko.add_stations,
+    ("pyrocko", "YAML"): pyrocko.add_yaml,
+    ("pyrocko", "MARKERS"): pyrocko.add_markers,
     ("codanorm catalogue", "TEXT"): codanorm.add_catalogue,
     ("codanorm settings", "CONF"): codanorm.add_stations,
 }
@@ -197,5 +208,6 @@ def scan(folder: Path, date_order: str, only: tuple[str, ...] = ()) -> Found:
     except InputError as error:
         for source in {event.source for event in found.unsigned_events}:
             _list_refusal(source, error, found)
+    hypodd.settle_stations(found)
     _require_own_tables(found)
     return found
