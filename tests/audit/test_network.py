@@ -160,6 +160,19 @@ def test_a_wrong_origin_costs_its_event(sound, tmp_path):
     assert (found.check, found.event, found.station) == ("onset", "E004", "")
 
 
+def test_depths_in_kilometres_cost_the_near_records(sound, tmp_path):
+    folder = altered(sound, tmp_path / "shallow", lambda stream: None)
+    catalogue = obspy.read_events(folder / "events.xml")
+    for event in catalogue:
+        event.origins[0].depth /= 1000
+    catalogue.write(folder / "events.xml", "QUAKEML")
+    dataset = qlib.read_data(folder)
+    assert "Kilometres were probably taken for metres" in the_finding(dataset).finding
+    used = qlib.measure(dataset, [qlib.SDecay(bands_hz=[3])])[0].used
+    true_km = qlib.read_data(sound).records.distance_km[used.record]
+    assert len(used) > 10 and used.distance_km.tolist() == pytest.approx(true_km.tolist(), rel=0.02)
+
+
 def test_a_gain_that_all_share_costs_the_moments_and_not_q(sound, tmp_path):
     folder = altered(sound, tmp_path / "all", lambda stream: None)
     text = (folder / "stations.xml").read_text()

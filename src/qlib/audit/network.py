@@ -10,7 +10,7 @@ from qlib.audit.fault import Fault, Harm, only
 from qlib.audit.finding import Check, Finding
 from qlib.audit.levels import against_network, level_faults, slopes
 from qlib.audit.magnitudes import magnitude_faults
-from qlib.audit.onsets import onset_faults, pick_faults
+from qlib.audit.onsets import depth_faults, onset_faults, pick_faults
 from qlib.base.measurements import Measurements
 from qlib.base.rejections import Kind, rejected_for, usable
 from qlib.base.words import counted, listed
@@ -66,12 +66,14 @@ def audit_of(dataset: Dataset, marks: Measurements) -> Audit:
     records = rows.reindex(columns=rows.columns.union(_MEASURED)).set_index("record", drop=False)
     records = records.rename_axis(None).join(dataset.records[["p_s", "p_from", "response"]])
     records["origin_s"] = [dataset.pairs[i].event.time_s for i in records.index]
+    records["depth_km"] = [dataset.pairs[i].event.depth_km for i in records.index]
     records = records.sort_values(["origin_s", "station"])
     found = []
     if "findings" in marks.tables:
         findings = marks.tables["findings"]
         found += _of_single_records(findings[usable(findings)], records)
-    found += onset_faults(records)
+    found += depth_faults(records)
+    found += onset_faults(_less(records, found))
     found += pick_faults(_less(records, found))
     found += swapped_channels(_less(records, found))
     levels = pd.DataFrame()

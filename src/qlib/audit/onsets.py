@@ -95,3 +95,21 @@ def pick_faults(records: pd.DataFrame) -> Iterator[Fault]:
         if len(alike_s := _alike(own_s, count)):
             seen = f"P is picked {_side(alike_s.median())} the time that the other stations give."
             yield _station_fault(records[records.station == station], alike_s, count, seen)
+
+
+def depth_faults(records: pd.DataFrame) -> Iterator[Fault]:
+    """Kilometres that were taken for metres: P reaches the near stations late by just so much."""
+    seen_s = records.p_s.where(records.p_from == "pick", records.onset_s)
+    seen_s = seen_s.where((records.p_from == "pick") | (records.contrast > _P_MUST_SHOW))
+    deeper_km = 1000 * records.depth_km.where(records.depth_km.between(0, 0.1), 0)
+    farther_km = np.hypot(records.distance_km, deeper_km) - records.distance_km
+    near = farther_km > 0.02 * records.distance_km
+    pace_s_km = (seen_s / records.distance_km)[~near].median()
+    shares = ((seen_s / pace_s_km - records.distance_km) / farther_km)[farther_km > 1.5].dropna()
+    if len(shares) >= _FEWEST and shares.between(0.5, 1.5).mean() > 0.6:
+        seen = (
+            "P reaches the near stations as late as if the depths were 1000 times greater. "
+            "Kilometres were probably taken for metres, and these records' distances are too short."
+        )
+        cure = "Give the depths in metres in QuakeML, or as depth_km in events.csv."
+        yield Fault.of(Check.ONSET, records[near], seen, Harm.ALL, cure, whole=True)
