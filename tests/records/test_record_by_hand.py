@@ -8,6 +8,7 @@ import pytest
 from qlib.records import build
 from qlib.records.quality import second_event_s
 from qlib.records.record import Flaw, Record
+from qlib.records.traces import Trace
 
 
 def test_horizontals_at_30_and_120_degrees_turn_to_north_and_east(dataset):
@@ -29,7 +30,7 @@ def test_horizontals_at_30_and_120_degrees_turn_to_north_and_east(dataset):
     ],
 )
 def test_a_flaw_takes_in_the_half_second_of_taper_on_each_side(dataset, why, reason):
-    trace = build._Trace(dataset.pairs[0].components[0], np.zeros(1000), True, [(200, 300, why)])
+    trace = Trace(dataset.pairs[0].components[0], np.zeros(1000), True, [(200, 300, why)])
     assert build._flaws(trace, 10.0, 100.0, "Z") == [Flaw(11.5, 13.5, "Z", reason)]
 
 

@@ -1,51 +1,27 @@
 """Assemble a record: merge, check, deconvolve, rotate."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf, isnan
 
 import numpy as np
 
+from qlib.audit import samples as audit
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError, Rejected, nearest
 from qlib.base.rejections import Kind, kind_of
 from qlib.read.assemble.pairing import Component, Pair
-from qlib.read.assemble.responses import MID_BAND
 from qlib.read.assemble.sensors import OBLIQUE, direction
 from qlib.read.dataset import Dataset
 from qlib.records.deconvolve import EDGE_S, to_velocity
-from qlib.records.filled import filled_stretches
 from qlib.records.merge import STARTS_LATE, Decoder, lay_out
-from qlib.records.overload import overloads
-from qlib.records.quality import runs, second_event_s, spikes
+from qlib.records.quality import second_event_s
 from qlib.records.record import Flaw, Record
+from qlib.records.traces import Trace, checked_traces, findings_of
 
 _NOMINAL_AZIMUTH_DEG = {"N": 0.0, "E": 90.0}
 _RAGGED_S = 1.0  # components whose ends differ by less are cut to one length
 _FASTEST_GROUND_M_S = 10.0
-
-
-@dataclass
-class _Trace:
-    component: Component
-    counts: Array
-    whole: bool
-    faults: list[tuple[int, int, str]]
-
-    def pieces(self) -> list[tuple[int, int]]:
-        """Blank the faulty samples, and return the stretches that are left."""
-        for first, stop, why in self.faults:
-            if why != Kind.CLIPPED:
-                self.counts[first:stop] = np.nan
-        return runs(np.isfinite(self.counts)) if self.faults else [(0, len(self.counts))]
-
-    def levelled(self) -> Array:
-        """The samples with their mean in the gaps, for tests that look only at large values."""
-        return (
-            np.nan_to_num(self.counts, nan=float(np.nanmean(self.counts)))
-            if self.faults
-            else self.counts
-        )
 
 
 def _span(pair: Pair) -> tuple[float, int]:
@@ -64,66 +40,20 @@ def _span(pair: Pair) -> tuple[float, int]:
     return round(start_s, 5), count
 
 
-def _filled(counts: Array, whole: bool) -> list[tuple[int, int, str]]:
-    """Made-up stretches. A constant that the wave runs up to, at its very top, is clipping."""
-    found = filled_stretches(counts, whole)
-    rest = np.ones(len(counts), bool)
-    for first, stop, _ in found:
-        rest[first:stop] = False
-    faults = []
-    for first, stop, shape in found:
-        centre = np.median(counts[rest]) if rest.any() else counts[first]
-        level = counts[(first + stop) // 2] - centre
-        reached = np.max((counts[rest] - centre) * np.sign(level), initial=0.0)
-        railed = np.ptp(counts[first:stop]) < 0.01 * abs(level) and 0.7 < reached / abs(level) < 1.2
-        faults.append((first, stop, Kind.CLIPPED if railed else f"{Kind.GAP}: filled with {shape}"))
-    return faults
-
-
-def _trace(
-    pair: Pair, component: Component, decoder: Decoder, start_s: float, count: int
-) -> _Trace:
-    seed_id = component.segments[0].seed_id
-    if component.code == "?":
-        raise Rejected(f"unknown orientation: give the azimuth and dip of {seed_id}")
-    counts, faults = lay_out(
-        decoder.traces(component), pair.event.time_s + start_s, count, pair.rate_hz
-    )
-    sound = counts[np.isfinite(counts)] if faults else counts
-    if not len(sound) or sound.min() == sound.max():
-        raise Rejected(f"dead: channel {seed_id} is constant or empty")
-    probe = sound[:: max(1, len(sound) // 200)]
-    trace = _Trace(component, counts, bool((probe == np.round(probe)).all()), faults)
-    for check in (_filled, spikes):
-        for first, stop in trace.pieces():
-            faults += [
-                (first + a, first + b, why) for a, b, why in check(counts[first:stop], trace.whole)
-            ]
-    if not trace.pieces():
-        raise Rejected(faults[0][2])
-    return trace
-
-
-def _velocity(trace: _Trace, rate_hz: float) -> Array:
+def _velocity(trace: Trace, rate_hz: float) -> Array:
     """Ground velocity; or counts, with the response withdrawn, where it cannot be that of these."""
-
-    def withdraw(why: str) -> Array:
-        trace.component = replace(trace.component, response=None, problem=f"no response: {why}")
-        return _velocity(trace, rate_hz)
-
     response = trace.component.response
     velocity = np.full(len(trace.counts), np.nan)
-    sensitive = response and response.log_gain[MID_BAND].real > np.log(1e5)
-    if sensitive and not trace.whole and np.ptp(trace.levelled()) < 2:
-        return withdraw("the samples look like ground motion; set units")
     for first, stop in trace.pieces():
         velocity[first:stop] = to_velocity(trace.counts[first:stop], rate_hz, response)
     if response and (peak_m_s := np.fmax.reduce(velocity)) > _FASTEST_GROUND_M_S:
-        return withdraw(f"it gives {peak_m_s:.2g} m/s, which no ground reaches; check its unit")
+        why = f"it gives {peak_m_s:.2g} m/s, which no ground reaches; check its unit"
+        trace.withdraw_response(why, audit.TOO_FAST)
+        return _velocity(trace, rate_hz)
     return velocity
 
 
-def _flaws(trace: _Trace, start_s: float, rate_hz: float, codes: str) -> list[Flaw]:
+def _flaws(trace: Trace, start_s: float, rate_hz: float, codes: str) -> list[Flaw]:
     flaws = []
     for first, stop, why in trace.faults:
         first_s = start_s + first / rate_hz
@@ -149,7 +79,7 @@ def _rotation(group: list[Component]) -> tuple[str, Array] | None:
     return ("NE", np.linalg.inv(axes)) if abs(np.linalg.det(axes)) >= 0.7 else None
 
 
-def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> list[Flaw]:
+def _intruders(pair: Pair, traces: list[Trace], start_s: float, codes: str) -> list[Flaw]:
     flaws = []
     if pair.next_event_s < inf:
         reason = f"{Kind.SECOND_EVENT}: in the catalogue, arriving at {pair.next_event_s:.0f} s"
@@ -165,30 +95,10 @@ def _intruders(pair: Pair, traces: list[_Trace], start_s: float, codes: str) -> 
     return flaws
 
 
-def _checked_traces(
-    pair: Pair, decoder: Decoder, start_s: float, count: int
-) -> tuple[list[_Trace], dict[str, str]]:
-    """The components in counts with their faults, and why any others are dropped."""
-    traces, dropped = [], {}
-    for component in pair.components:
-        try:
-            traces.append(_trace(pair, component, decoder, start_s, count))
-        except Rejected as reason:
-            dropped[component.code] = str(reason)
-    if not traces:
-        raise Rejected(next(iter(dropped.values())))
-    whole = all(trace.whole for trace in traces)
-    spans = overloads([trace.levelled() for trace in traces], whole, pair.rate_hz)
-    for trace, span in zip(traces, spans):
-        if span:
-            trace.faults.append((*span, Kind.CLIPPED))
-    return traces, dropped
-
-
-def _groups(traces: list[_Trace]) -> list[list[_Trace]]:
+def _groups(traces: list[Trace]) -> list[list[Trace]]:
     """The horizontals, the vertical and the oblique components, of those that there are."""
 
-    def having(codes: str) -> list[_Trace]:
+    def having(codes: str) -> list[Trace]:
         return [trace for trace in traces if trace.component.code in codes]
 
     twos = [having(codes) for codes in ("NE", "12", "RT", "NE12RT") if len(having(codes)) == 2]
@@ -197,13 +107,21 @@ def _groups(traces: list[_Trace]) -> list[list[_Trace]]:
     return [group for group in groups if group]
 
 
+def _after_any_fault_in_s(question: str, flaws: list[Flaw], code: str, s_s: float) -> str:
+    """The question for units, after any fault in S, which no answer to it would cure."""
+    for flaw in flaws:
+        if code in flaw.components and flaw.start_s < s_s + 2 and flaw.end_s > s_s:
+            return f"{flaw.reason}; and {question}"
+    return question
+
+
 def build_record(pair: Pair, decoder: Decoder) -> Record:
     """Load one record. A faulty component is dropped; a faulty stretch is marked."""
     if pair.problem:
         raise Rejected(pair.problem)
     rate_hz = pair.rate_hz
     start_s, count = _span(pair)
-    traces, dropped = _checked_traces(pair, decoder, start_s, count)
+    traces, dropped = checked_traces(pair, decoder, start_s, count)
     edge = round(EDGE_S * rate_hz)
     record = Record(pair, rate_hz, start_s + edge / rate_hz, {}, dropped=dropped)
     flaws = []
@@ -218,6 +136,7 @@ def build_record(pair: Pair, decoder: Decoder) -> Record:
             codes, matrix = rotation
             motion = list(matrix @ motion)
         ranges = [component.response.usable_hz for component in components if component.response]
+        ranges += [trace.passed_hz for trace in group if trace.component.response]
         for trace, code, velocity in zip(group, codes, motion):
             record.samples[code] = velocity[edge:-edge]
             if problem := next((c.problem for c in components if c.problem), ""):
@@ -226,8 +145,11 @@ def build_record(pair: Pair, decoder: Decoder) -> Record:
                 lows_hz, highs_hz = zip(*ranges)
                 record.usable_hz[code] = max(lows_hz), min(highs_hz)
             flaws += _flaws(trace, start_s, rate_hz, codes if rotation else code)
+    for code, problem in record.uncalibrated.items():
+        if problem.endswith(audit.UNITS_CURE):
+            record.uncalibrated[code] = _after_any_fault_in_s(problem, flaws, code, pair.s_s)
     flaws += _intruders(pair, traces, start_s, "".join(record.samples))
-    return replace(record, flaws=tuple(flaws))
+    return replace(record, flaws=tuple(flaws), findings=findings_of(pair, traces, dropped))
 
 
 def any_record(pair: Pair, evidence: str) -> Record | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qlib.audit.samples import are_whole
 from qlib.base.arrays import Array
 from qlib.base.errors import Rejected
 from qlib.base.rejections import Kind
@@ -15,6 +16,7 @@ from qlib.read.formats.waveforms import decode
 from qlib.records.quality import runs
 
 STARTS_LATE, NOT_NUMBERS = "record starts too late", "NaN samples"  # kinds of rejection
+DIFFERING = "overlap: the samples differ"
 
 
 class Decoder:
@@ -52,6 +54,23 @@ class Decoder:
         return traces
 
 
+def one_copy(traces: list[Any], raw: bool) -> list[Any]:
+    """The traces, less those that repeat a raw one as processed, or the reverse if not ``raw``."""
+    if len(traces) < 2:
+        return traces
+    wanted = [trace for trace in traces if are_whole(trace.data) == raw]
+
+    def repeats(trace: Any) -> bool:
+        start, end = trace.stats.starttime, trace.stats.endtime
+        common_s = sum(
+            max(0, min(end, other.stats.endtime) - max(start, other.stats.starttime))
+            for other in wanted
+        )
+        return bool(common_s > 1)
+
+    return [trace for trace in traces if are_whole(trace.data) == raw or not repeats(trace)]
+
+
 def lay_out(
     traces: list[Any], start_s: float, count: int, rate_hz: float
 ) -> tuple[Array, list[tuple[int, int, str]]]:
@@ -76,10 +95,7 @@ def lay_out(
             held = samples[first:stop]
             differs = first + np.flatnonzero(np.isfinite(held) & (held != piece))
             if len(differs):
-                why = "overlap: the samples differ"
-                if len(differs) > 0.9 * len(piece) > count / 2:
-                    why += ", as of two sensors under one id"
-                faults.append((int(differs[0]), int(differs[-1]) + 1, why))
+                faults.append((int(differs[0]), int(differs[-1]) + 1, DIFFERING))
         samples[first:stop] = piece
     missing = np.isnan(samples)
     if missing.any():

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qlib.base.arrays import Array
+from qlib.records.crests import straight_crests
 
 Span = tuple[int, int]
 
@@ -23,6 +24,7 @@ _SQUARE = 0.68
 _RESOLVED_SAMPLES = 4  # in a half-cycle, for its shape to show
 _SURE = 8.0  # the log-likelihood ratio that one sound simulated record in 500 reaches
 _SHARED = 0.8  # weight of the components' summed evidence, since their envelopes are alike
+_AT_NYQUIST = np.hanning(41) * (-1) ** np.arange(41)  # passes the top tenth of the frequencies
 # A tapered sinc, which gives four values between each two of 16 samples.
 _TAPS = np.arange(7, -9, -1)[:, None] + np.arange(4) / 4
 _UPSAMPLE = np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 16) ** 2
@@ -71,6 +73,36 @@ def _wrapped(counts: Array) -> Span | None:
         if np.count_nonzero(np.diff(outer) > 3) >= 6:  # several crests, not one broad one
             return int(outer[0]), int(outer[-1]) + 1
     return None
+
+
+def _jumps(counts: Array, full_scale: float) -> Span | None:
+    """From the first to the last step across more than half the range."""
+    jumps = np.flatnonzero(np.abs(np.diff(counts)) > full_scale)
+    return (int(jumps[0]), int(jumps[-1]) + 2) if len(jumps) else None
+
+
+def _wraps_at(counts: Array) -> float | None:
+    """The full scale 2^n at which waves wrap that are too fast for their jumps to stand out.
+
+    Wrapping follows the anti-alias filter, so it puts energy at Nyquist that the coda lacks.
+    Waves far over the range also fill it evenly, where sound ones thin out towards their peak.
+    """
+    size = np.abs(counts)
+    full_scale = float(2 ** np.ceil(np.log2(size.max())))
+    reach = len(_AT_NYQUIST)
+    span = _jumps(counts, full_scale)
+    if not span or len(counts) < span[1] + 4 * reach:
+        return None
+
+    def share(first: int, stop: int) -> float:
+        stretch = counts[max(0, first) : stop]
+        return float(np.convolve(stretch, _AT_NYQUIST, "valid").std() / max(stretch.std(), 1))
+
+    during = share(span[0] - reach, span[1] + reach)
+    after = share(span[1] + reach, span[1] + 10 * reach)
+    outer, upper = (np.count_nonzero(size > level * full_scale) for level in (0.8, 0.5))
+    even = outer >= 5 and outer > upper / 4
+    return full_scale if during > (3 if even else 6) * after else None
 
 
 def _swung(motion: Array, peak: float, rate_hz: float) -> Span | None:
@@ -197,4 +229,11 @@ def overloads(components: list[Array], whole_numbers: bool, rate_hz: float) -> l
         found.append(spans)
     for i, span in _under_a_ceiling(strong).items():
         found[i].append(span)
+    motions = [one.motion for one in strong.values()]
+    for i, crests in zip(strong, straight_crests(motions, whole_numbers)):
+        found[i].append(crests)
+    # One digitiser has one full scale for all its channels.
+    if whole_numbers and (scales := [s for i in strong if (s := _wraps_at(components[i]))]):
+        for i in strong:
+            found[i].append(_jumps(components[i], max(scales)))
     return [_covering(spans) for spans in found]

@@ -4,22 +4,67 @@ from collections import defaultdict
 from contextlib import suppress
 from functools import cache
 from math import isnan
+from typing import NamedTuple
 
 from qlib.base.errors import InputError, Rejected
 from qlib.read.assemble.responses import (
-    MID_BAND,
+    QUANTITIES,
     Response,
+    differ,
     evaluate,
+    flat_in,
     from_sensitivity,
     parse_units,
     ratio_to,
 )
+from qlib.read.assemble.sensors import sensed_by_code
 from qlib.read.model import Channel, EpochIndex, Found, PolesZeros, Sensitivity, utc_text
 
 RAW_UNITS = ("auto", "counts")
 # Factors between two statements of one gain.
 _REMARKED = 1.05
 _REFUSED = 1.25
+
+
+class Doubt(NamedTuple):
+    """Two statements on what a channel measures that disagree. A plain one forbids calibrating."""
+
+    seen: str
+    cure: str
+    plain: bool
+
+
+def _doubt_of_response(coded: str, flat: tuple[str, ...]) -> Doubt | None:
+    """A channel's code against the quantity to which its response, in its stated unit, is flat."""
+    if not coded or not flat or coded in flat:
+        return None
+    sensor = "an accelerometer" if coded == "acceleration" else "a seismometer"
+    seen = f"the channel's code names {sensor}, but its response is flat in {flat[0]}"
+    if flat[0] == "displacement":
+        cause = "a zero at the origin is missing, as when poles and zeros for m/s are read for m"
+        cure = "state the response's input unit, or add the missing zero"
+    else:
+        cause = "the response's input unit is probably wrong"
+        cure = "correct that unit, or else the channel's code"
+    return Doubt(f"{seen}, so {cause}", cure, plain=True)
+
+
+def _doubt_of_units(declared: str, said: str, sensed: str) -> Doubt | None:
+    """The quantity in ``units`` against that in SAC's idep, or else that of the sensor."""
+    if said == declared:
+        return None
+    if said in QUANTITIES:
+        seen = f"the parameter units declares {declared}, but SAC's idep says {said}"
+        return Doubt(seen, "correct units, or the header", plain=True)
+    if {declared, sensed} == {"velocity", "acceleration"}:
+        # Not plain: removing the whole response can give any quantity from any sensor.
+        seen = (
+            f"the parameter units declares {declared} for a sensor of {sensed}, which is wrong if "
+            "only the sensitivity was removed"
+        )
+        cure = "convert all channels to one quantity, or give raw counts with their responses"
+        return Doubt(seen, cure, plain=False)
+    return None
 
 
 def _could_be(recorded: str, listed: str) -> bool:
@@ -51,7 +96,7 @@ class Metadata:
         self._recorded: dict[str, set[str]] = defaultdict(set)
         for seed_id in {segment.seed_id for segment in found.segments}:
             self._recorded[seed_id.split(".")[1].upper()].add(seed_id)
-        self._units = units
+        self.units = units
         self._remarks = found.remarks
         self._declared = None
         if units not in RAW_UNITS:
@@ -60,6 +105,8 @@ class Metadata:
         self._near_misses = cache(self._others)
         self._evaluate = cache(self._response)
         self._ratio = cache(ratio_to)
+        self._flat_in = cache(flat_in)
+        self._differ = cache(differ)
 
     def _others(self, seed_id: str) -> list[str]:
         """Other ids under which this channel, and no other that was recorded, may be listed."""
@@ -141,12 +188,12 @@ class Metadata:
         channel, response = next(iter(good.items()))
         if self._declared:
             return response
-        if any(abs((r.log_gain - response.log_gain)[MID_BAND].real) > 0.1 for r in good.values()):
+        if any(self._differ(response, other) for other in good.values()):
             files = " and ".join(sorted({channel.source for channel in good}))
             raise Rejected(f"no response: there are two for {sought}, in {files}; remove one")
         if shared:
             raise Rejected(f"no response: two sensors record as {sought}; give each its own code")
-        if said and self._units == "auto":
+        if said and self.units == "auto":
             raise Rejected(
                 f"no response: SAC's idep says that the samples of {seed_id} are {said}, but "
                 f"{channel.source} has a response for it; set units to counts, or to their unit, "
@@ -163,3 +210,20 @@ class Metadata:
             remarks.append((what, f"{channel.seed_id} for {seed_id}"))
         self._remarks += remarks
         return response
+
+    def doubt(self, seed_id: str, time_s: float, response: Response) -> Doubt | None:
+        """What speaks against the quantity that a channel is taken to measure. It is noted too."""
+        coded = sensed_by_code(seed_id)
+        if self._declared:
+            epochs = self.epochs(seed_id, time_s, response.rate_hz)
+            said = next((channel.samples_are for channel in epochs if channel.samples_are), "")
+            listed = [self._evaluate(c, response.rate_hz) for c in epochs if _has_gain(c)]
+            sensed = [q for r in listed if isinstance(r, Response) for q in self._flat_in(r)]
+            declared = QUANTITIES[parse_units(self.units)[1]]
+            doubt = _doubt_of_units(declared, said, coded or next(iter(sensed), ""))
+        else:
+            doubt = _doubt_of_response(coded, self._flat_in(response))
+        if doubt:
+            done = "Not calibrated" if doubt.plain else "Used as declared"
+            self._remarks.append((f"{done}: {doubt.seen}; {doubt.cure}. Channels", seed_id))
+        return doubt

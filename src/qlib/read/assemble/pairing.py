@@ -11,7 +11,7 @@ from obspy.geodetics import gps2dist_azimuth
 from qlib.base.errors import Rejected
 from qlib.base.rejections import Kind, kind_of
 from qlib.read.assemble.arrivals import Arrivals, Picked, origin_shift_s, why_impossible
-from qlib.read.assemble.metadata import Metadata
+from qlib.read.assemble.metadata import Doubt, Metadata
 from qlib.read.assemble.places import Places
 from qlib.read.assemble.responses import Response
 from qlib.read.assemble.sensors import Sensor, by_sensor, labels, roles
@@ -44,6 +44,7 @@ class Component:
     dip_deg: float
     response: Response | None
     problem: str
+    doubt: Doubt | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +71,7 @@ class Pair:
     components: tuple[Component, ...]
     problem: str
     next_event_s: float = inf
+    units: str = "auto"  # of the samples, as the user declared them
 
 
 @dataclass(frozen=True)
@@ -145,14 +147,27 @@ class Pairer:
             self._sites[spot] = label if apart else site
         return self._sites[spot]
 
+    def _calibration(
+        self, segment: Segment, time_s: float, shared: bool
+    ) -> tuple[Response | None, str, Doubt | None]:
+        """A channel's response or why it has none, and any doubt on what it measures."""
+        try:
+            response = self._metadata.response(segment.seed_id, time_s, segment.rate_hz, shared)
+        except Rejected as reason:
+            return None, str(reason), None
+        doubt = self._metadata.doubt(segment.seed_id, time_s, response)
+        if doubt and doubt.plain:
+            return None, f"no response: for {segment.seed_id}, {doubt.seen}; {doubt.cure}", doubt
+        return response, "", doubt
+
     def _components(
         self, sensor: Sensor, held: list[Segment], time_s: float
     ) -> tuple[Component, ...]:
         by_code = defaultdict(list)
         for segment in held:
             by_code[split_id(segment.seed_id)[1]].append(segment)
-        angles_deg = {}
-        responses: dict[str, tuple[Response | None, str]] = {}
+        angles_deg: dict[str, tuple[float, float]] = {}
+        responses = {}
         for code, (first, *_) in sorted(by_code.items()):
             epochs = self._metadata.epochs(first.seed_id, time_s, first.rate_hz)
             azimuth_deg = first_known(*(channel.azimuth_deg for channel in epochs))
@@ -162,13 +177,7 @@ class Pairer:
                 abs(channel.rate_hz / first.rate_hz - 1) < 0.01 for channel in epochs
             )
             shared = bool(sensor.variant) and not by_rate
-            try:
-                responses[code] = (
-                    self._metadata.response(first.seed_id, time_s, first.rate_hz, shared),
-                    "",
-                )
-            except Rejected as reason:
-                responses[code] = None, str(reason)
+            responses[code] = self._calibration(first, time_s, shared)
         components = [
             Component(role, tuple(by_code[code]), *angles_deg[code], *responses[code])
             for code, role in roles(angles_deg).items()
@@ -243,6 +252,7 @@ class Pairer:
             rate_hz=rate_hz,
             components=self._components(sensor, segments, onset_s),
             problem=problem,
+            units=self._metadata.units,
         )
 
     def _doubt(self, event: Event) -> str:

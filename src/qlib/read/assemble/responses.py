@@ -10,6 +10,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
@@ -23,6 +24,7 @@ _VOLTS = re.compile(r"m?v(olts?)?", re.I)
 _MOST_VOLTS_PER_M_S = 1e6
 # By SEED band code: a broadband sensor has its corner at 10 s or more.
 _FLAT_FROM_HZ = dict.fromkeys("FCHB", 0.2) | dict.fromkeys("GDES", 2.0)
+QUANTITIES = ("displacement", "velocity", "acceleration")  # by the order of the time derivative
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 
 
@@ -122,6 +124,39 @@ def evaluate(response: Any, rate_hz: float, within_hz: tuple[float, float] = (0,
     log_gain = np.log(np.abs(gain)) + 1j * np.unwrap(np.angle(gain))
     digest = hashlib.sha256(log_gain.tobytes() + repr((rate_hz, usable_hz)).encode()).hexdigest()
     return Response(digest, rate_hz, usable_hz, log_gain, remark)
+
+
+def flat_in(response: Response) -> tuple[str, ...]:
+    """The quantities to which a response is flat over a factor of 2.5 in frequency, above 1 Hz.
+
+    The one that is flat at the highest frequencies comes first. A seismometer's corner passes
+    too quickly through the slope of an accelerometer to count as one.
+    """
+    top_hz = 0.7 * response.rate_hz / 2
+    at_hz = top_hz / 2.5 ** (np.arange(40) / 5)
+    at_hz = at_hz[at_hz >= min(1.0, top_hz / 4)]
+    logs = np.interp(at_hz, grid_hz(response.rate_hz), response.log_gain.real)
+    slopes = np.diff(logs) / np.diff(np.log(at_hz))
+    found = []
+    for five in sliding_window_view(slopes, 5):
+        for order, quantity in enumerate(QUANTITIES):
+            if np.abs(five - (order - 1)).max() < 0.35:  # the gain per m/s goes as f^(order - 1)
+                found.append(quantity)
+    return tuple(dict.fromkeys(found))
+
+
+def differ(one: Response, other: Response) -> bool:
+    """Whether two responses of one channel disagree in gain or in shape.
+
+    The limit is 10%, and 40% at high frequencies, since one may omit the digitiser's filters.
+    """
+    frequency_hz = grid_hz(one.rate_hz)
+    low_hz = max(0.1, one.usable_hz[0], other.usable_hz[0])
+    high_hz = min(0.6 * frequency_hz[-1], one.usable_hz[1], other.usable_hz[1])
+    compared = (low_hz <= frequency_hz) & (frequency_hz <= high_hz)
+    compared[MID_BAND] = True
+    limit = np.log(np.where(frequency_hz <= frequency_hz[MID_BAND], 1.105, 1.4))
+    return bool((np.abs((one.log_gain - other.log_gain).real) > limit)[compared].any())
 
 
 def from_sensitivity(stated: Sensitivity, channel: str, rate_hz: float) -> Response:

@@ -11,6 +11,9 @@ from qlib.read.model import Segment, split_id
 LOWEST_RATE_HZ = 2.0
 OBLIQUE = "UVW"
 _NOT_GROUND_MOTION = "ACDEIKMQ"  # SEED instrument codes: tilt, pressure, mass position, health
+_BAND_CODES = "FGDCESHBM"
+# L and G are left out, since networks use them for both kinds of sensor.
+_SENSES = {"H": "velocity", "P": "velocity", "N": "acceleration"}
 _LEVEL_DEG = 5.0
 _HORIZONTAL = "NE12RT"
 
@@ -35,6 +38,12 @@ def why_unusable(segment: Segment) -> str:
             f"have a sampling rate of {segment.rate_hz:g} Hz, under the {LOWEST_RATE_HZ:g} needed"
         )
     return ""
+
+
+def sensed_by_code(seed_id: str) -> str:
+    """What a SEED channel code says that its sensor measures; empty if it does not say."""
+    channel = seed_id.split(".")[3].upper()
+    return _SENSES.get(channel[1], "") if len(channel) == 3 and channel[0] in _BAND_CODES else ""
 
 
 def _variants(held: list[Segment]) -> list[str]:
