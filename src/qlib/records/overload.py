@@ -188,6 +188,7 @@ class _Strong(NamedTuple):
     motion: Array
     peak: float
     crests: _Peaks
+    quiet: float
 
 
 def _under_a_ceiling(strong: dict[int, _Strong]) -> dict[int, Span]:
@@ -199,7 +200,7 @@ def _under_a_ceiling(strong: dict[int, _Strong]) -> dict[int, Span]:
         together = max(together, _evidence(_Peaks(*joined)))
     highest = max((one.peak for one in strong.values()), default=0.0)
     spans = {}
-    for i, (motion, peak, crests) in strong.items():
+    for i, (motion, peak, crests, _) in strong.items():
         if own[i] > _SURE or (together > _SURE and (own[i] > 1 or peak > 0.8 * highest)):
             high = np.flatnonzero(np.abs(motion) > 0.65 * peak)
             if not _tones(motion[high[0] : high[-1] + 1], crests):
@@ -223,15 +224,17 @@ def overloads(components: list[Array], whole_numbers: bool, rate_hz: float) -> l
         peak = np.abs(motion).max()
         spans = [_piled_up(counts, whole_numbers)]
         large = not whole_numbers or peak >= _SMALLEST_FULL_SCALE_COUNTS
-        if large and peak > _OVER_QUIET * _quiet_level(motion, rate_hz):
+        if large and peak > _OVER_QUIET * (quiet := _quiet_level(motion, rate_hz)):
             spans += [_wrapped(counts), _swung(motion, peak, rate_hz)]
-            strong[i] = _Strong(motion, peak, _peaks(motion, peak))
+            strong[i] = _Strong(motion, peak, _peaks(motion, peak), quiet)
         found.append(spans)
     for i, span in _under_a_ceiling(strong).items():
         found[i].append(span)
     motions = [one.motion for one in strong.values()]
-    for i, crests in zip(strong, straight_crests(motions, whole_numbers)):
-        found[i].append(crests)
+    # A high-pass leaves no offset, so most raw counts are spared this test.
+    if not whole_numbers or all(abs(components[i].mean()) < strong[i].quiet / 4 for i in strong):
+        for i, crests in zip(strong, straight_crests(motions, whole_numbers)):
+            found[i].append(crests)
     # One digitiser has one full scale for all its channels.
     if whole_numbers and (scales := [s for i in strong if (s := _wraps_at(components[i]))]):
         for i in strong:

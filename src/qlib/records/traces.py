@@ -127,6 +127,8 @@ def _ask_for_units(trace: Trace, units: str) -> None:
 
 def _mark_processing(trace: Trace, levels: audit.Levels, pair: Pair, start_s: float) -> None:
     """Add the stretches that are tapered, and the gaps that a filter has hidden."""
+    if trace.whole and not (levels.values <= 1).any():  # rounded, a taper ends in zeros
+        return
     rate_hz, size = pair.rate_hz, levels.size
     s_by_s = pair.s_s + 0.5 if pair.s_from == "pick" else 1.2 * pair.s_s + 0.5
     p_at, s_at, next_at = ((t - start_s) * rate_hz for t in (pair.p_s, s_by_s, pair.next_event_s))
