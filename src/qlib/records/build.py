@@ -154,7 +154,7 @@ def build_record(pair: Pair, decoder: Decoder) -> Record:
 
 def any_record(pair: Pair, evidence: str) -> Record | None:
     """A record to look at, even if no method can use it; then it may be in raw counts."""
-    with suppress(Rejected):
+    with suppress(Rejected, ValueError):  # its arrival times may be unknown
         return replace(build_record(replace(pair, problem=""), Decoder([pair])), evidence=evidence)
     with suppress(Rejected, ValueError):
         start_s, count = _span(pair)

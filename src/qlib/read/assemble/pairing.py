@@ -166,7 +166,7 @@ class Pairer:
         by_code = defaultdict(list)
         for segment in held:
             by_code[split_id(segment.seed_id)[1]].append(segment)
-        angles_deg: dict[str, tuple[float, float]] = {}
+        angles_deg = {}
         responses = {}
         for code, (first, *_) in sorted(by_code.items()):
             epochs = self._metadata.epochs(first.seed_id, time_s, first.rate_hz)
@@ -178,10 +178,11 @@ class Pairer:
             )
             shared = bool(sensor.variant) and not by_rate
             responses[code] = self._calibration(first, time_s, shared)
-        components = [
-            Component(role, tuple(by_code[code]), *angles_deg[code], *responses[code])
-            for code, role in roles(angles_deg).items()
-        ]
+        components = []
+        for code, role in roles(angles_deg).items():
+            azimuth_deg, dip_deg = angles_deg[code]
+            segments = tuple(by_code[code])
+            components.append(Component(role, segments, azimuth_deg, dip_deg, *responses[code]))
         return tuple(sorted(components, key=lambda component: component.code))
 
     def _pair(self, event: Event, sensor: Sensor, label: str, nearby: list[Segment]) -> Pair | None:
