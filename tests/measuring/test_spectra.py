@@ -45,7 +45,7 @@ def test_velocity_equals_obspys_on_obspys_own_example(tmp_path):
     (tmp_path / "events.csv").write_text(
         "event,time,lat,lon,depth\nx,2009-08-24T00:20:05,47.7,12.7,8"
     )
-    record = qlib.load_record(qlib.read_data(tmp_path), "x", "RJOB")
+    record = qlib.load_record(qlib.read_data(tmp_path, units="counts"), "x", "RJOB")
     theirs = stream.select(component="Z")[0]
     theirs.remove_response(inventory, "VEL", None, (0.025, 0.05, 40, 46), taper_fraction=0.03)
     ours, theirs.data = obspy.Trace(record.samples["Z"], {"delta": 0.01}), theirs.data[50:-50]
