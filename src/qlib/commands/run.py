@@ -14,6 +14,7 @@ from qlib.base.examples import find_folder
 from qlib.base.parameters import NOTEBOOK_VARIABLE, Parameter, checked, parameters_of
 from qlib.base.paths import notebooks
 from qlib.base.progress import watched
+from qlib.base.words import counted
 from qlib.save import folder
 from qlib.save.folder import STAGE_VARIABLE, default_out
 
@@ -154,6 +155,8 @@ def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
     print(summary["data"][0], *_table(summary["answers"]), sep="\n")
+    if found := summary.get("audit"):
+        print(f"The audit has {counted(found, 'finding')}: read the report before you use these.")
     print(f"Report: {out / 'report.html'}")
     for failure in summary["warnings"] + summary["failures"]:
         print(f"qlib: {failure}", file=sys.stderr)

@@ -99,6 +99,10 @@ def methods_paragraph(
             "Windows were left out where clipping, a gap, a spike or a second event was found."
         )
     rows = ran[0].rows
+    if count := rows.record[rejected_for(rows, Kind.AUDIT)].nunique():
+        text.append(
+            f"A test of the metadata against the waveforms cost {counted(count, 'record')}."
+        )
     if count := rows.record[rejected_for(rows, Kind.EXCLUDED)].nunique():
         text.append(f"We excluded {counted(count, 'record')} ourselves, wholly or in some band.")
     text += dict.fromkeys(METHODS[r.method].how for r in ran if r.method in METHODS)
