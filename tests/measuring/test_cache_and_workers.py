@@ -49,8 +49,8 @@ def assert_same(found, expected):
             pd.testing.assert_frame_equal(a.tables[name], b.tables[name], check_exact=True)
 
 
-def test_a_moved_folder_is_not_measured_again(folder, dataset, expected, events_measured, tmp_path):
-    qlib.measure(dataset, RECIPES)
+def test_a_moved_folder_is_not_measured_again(folder, expected, events_measured, tmp_path):
+    qlib.measure(qlib.read_data(folder), RECIPES)
     assert_same(
         qlib.measure(qlib.read_data(shutil.copytree(folder, tmp_path / "x")), RECIPES), expected
     )
@@ -62,7 +62,7 @@ def test_changed_samples_picks_parameters_or_code_are(
 ):
     def counted(dataset, recipes=RECIPES):
         events_measured.clear()
-        qlib.measure(dataset, recipes)
+        qlib.measure(replace(dataset), recipes)  # as if read anew, without its audit
         return len(events_measured)
 
     def nudge(stream):
