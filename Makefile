@@ -28,6 +28,7 @@ endif
 STUDIES := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 RUNS := $(foreach set,twin grsn,$(STUDIES:%=results/%/$(set)/run.json))
 REAL := $(STUDIES:%=%/friuli-2019) compare/ridgecrest-2019 scattering/ridgecrest-2019 \
+	ground_motion/ridgecrest-2019 \
 	virginia/mtcarmel-2008 virginia/missouri-2021 \
 	ionian/missouri-2021 virginia/nepal-na01 baikal/nepal-na01
 LIBRARY := $(shell find src data/published data/datasets.toml -type f -not -name '*.pyc')
@@ -95,6 +96,7 @@ notebooks: $(INSTALLED) ## save fresh outputs in the notebooks, after an intende
 bench: $(INSTALLED) ## qlib against a plain ObsPy script and Qopen, and whole commands, on one core
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/speed.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_qopen.py
+	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_pyrotd.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/commands.py
 
 scaling: $(INSTALLED) ## time and memory of 10,000 and 100,000 records, on a local Dask cluster
@@ -104,6 +106,7 @@ validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS ra
 	$(BIN)/python benchmarks/calibration.py results/validation $(NETWORKS)
 	$(BIN)/python benchmarks/layered_networks.py results/validation
 	$(BIN)/python benchmarks/spoilt_networks.py results/validation
+	$(BIN)/python benchmarks/kappa_networks.py results/validation
 
 wheel: $(INSTALLED) ## build the wheel, and run every notebook from it in a new environment
 	bash tools/check_wheel.sh $(BIN)/python

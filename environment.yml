@@ -29,6 +29,7 @@ dependencies:
       - papermill>=2.6
       - pillow>=10.0
       - platformdirs>=4.0
+      - pyrvt>=0.8
       - python-dateutil>=2.9
       - qopen>=4.5
       - requests>=2.31
@@ -41,6 +42,8 @@ dependencies:
       - nbval>=0.11
       - playwright>=1.45
       - psutil>=5.9
+      - pyrotd>=0.6
       - pytest>=8.0
       - pytest-xdist>=3.6
       - ruff>=0.6
+      - setuptools<81

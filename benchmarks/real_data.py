@@ -8,6 +8,7 @@ Evidence: recorded.
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from qlib.estimate.statistics.regression import codes_of, solve_terms
 FOLDS = 5
 BANDS_HZ = (1.5, 3, 6, 12)
 NARROWER = {"bands_hz": [[0.75 * f_hz, 1.25 * f_hz] for f_hz in BANDS_HZ]}
+WIDER_BANDS_HZ = list(pairwise([0.5, 1, 2, 4, 7, 10, 14, 18, 22, 26, 30, 34]))
 
 
 class Method(NamedTuple):
@@ -81,6 +83,15 @@ def _inversion(measured: qlib.Measurements) -> dict[str, qlib.Result]:
     return {"Sites by inversion of S": qlib.generalised_inversion(measured)}
 
 
+def _kappa(measured: qlib.Measurements) -> dict[str, qlib.Result]:
+    result = qlib.kappa(measured)
+    return {result.title.replace("Kappa", "κ₀"): result}
+
+
+def _motions(measured: qlib.Measurements) -> dict[str, qlib.Result]:
+    return {"Median peaks, Mw 3.5 at 15–100 km": qlib.ground_motion(measured)}
+
+
 Q_RECIPES = {recipe.method: recipe for recipe in qlib.q_recipes(bands_hz=BANDS_HZ)}
 METHODS = [
     Method(Q_RECIPES["s_decay"], [NARROWER], _q),
@@ -94,6 +105,9 @@ METHODS = [
     ),
     Method(qlib.CodaFactorisation(), [{"required_band_hz": (0.7, 2.5)}], _coda),
     Method(qlib.SSpectrum(), [{"smoothing": 0.15}], _inversion),
+    Method(qlib.KappaS(), [{"bands_hz": WIDER_BANDS_HZ}], _kappa),
+    Method(qlib.KappaCoda(), [{"bands_hz": WIDER_BANDS_HZ}], _kappa),
+    Method(qlib.Shaking(), [{"bands_hz": WIDER_BANDS_HZ}], _motions),
 ]
 
 
@@ -104,6 +118,10 @@ def numbers(result: qlib.Result) -> pd.DataFrame:
         return pd.DataFrame(columns=["value", "half"], dtype=float)
     if isinstance(result, qlib.QResult):
         table = table.set_index("frequency_hz")[["inverse_q", "inverse_q_low", "inverse_q_high"]]
+    elif isinstance(result, qlib.KappaResult):
+        table = table.set_index("station")[["kappa0_s", "kappa0_low", "kappa0_high"]]
+    elif isinstance(result, qlib.MotionResult):
+        table = np.log(result.curves([3.5], [15, 30, 60, 100])[["median", "low", "high"]])
     elif isinstance(result, qlib.Layers):
         names = {"l": "mean_free_path_(km|low|high)", "Qi": "q_intrinsic(_low|_high)?$"}
         table = table.set_index("frequency_hz")
@@ -152,6 +170,15 @@ def prediction(result: qlib.Result) -> tuple[Any, Any]:
         logs = rows.groupby(["station", "frequency_hz"]).log_ratio
         others = (logs.transform("sum") - rows.log_ratio) / (logs.transform("count") - 1)
         return rows.log_ratio - others, rows.log_ratio[others.notna()]
+    if isinstance(result, qlib.KappaResult):
+        rows = result.details["records"]
+        at_site = rows.kappa_s - result.details["path"].inverse_q.item() * rows.time_s
+        own = at_site.groupby(rows.station)
+        others = (own.transform("sum") - at_site) / (own.transform("count") - 1)
+        return at_site - others, (at_site - at_site.mean())[others.notna()]
+    if isinstance(result, qlib.MotionResult):
+        rows = result.motions.dropna(subset="predicted")
+        return tuple(np.log(rows.observed / rows[name]) for name in rows.filter(like="predicted"))
     if isinstance(result, qlib.Layers):
         misfits = result.details["media"]
         return misfits.layers**0.5, misfits.uniform**0.5
@@ -204,7 +231,8 @@ def tested(method: Method, dataset: qlib.Dataset) -> Iterator[dict[str, Any]]:
     }
     for title, result in method.results(measured).items():
         row, whole = {"data": dataset.name, "number": title}, numbers(result)
-        is_mw, is_site = "mw" in result.table, isinstance(result, qlib.SiteResult)
+        is_mw, is_site = "mw" in result.table, "kappa0_s" in result.table
+        is_site |= isinstance(result, qlib.SiteResult)
         # An event's Mw is in one half of the events only, and a site in one half of the stations.
         for unit in ["site"] if is_mw else ["event"] if is_site else split:
             pairs = [(numbers(a[title]), numbers(b[title])) for a, b in split[unit]]

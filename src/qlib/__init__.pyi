@@ -14,6 +14,12 @@ from .estimate.layers.layers import layers as layers
 from .estimate.layers.result import Layers as Layers
 from .estimate.medium.result import Medium as Medium
 from .estimate.medium.scattering import scattering as scattering
+from .estimate.motion.ground_motion import (
+    MotionResult as MotionResult,
+    ground_motion as ground_motion,
+)
+from .estimate.motion.kappa import KappaResult as KappaResult, kappa as kappa
+from .estimate.motion.model import MotionModel as MotionModel
 from .estimate.q.coda import coda_q as coda_q, coda_q_by as coda_q_by
 from .estimate.q.coda_norm import coda_norm as coda_norm
 from .estimate.q.lg import lg_decay as lg_decay
@@ -49,6 +55,7 @@ from .measuring.coda import CodaEnvelope as CodaEnvelope, CodaSpectral as CodaSp
 from .measuring.coda_norm import CodaNormP as CodaNormP, CodaNormS as CodaNormS
 from .measuring.envelopes import Envelopes as Envelopes
 from .measuring.factorisation import CodaFactorisation as CodaFactorisation
+from .measuring.kappa import KappaCoda as KappaCoda, KappaS as KappaS
 from .measuring.lg import LgDecay as LgDecay, LgTwoStation as LgTwoStation
 from .measuring.run import (
     audit_data as audit_data,
@@ -57,6 +64,7 @@ from .measuring.run import (
 )
 from .measuring.s_spectrum import SSpectrum as SSpectrum
 from .measuring.s_wave import SDecay as SDecay
+from .measuring.shaking import Shaking as Shaking
 from .notebook import Run as Run
 from .read.dataset import Dataset as Dataset
 from .records.build import load_record as load_record

@@ -149,7 +149,7 @@ class Run(Report):
         print(verdicts)
         return Shown(table[table.verdict != "agrees"])
 
-    def finish(self) -> None:
-        """Write the result folder."""
+    def finish(self, even_if_all_skipped: bool = False) -> None:
+        """Write the result folder. Unless told otherwise, stop if no method could run."""
         self._require_unchanged()
-        super().finish()
+        super().finish(even_if_all_skipped)

@@ -121,6 +121,17 @@ def test_a_gain_that_changes_costs_only_its_own_records(sound, tmp_path):
     assert rejected.reason.str.startswith("audit: ").all()
 
 
+def test_a_failing_sensor_whose_coda_is_lost(sound, tmp_path):
+    def fail(traces):
+        for trace in traces:
+            faint = trace.data / 200
+            noise = np.random.default_rng(0).normal(size=len(faint))
+            trace.data = faint + noise * np.abs(faint).max() / 25
+
+    found = the_finding(spoilt(sound, tmp_path, fail, "E003"))
+    assert (found.check, found.event, found.station) == ("magnitude", "E003", BAD)
+
+
 @pytest.mark.parametrize("component", "EZ")
 def test_a_weak_channel(sound, tmp_path, component):
     found = the_finding(spoilt(sound, tmp_path, scaled(1 / 8, component)))

@@ -167,6 +167,7 @@ def test_make_reruns_only_what_is_out_of_date(tmp_path):
         ("baikal", [qlib.coda_norm, qlib.CodaNormS]),
         ("ionian", [qlib.moments, qlib.generalised_inversion, qlib.CodaFactorisation]),
         ("scattering", [qlib.scattering, qlib.Envelopes, qlib.sources_and_sites]),
+        ("ground_motion", [qlib.kappa, qlib.ground_motion, qlib.Shaking]),
         ("compare", [qlib.estimate_q, qlib.q_recipes]),
     ],
 )

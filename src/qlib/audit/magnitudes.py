@@ -1,4 +1,4 @@
-"""ML from the records against the catalogue's magnitude: a fault that all stations share."""
+"""ML from the records against the catalogue's magnitude, and against the other stations'."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from qlib.audit.finding import Check
 
 _DOUBTFUL, _PLAIN = 1.0, 2.0  # magnitude units; scales and regions differ by up to about 0.7
 _ONE_EVENT = 1.5
+_ONE_RECORD = 1.7  # fiftyfold, which no site and radiation pattern reach together
 _FEWEST_STATIONS = 3
 
 
@@ -41,3 +42,16 @@ def magnitude_faults(records: pd.DataFrame) -> Iterator[Fault]:
         )
         own = records[records.event == event]
         yield Fault.of(Check.MAGNITUDE, own, seen, Harm.NONE, "Check the catalogue's entry.")
+
+
+def stray_records(records: pd.DataFrame) -> Iterator[Fault]:
+    """A failing sensor may show S and lose its coda in noise, so that the coda cannot judge it."""
+    events = records.ml.groupby(records.event)
+    excess = (records.ml - events.transform("median"))[events.transform("count") > _FEWEST_STATIONS]
+    for _, own in excess[excess.abs() > _ONE_RECORD].groupby(records.station):
+        seen = (
+            f"Its ML is {_side(own.median())} that of the other stations. The sensor is failing, "
+            "or its gain is wrong."
+        )
+        cure = "Check the sensor and its response for those dates."
+        yield Fault.of(Check.MAGNITUDE, records.loc[own.index], seen, Harm.AMPLITUDES, cure)

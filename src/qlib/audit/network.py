@@ -9,7 +9,7 @@ from qlib.audit.components import swapped_channels, weak_channels
 from qlib.audit.fault import Fault, Harm, only
 from qlib.audit.finding import Check, Finding
 from qlib.audit.levels import against_network, level_faults, slopes
-from qlib.audit.magnitudes import magnitude_faults
+from qlib.audit.magnitudes import magnitude_faults, stray_records
 from qlib.audit.onsets import depth_faults, onset_faults, pick_faults
 from qlib.base.measurements import Measurements
 from qlib.base.rejections import Kind, rejected_for, usable
@@ -85,6 +85,7 @@ def audit_of(dataset: Dataset, marks: Measurements) -> Audit:
             found += level_faults(ratios, _less(calibrated, found))
             levels = records.loc[ratios.index, ["record", "event", "station", "origin_s"]]
             levels = levels.assign(level=ratios.median(axis=1), slope=slopes(ratios))
+    found += stray_records(_less(records, found))
     found += magnitude_faults(_less(records, found))
     return Audit(tuple(f if dataset.heed_audit else f.kept() for f in found), levels)
 

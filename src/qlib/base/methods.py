@@ -27,6 +27,8 @@ class Method(NamedTuple):
 REFERENCES = {
     "Aki, 1980": "Aki (1980), Phys. Earth Planet. Inter. 21, 50–60.",
     "Aki and Chouet, 1975": "Aki and Chouet (1975), J. Geophys. Res. 80, 3322–3342.",
+    "Anderson and Hough, 1984": "Anderson and Hough (1984), Bull. Seismol. Soc. Am. 74, 1969–1993.",
+    "Boore, 2003": "Boore (2003), Pure Appl. Geophys. 160, 635–676.",
     "Grendas and others": "Grendas and others, Seismic coda spectral factorization for site "
     "effect estimation, SIGMA-2 report.",
     "Kastelic and others, 2010": "Kastelic, Kiratzi, Benetatos, Živčić and Bajc (2010), XIX "
@@ -47,6 +49,11 @@ _NORMALISED = (
 _SINGLE = (
     "Coda Q was found from the decay of the coda with lapse time, under single scattering (Aki "
     "and Chouet, 1975)."
+)
+_FAST = "responses, 50 samples a second, and three events"
+_KAPPA = (
+    "Kappa was read from the slope of each spectrum, less the shape of an ω² source, and "
+    "carried to zero distance (Anderson and Hough, 1984)."
 )
 _TRANSFER = (
     "Absorption was parted from scattering by fitting the envelopes of S and its coda with "
@@ -133,6 +140,20 @@ METHODS = {
         "Envelope inversion", INDIGO, "Envelopes", "sources_and_sites",
         "The coda's level in that medium gave source spectra and site terms.",
         notebook="scattering",
+    ),
+    "kappa_s": Method(
+        "Kappa from S", BLUE, "KappaS", "kappa", _FAST, "ground_motion", _KAPPA, gives="kappa"
+    ),
+    "kappa_coda": Method(
+        "Kappa from the coda", RED, "KappaCoda", "kappa", _FAST, "ground_motion", _KAPPA, "coda",
+        "kappa",
+    ),
+    "ground_motion": Method(
+        "Model of ground motion", GREEN, "Shaking", "ground_motion",
+        "horizontals with responses, of three events at three stations", "ground_motion",
+        "Sources, spreading, Q and sites were fitted together to the spectra of the whole S train, "
+        "and each event's peaks were predicted by random vibration theory from the fit without "
+        "that event (Boore, 2003).", gives="motions",
     ),
 }
 # fmt: on

@@ -151,7 +151,13 @@ def run(study: str, p: list[tuple[str, str]], **flags: str | None) -> bool:
         )
     folder.require_free(out, ("run.json", "report.html", notebook.name))
     with folder.staged(out) as stage:
-        _execute(notebook, stage, values | {"out": str(out)})
+        try:
+            _execute(notebook, stage, values | {"out": str(out)})
+        except RuntimeError as error:
+            if "kernel_info" not in str(error):
+                raise
+            # Kernels that start together can choose the same port, and one of them then dies.
+            _execute(notebook, stage, values | {"out": str(out)})
         summary = json.loads((stage / "run.json").read_text())
         folder.publish(stage, out, summary)
     print(summary["data"][0], *_table(summary["answers"]), sep="\n")

@@ -57,9 +57,8 @@ class Browser:
         self.filtered = False
         self.ordering = BY_EVENT
         self.position = 0
-        self._view = View(
-            dataset.evidence, measured.method == "rt" or hasattr(measured.recipe, "curves")
-        )
+        own_fit = measured.method in ("rt", "kappa_s", "kappa_coda")
+        self._view = View(dataset.evidence, own_fit or hasattr(measured.recipe, "curves"))
         self.figure = self._view.figure
         self.order = self._ordered()
         self._draw()
@@ -245,5 +244,7 @@ def browse(
         result = qlib.scattering(measured, intervals=False)
     elif result is None and METHODS[measured.method].gives == "Q":
         result = qlib.estimate_q(measured)
+    elif result is None and METHODS[measured.method].gives == "kappa":
+        result = qlib.kappa(measured)
     path = Path(exclude or dataset.exclusions.path or default_path(dataset.name)).expanduser()
     return Browser(dataset, measured, result, path)

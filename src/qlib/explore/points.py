@@ -33,6 +33,12 @@ def points_of(measured: Measurements, result: Result | None) -> tuple[pd.DataFra
         if misfits:
             points = points.drop(columns="value").merge(pd.concat(misfits), "left")
         return points, "RMS misfit of log₁₀ energy"
+    if result and "path_kappa_s" in rows:
+        per_s = result.details["path"].inverse_q.item()
+        points["value"] = 1000 * rows.path_kappa_s
+        if result.method == "kappa_s":
+            points["fitted"] = 1000 * per_s * rows.record.map(result.details["records"].time_s)
+        return points, "κ − κ₀ (ms)"
     if "reduced" in rows:
         points[["value", "fitted"]] = rows[["reduced", "fitted"]] / np.log(10)
         return points, "log₁₀ amplitude, corrected\nfor spreading, source, site"

@@ -16,10 +16,12 @@ from qlib.base.methods import colour_of
 from qlib.base.palette import BLACK, GREY, RED
 from qlib.base.rejections import usable
 from qlib.estimate.medium.result import Medium
+from qlib.estimate.motion.kappa import KappaResult
 from qlib.estimate.result import Result
 from qlib.measuring.filters import filtered
 from qlib.measuring.recipe import Window
 from qlib.measuring.spectra import amplitude_spectra
+from qlib.plot.kappa import draw_line
 from qlib.plot.records import WINDOW_COLOURS, mark_record, windows_of
 from qlib.plot.style import plain, rejected_points, styled
 from qlib.records.record import Record
@@ -138,6 +140,9 @@ class View:
             return
         _wipe(ax)
         colour = colour_of(measured.method)
+        if isinstance(result, KappaResult):
+            rows = result.rows.reindex(columns=["record", "frequency_hz", "y", "fitted", "kappa_s"])
+            return draw_line(ax, rows[rows.record == at], colour)
         if isinstance(result, Medium):
             for band_hz, fit, node, absorption in result.bands():
                 for i in np.flatnonzero(fit.band.rows.record == at) if band_hz == f_hz else ():

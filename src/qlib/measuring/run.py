@@ -298,6 +298,7 @@ def example_record(
     ----------
     dataset : Dataset
     measured : Measurements
+        Or a result, whose own rejections then count.
     distance_km : float
         The hypocentral distance wanted, in km.
 

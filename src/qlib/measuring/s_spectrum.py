@@ -21,7 +21,7 @@ _PATH_S_PER_KM = 0.1
 _CYCLES = 8
 
 
-def _source_duration_s(magnitude: float) -> float:
+def source_duration_s(magnitude: float) -> float:
     """1/fc of a Brune source; one second if the magnitude is unknown."""
     if isnan(magnitude):
         return 1.0
@@ -62,7 +62,7 @@ class SSpectrum(Recipe):
     def windows(self, record: Record) -> dict[str, Window]:
         require_distance(record)
         pair = record.pair
-        length_s = _source_duration_s(pair.event.magnitude) + _PATH_S_PER_KM * pair.distance_km
+        length_s = source_duration_s(pair.event.magnitude) + _PATH_S_PER_KM * pair.distance_km
         return {"S": padded(pair.s_s, length_s, pair.s_from)}
 
     def rows(self, record: Record) -> list[Row]:

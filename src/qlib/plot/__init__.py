@@ -19,6 +19,7 @@ from qlib.plot.factorisation import (
     reliable_band,
     two_pulses,
 )
+from qlib.plot.kappa import kappa_lines, kappa_paths, kappa_stations
 from qlib.plot.layers import layer_envelopes, layer_predictions, layer_profile
 from qlib.plot.lg import station_spectra, taper_spectra, two_station_geometry
 from qlib.plot.maps import network_map, path_maps, station_q_map
@@ -28,6 +29,7 @@ from qlib.plot.moments import (
     mean_free_paths,
     mean_free_paths_by_event,
 )
+from qlib.plot.motion import motion_curves, motion_residuals, trade_offs
 from qlib.plot.q import q_results, relations, sensitivity, single_fits
 from qlib.plot.records import coverage, phases, spectra, windows
 from qlib.plot.scattering import envelopes, free_paths, misfit, predictions, source_spectra
@@ -43,6 +45,9 @@ __all__ = [
     "event_fits",
     "factorisation_steps",
     "free_paths",
+    "kappa_lines",
+    "kappa_paths",
+    "kappa_stations",
     "lapse_trap",
     "layer_envelopes",
     "layer_predictions",
@@ -52,6 +57,8 @@ __all__ = [
     "mean_free_paths",
     "mean_free_paths_by_event",
     "misfit",
+    "motion_curves",
+    "motion_residuals",
     "network_map",
     "pairs_used",
     "path_maps",
@@ -76,6 +83,7 @@ __all__ = [
     "station_q_map",
     "station_spectra",
     "taper_spectra",
+    "trade_offs",
     "two_pulses",
     "two_station_geometry",
     "windows",

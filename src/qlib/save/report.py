@@ -37,6 +37,8 @@ _CAPTIONS = {
     "power_law": "Power laws.",
     "site": "Site amplification.",
     "layers": "Transport mean free path and intrinsic Q by layer.",
+    "kappa": "κ₀ of each station, in s.",
+    "motions": "Peaks as recorded, and as predicted without their event; in SI units.",
     "sources": "Seismic moments and Mw.",
     "measurements": "Every measurement that was used; here, the first few.",
     "rejected": "Every rejection, with its reason; here, the first few.",
@@ -79,6 +81,7 @@ class Report:
         self._items: dict[tuple[str, str], dict[str, str]] = {}
         self._figures: dict[str, dict[str, bytes]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
+        self._files: dict[str, bytes] = {}
         self._findings: list[str] = []
         self._sketched: Measurements | None = None
         # In JupyterLab an error should stop at its cell; `qlib run` has nobody there to mend it.
@@ -166,6 +169,13 @@ class Report:
             shown.caption = f"{item['number']} in the study. {item['caption']}"
         shown.otherwise = f"{shown.caption} These data give none."
         return shown
+
+    def file(self, content: bytes, name: str, caption: str = "") -> None:
+        """Keep any other file in the result folder, under this name with its suffix."""
+        if name in ("run.json", "report.html", "macros.tex"):
+            raise InputError(f"{name} is written by qlib itself; choose another name.")
+        self._list("file", name, caption, "")
+        self._files[name] = content
 
     def lead_with(self, name: str) -> None:
         """Put the figure of this name at the head of the report."""
@@ -258,6 +268,8 @@ class Report:
         tables = {name: t for name, t in (self._tables | standard).items() if name not in heads}
         for name, table in tables.items():
             write_csv(table, stage / "tables" / f"{name}.csv")
+        for name, content in self._files.items():
+            (stage / name).write_bytes(content)
         (stage / "figures").mkdir()
         for name, files in self._figures.items():
             for suffix, content in files.items():
@@ -288,9 +300,10 @@ class Report:
         (stage / "macros.tex").write_text(macros, encoding="utf-8")
         return run
 
-    def finish(self) -> None:
-        """Write the result folder."""
-        self.require_a_result()
+    def finish(self, even_if_all_skipped: bool = False) -> None:
+        """Write the result folder. Unless told otherwise, stop if no method could run."""
+        if not even_if_all_skipped:
+            self.require_a_result()
         if handed := os.environ.get(STAGE_VARIABLE):
             Path(handed, "run.json").write_text(json.dumps(self._write(Path(handed))))
         else:

@@ -79,9 +79,10 @@ def answers(results: Sequence[Result]) -> list[dict[str, Any]]:
 
 def methods_paragraph(
     dataset: Dataset, results: Sequence[Result], parameters: dict[str, Any]
-) -> tuple[str, list[str]]:
+) -> tuple[str, list[str]] | None:
     """What this run did, with its settings; and the references that it cites in full."""
-    ran = [result for result in results if not result.skipped]
+    if not (ran := [result for result in results if not result.skipped]):
+        return None
     ran = [result for result in ran if result.estimator == "recommended"] or ran
     records = dataset.records
     used = records.iloc[

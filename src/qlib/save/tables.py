@@ -10,6 +10,8 @@ import pandas as pd
 
 from qlib.base.rejections import usable
 from qlib.estimate.layers.result import Layers
+from qlib.estimate.motion.ground_motion import MotionResult
+from qlib.estimate.motion.kappa import KappaResult
 from qlib.estimate.q.result import Q_COLUMNS, QResult, power_laws
 from qlib.estimate.result import Result
 from qlib.estimate.sites.result import SITE_COLUMNS
@@ -27,7 +29,7 @@ COLUMNS = {
 _INTERNAL = (
     "record reason x_km y unshifted reduced fitted type azimuth_deg weight_s2 separation_km "
     "centre_s exposure early_s early_log late_s late_log late_inverse_q late_weight_s2 "
-    "first_lapse_s first_s first_weight_s2 second_s second_weight_s2"
+    "first_lapse_s first_s first_weight_s2 second_s second_weight_s2 path_kappa_s"
 )
 _ROWS_AT_ONCE = 50_000
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+(e[+-]?\d+)?$)")
@@ -50,20 +52,29 @@ def _with_shared_cautions(q: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _tables_of(result: Result) -> dict[str, pd.DataFrame]:
+    match result:
+        case QResult():
+            return {"q": result.table}
+        case Layers():
+            return {"layers": result.table}
+        case KappaResult():
+            return {"kappa": result.table}
+        case MotionResult():
+            return {"motions": result.motions}
+    return {"sources" if "mw" in result.table else "site": result.table}
+
+
 def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
-    """q, power_law, site and sources, from the results of a run."""
-    q_results = [result for result in results if isinstance(result, QResult)]
+    """The tables q, power_law, site and sources, and those of any other results."""
     parts: dict[str, list[pd.DataFrame]] = {"q": [], "site": [], "sources": []}
-    layered = [result.table for result in results if isinstance(result, Layers)]
-    for result in (result for result in results if not isinstance(result, Layers)):
-        kind = "q" if isinstance(result, QResult) else "sources" if "mw" in result.table else "site"
-        parts[kind].append(result.table)
-    tables = {name: stack(parts[name], COLUMNS[name]) for name in parts}
-    if layered:
-        tables["layers"] = stack(layered, list(layered[0]))
+    for result in results:
+        for name, table in _tables_of(result).items():
+            parts.setdefault(name, []).append(table)
+    tables = {name: stack(own, COLUMNS.get(name) or list(own[0])) for name, own in parts.items()}
     return {
         "q": _with_shared_cautions(tables.pop("q")),
-        "power_law": power_laws(q_results),
+        "power_law": power_laws([result for result in results if isinstance(result, QResult)]),
         **tables,
     }
 

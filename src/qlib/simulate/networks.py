@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qlib.simulate.scenario import Law, Receiver, Scatterers, Scenario, Source, hourly, offset
-from qlib.simulate.sites import random_site
+from qlib.simulate.sites import random_site, resonance
 
 _CENTRE = (45.3, 3.0)
 _MISSING_SHARE, _NOISE_SCATTER = 0.15, 0.8
@@ -93,3 +93,29 @@ def scattering_network(generator: np.random.Generator, *arguments: Any, **change
     own: dict[str, Any] = {"duration_s_per_km": 0.0, "kappa_s": 0.0, "coda_s": 55}
     own["medium"] = Scatterers(Law(130, 0.7), Law(80, 1.2))
     return local_network(generator, *arguments, **own | changes)
+
+
+def kappa_network(generator: np.random.Generator, *arguments: Any, **changes: Any) -> Scenario:
+    """A local network at 100 Hz, whose stations have a κ₀ of 10 to 60 ms and a resonance.
+
+    Resonances lie below 3 Hz, so that κ₀ alone shapes a site above 10 Hz. Stress drops scatter by
+    0.5 in ln. Q rises slowly with frequency.
+    """
+    own: dict[str, Any] = {"qs": Law(450, 0.25), "qp": Law(300, 0.25), "qc": Law(550, 0.25)}
+    own |= {"rate_hz": 100.0, "kappa_s": 0.0, "coda_s": 20, "noise_m_s": 2e-9}
+    scenario = local_network(generator, *arguments, **own | changes)
+    draw = generator.uniform
+    sources = [
+        replace(source, mw=draw(2.6, 4.4), stress_factor=generator.lognormal(0, 0.5))
+        for source in scenario.sources
+    ]
+    receivers = [
+        replace(receiver, kappa_s=draw(0.01, 0.06), site=resonance(draw(1, 3), draw(1, 3)))
+        for receiver in scenario.receivers
+    ]
+    kappas_s = {f"XX.{receiver.code}": receiver.kappa_s for receiver in receivers}
+    truth = scenario.truth | {
+        "kappa0_s": kappas_s,
+        "stress_drop_mpa": scenario.stress_drop_pa / 1e6,
+    }
+    return replace(scenario, sources=sources, receivers=receivers, truth=truth)

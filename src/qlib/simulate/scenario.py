@@ -39,6 +39,7 @@ class Source:
     depth_km: float
     mw: float
     kind: str = "earthquake"
+    stress_factor: float = 1.0  # its stress drop over the scenario's
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Receiver:
     gain_error: float = 1.0  # true gain over the gain in the metadata
     noisiness: float = 1.0  # its noise over the network's
     coda_s: float | None = None  # in place of the network's, for a recorder that is set otherwise
+    kappa_s: float = 0.0  # loss beneath it, beyond that of the scenario
 
 
 class Ray(NamedTuple):

@@ -17,7 +17,12 @@ from obspy.geodetics import gps2dist_azimuth
 from qlib.base.cache import cache_folder, mark_used
 from qlib.base.paths import code_digest, file_digest, published_table
 from qlib.simulate.folder import write_folder
-from qlib.simulate.networks import local_network, regional_network, scattering_network
+from qlib.simulate.networks import (
+    kappa_network,
+    local_network,
+    regional_network,
+    scattering_network,
+)
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
 from qlib.simulate.sites import random_site, resonance, soil_column, tabulated
 
@@ -247,6 +252,12 @@ def scattering(generator: np.random.Generator) -> Scenario:
     return scattering_network(generator, 16, 12, truth={"about": about})
 
 
+def ground_motion(generator: np.random.Generator) -> Scenario:
+    """A local network whose stations each have their own kappa."""
+    about = "It stands for no study: all of it is invented, and its waves are shaped noise."
+    return kappa_network(generator, 14, 10, truth={"about": about})
+
+
 TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "slovenia": slovenia,
     "virginia": virginia,
@@ -254,6 +265,7 @@ TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
     "ionian": ionian,
     "compare": compare,
     "scattering": scattering,
+    "ground_motion": ground_motion,
 }
 
 

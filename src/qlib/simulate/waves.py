@@ -19,7 +19,8 @@ _FRAME_S = 8.0
 def corner_hz(scenario: Scenario, source: Source) -> float:
     """Brune's corner frequency."""
     moment_nm = 10 ** (1.5 * source.mw + 9.1)
-    return 0.4906 * scenario.vs_km_s * 1e3 * (scenario.stress_drop_pa / moment_nm) ** (1 / 3)
+    stress_drop_pa = scenario.stress_drop_pa * source.stress_factor
+    return 0.4906 * scenario.vs_km_s * 1e3 * (stress_drop_pa / moment_nm) ** (1 / 3)
 
 
 def _causal(amplitude: Array, length: int) -> Array:
@@ -179,9 +180,8 @@ def velocity_spectrum(
     for wave, gain in direct_gains.items():
         spectrum += gain * _direct(scenario, wave, path, time_s, f_hz, generator)
     brune = 10 ** (1.5 * source.mw + 9.1) / (1 + 1j * exact_hz / corner_hz(scenario, source)) ** 2
-    spectrum *= (
-        2j * np.pi * exact_hz * brune * _causal(np.exp(-np.pi * scenario.kappa_s * f_hz), length)
-    )
+    loss = np.exp(-np.pi * (scenario.kappa_s + receiver.kappa_s) * f_hz)
+    spectrum *= 2j * np.pi * exact_hz * brune * _causal(loss, length)
     microseism = 1 + 30 * np.exp(-0.5 * (np.log(f_hz / 0.18) / 0.4) ** 2)
     white = generator.standard_normal((*spectrum.shape, 2)).view(complex)[..., 0]
     spectrum += (

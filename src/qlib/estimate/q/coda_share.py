@@ -12,10 +12,12 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.measurements import by_band
 from qlib.base.rejections import usable
+from qlib.estimate.q.checks import Doubt
 
 _FEWEST = 8
 _SOON = 1.3  # of the lapse time of S
 _LARGEST_SHARE = 0.7  # beyond it, too little of S is left to measure
+_FEW_AT_CAP = 0.05
 
 
 def _trend(km: Array, values: Array, at_km: Array) -> Array:
@@ -73,6 +75,16 @@ def without_coda(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     )
     low, high = np.quantile(share[usable(rows) & (share > 0)], [0.05, 0.95])
     note = f"The coda's share of the S window, {low:.0%} to {high:.0%} of its energy, is taken out."
-    if high >= _LARGEST_SHARE:
-        note += " Where it is larger, the rest stays in and raises Q."
     return rows, [note]
+
+
+def capped(band: pd.DataFrame) -> list[Doubt]:
+    """A doubt if the coda's share reaches its cap in more than a few of a band's records."""
+    at_cap = band.reindex(columns=["coda_share"]).coda_share.to_numpy() >= _LARGEST_SHARE
+    if at_cap.mean() < _FEW_AT_CAP:
+        return []
+    text = (
+        f"The coda's share reaches its cap: {at_cap.mean():.0%} of the S windows are over "
+        f"{_LARGEST_SHARE:.0%} coda, and the rest of it stays in; the other records give"
+    )
+    return [Doubt(text, ~at_cap)]

@@ -10,6 +10,7 @@ import pandas as pd
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
 from qlib.base.rejections import reject, usable, why_unusable
+from qlib.estimate.q.coda_share import capped
 from qlib.estimate.q.pooled import BandFit, pooled_result
 from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records
@@ -148,7 +149,8 @@ def pooled_decay(
         return skip(measured, choice.rows, choice.skipped)
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
-        return decay_fit(band, choice.terms, frequency_hz, velocity_km_s)
+        fit = decay_fit(band, choice.terms, frequency_hz, velocity_km_s)
+        return fit._replace(doubts=capped(band))
 
     rows = with_reduced(choice.rows, choice.terms)
     return pooled_result(measured, rows, band_fit, seed, [*choice.notes, *more_notes])

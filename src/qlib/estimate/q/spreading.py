@@ -7,7 +7,7 @@ spreading is straight against ln R, and attenuation against R.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from qlib.base.errors import InputError, require_velocity
 from qlib.base.measurements import Measurements, by_band
 from qlib.base.rejections import usable
 from qlib.estimate.q.checks import q_text
-from qlib.estimate.q.coda_share import without_coda
+from qlib.estimate.q.coda_share import capped, without_coda
 from qlib.estimate.q.decay import choose_terms
 from qlib.estimate.q.pooled import resampled_result, too_few
 from qlib.estimate.q.result import QResult, skip
@@ -30,7 +30,7 @@ _PARTED = 0.3  # the widest half-interval of an exponent that still says somethi
 _FOLDS = 10
 
 
-def _segments(distance_km: Array, hinges_km: Sequence[float]) -> Array:
+def log_segments(distance_km: Array, hinges_km: Sequence[float]) -> Array:
     """The part of ln R that lies in each segment."""
     edges = np.log([1e-9, *hinges_km, 1e9])
     logs = np.log(np.asarray(distance_km, float))[:, None].clip(edges[:-1], edges[1:])
@@ -38,7 +38,7 @@ def _segments(distance_km: Array, hinges_km: Sequence[float]) -> Array:
 
 
 class _Band(NamedTuple):
-    """One band's regression, the positions of its rows, their `_segments`, and its weight."""
+    """One band's regression, the positions of its rows, their `log_segments`, and its weight."""
 
     terms: Terms
     at: Array
@@ -51,7 +51,7 @@ def _bands(used: pd.DataFrame, terms: str, hinges_km: Sequence[float]) -> list[_
     for at in by_band(used).values():
         own = Terms.of(used.iloc[at], terms)
         variance = max(np.mean(own.solve().residuals ** 2), 1e-12)
-        bands.append(_Band(own, at, _segments(own.x_km, hinges_km), 1 / variance))
+        bands.append(_Band(own, at, log_segments(own.x_km, hinges_km), 1 / variance))
     return bands
 
 
@@ -123,7 +123,7 @@ def _distance_model(
     km = km[(first_km <= km) & (km <= last_km)]
     if len(km) < 2:
         km = np.array([first_km, last_km])
-    segments = _segments(km, hinges_km)
+    segments = log_segments(km, hinges_km)
     spreading = exponents.values @ (segments - segments[0]).T
     rows = []
     for i, frequency_hz in enumerate(np.unique(used.frequency_hz)):
@@ -181,6 +181,7 @@ def fit_spreading(
     terms: str = "auto",
     max_distance_km: float = np.inf,
     seed: int = 0,
+    subtract_coda: bool = True,
 ) -> QResult:
     """Q from direct S, with a spreading exponent for each segment between ``hinges_km``.
 
@@ -206,6 +207,8 @@ def fit_spreading(
         Farther records are left out; hypocentral, in km.
     seed : int
         Groups events and stations for resampling.
+    subtract_coda : bool
+        Whether to take the coda's share out of the S window. The "distance model" always keeps it.
 
     Returns
     -------
@@ -214,8 +217,9 @@ def fit_spreading(
     require_velocity(vs_km_s=vs_km_s)
     if not (np.diff([0, *hinges_km]) > 0).all():
         raise InputError(f"hinges_km needs rising, positive distances, not {hinges_km!r}.")
-    plain, coda_notes = without_coda(offered(measured, 0.0, max_distance_km))
-    segments = _segments(plain.x_km, hinges_km)
+    plain = offered(measured, 0.0, max_distance_km)
+    plain, coda_notes = without_coda(plain) if subtract_coda else (plain, [])
+    segments = log_segments(plain.x_km, hinges_km)
     fitted = np.full(len(hinges_km) + 1, spreading_exponent)
     for _ in range(2):  # records and station terms are chosen anew under the fitted spreading
         start = fitted
@@ -244,10 +248,23 @@ def fit_spreading(
     assumed = np.where(middles_km < crossover_km, spreading_exponent, 0.5) - start
     assumed_slopes = np.array(_slopes(bands, assumed, every))
     cautions = _cautions(table, inverse_q_from_slope(assumed_slopes, bands_hz, vs_km_s))
+    for band, f_hz, texts in zip(bands, bands_hz, cautions):
+        refit = _respread(band, changes[0])
+        for doubt in capped(used.iloc[band.at]):
+            slope = refit.solve(doubt.free).coefficients[0]
+            texts.append(f"{doubt.text} {q_text(inverse_q_from_slope(slope, f_hz, vs_km_s))}.")
+    model = _distance_model(slopes, exponents, used, hinges_km)
+    model["log10_direct"] = model.log10_amplitude
+    if "coda_share" in used:  # the ground shakes with the coda too
+        options: dict[str, Any] = {"terms": terms, "max_distance_km": max_distance_km, "seed": seed}
+        recorded = fit_spreading(measured, hinges_km, subtract_coda=False, **options)
+        direct = model[["frequency_hz", "distance_km", "log10_direct"]]
+        model = recorded.details.get("distance model", model[:0]).drop(columns="log10_direct")
+        model = model.merge(direct, "left")
     details = {
         "exponents": table,
         "correlation": _correlation(bands_hz, inverse_q, exponents),
-        "distance model": _distance_model(slopes, exponents, used, hinges_km),
+        "distance model": model,
         "validation": _validation(bands, used, assumed, seed),
     }
     notes = [*_notes(table, details["validation"]), *choice.notes, *coda_notes]

@@ -8,7 +8,7 @@ from an event's two lowest octaves, with weights that fall as 1/f, and fc from i
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -16,6 +16,8 @@ from scipy import optimize
 from qlib.base.arrays import Array
 from qlib.estimate.statistics.search import minimum
 
+BRUNE = 0.4906  # corner frequency = this × β × (stress drop / moment)^(1/3)
+USUAL_STRESS_MPA = 3.0
 KAPPA_RANGE_S, FALL_OFF_RANGE = (-0.02, 0.15), (1.0, 4.0)
 _LOG_CORNERS = np.linspace(np.log(0.05), np.log(200), 84)
 _PLATEAU_SPAN = 3.5  # of frequency, from the middle of an octave's lowest third: two octaves
@@ -30,6 +32,16 @@ class SourceFit(NamedTuple):
     kappa_s: float
     fall_off: float
     misfit: float
+
+
+def moment_nm_of(mw: Any) -> Any:
+    """M0 = 10^(1.5 Mw + 9.1)."""
+    return 10 ** (1.5 * mw + 9.1)
+
+
+def log_corner(log_moment_nm: Any, log_stress_mpa: Any, vs_km_s: float) -> Any:
+    """ln of Brune's corner frequency, 0.49 β (stress / M0)^(1/3)."""
+    return np.log(BRUNE * vs_km_s * 1e3) + (log_stress_mpa + np.log(1e6) - log_moment_nm) / 3
 
 
 def shape(frequency_hz: Array, corner_hz: Array | float, kappa_s: float, fall_off: float) -> Array:
@@ -62,10 +74,10 @@ class Spectra:
         squares = total(w * y**2) - 2 * (w * y) @ s + w @ s**2
         misfit = squares - 2 * m * (total(w * y) - w @ s) + m**2 * total(w)
         least = minimum(misfit)
-        log_moment, log_corner = np.full((2, len(self.logs)), np.nan)
+        log_moment, corners = np.full((2, len(self.logs)), np.nan)
         log_moment[enough] = least.of(m)
-        log_corner[enough] = np.interp(least.position, range(len(_LOG_CORNERS)), _LOG_CORNERS)
-        return SourceFit(log_moment, log_corner, kappa_s, fall_off, least.of(misfit).sum())
+        corners[enough] = np.interp(least.position, range(len(_LOG_CORNERS)), _LOG_CORNERS)
+        return SourceFit(log_moment, corners, kappa_s, fall_off, least.of(misfit).sum())
 
     def fit(self, fall_off: float) -> SourceFit:
         """The same at the best κ; and at the best n too, if ``fall_off`` is 0."""

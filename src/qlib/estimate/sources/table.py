@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
-from qlib.estimate.sources.brune import SourceFit, Spectra, shape
+from qlib.estimate.sources.brune import BRUNE, SourceFit, Spectra, shape
 from qlib.estimate.statistics.interval import Estimate
 from qlib.estimate.statistics.resample import Replicates
 
-_BRUNE = 0.4906  # corner frequency = this × β × (stress drop / moment)^(1/3)
 _LOWEST_DROP_MPA = 0.1  # hardly an earthquake has less
 _MOVES = np.log(1.5)  # of a stress drop
 
@@ -27,7 +26,7 @@ def moment_magnitude(moment_nm: Any) -> Any:
 
 def log_stress_drop(fit: SourceFit, vs_km_s: float) -> Array:
     """ln of Brune's stress drop in MPa, M0 (fc / 0.49 β)³."""
-    return fit.log_moment + 3 * (fit.log_corner - np.log(_BRUNE * vs_km_s * 1e3)) - np.log(1e6)
+    return fit.log_moment + 3 * (fit.log_corner - np.log(BRUNE * vs_km_s * 1e3)) - np.log(1e6)
 
 
 @dataclass(frozen=True)

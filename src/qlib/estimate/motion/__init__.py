@@ -1,0 +1,1 @@
+"""Kappa, and a stochastic model of ground motion that is tested on the recorded shaking."""
