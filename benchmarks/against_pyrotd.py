@@ -27,7 +27,9 @@ def main() -> None:
             velocity = record.window("N", record.pair.p_s - 4, 40.96)
             velocity = signal.detrend(velocity) * signal.windows.tukey(velocity.shape[1], 0.15)
             turns = 2j * np.pi * fft.rfftfreq(velocity.shape[1], 1 / record.rate_hz)
-            traces.append((velocity, fft.irfft(turns * fft.rfft(velocity[0])), record.rate_hz))
+            # pyRotd does not pad, so its oscillators would wrap round; ours get the same 4 s.
+            acceleration = np.pad(fft.irfft(turns * fft.rfft(velocity[0])), (0, 404))
+            traces.append((velocity, acceleration, record.rate_hz))
 
     def ours() -> np.ndarray:
         return np.array([peak_motions(v, rate_hz, PERIODS_S)[1:, 0] for v, _, rate_hz in traces])
@@ -38,7 +40,7 @@ def main() -> None:
         return np.array([spectrum.spec_accel for spectrum in spectra])
 
     print(f"{len(traces)} traces of {dataset.name}, {len(PERIODS_S)} periods")
-    for name, ratio in (("its default 10", 5), ("80", 40)):
+    for name, ratio in (("its default 10", 5), ("400", 200)):
         percent = 100 * np.abs(ours() / theirs(ratio) - 1)
         print(
             f"pyRotd with {name} samples a cycle: {np.median(percent):.2f}% apart in the median, "

@@ -68,7 +68,7 @@ def audit_of(dataset: Dataset, marks: Measurements) -> Audit:
     records["origin_s"] = [dataset.pairs[i].event.time_s for i in records.index]
     records["depth_km"] = [dataset.pairs[i].event.depth_km for i in records.index]
     records = records.sort_values(["origin_s", "station"])
-    found = []
+    found: list[Fault] = []
     if "findings" in marks.tables:
         findings = marks.tables["findings"]
         found += _of_single_records(findings[usable(findings)], records)

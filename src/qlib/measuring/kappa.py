@@ -37,6 +37,7 @@ class KappaS(ComponentRecipe):
     spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
     estimators: ClassVar[tuple[str, ...]] = ("recommended",)
     first_choice: ClassVar[str] = "horizontal"
+    _taper: ClassVar[str] = "cosine10"
 
     def windows(self, record: Record) -> dict[str, Window]:
         require_distance(record)
@@ -46,7 +47,7 @@ class KappaS(ComponentRecipe):
 
     def rows(self, record: Record) -> list[Row]:
         (window,) = self.windows(record).values()
-        return self.transient(record, self.codes(record, calibrated=True), window, "cosine10")
+        return self.transient(record, self.codes(record, calibrated=True), window, self._taper)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class KappaCoda(KappaS):
     """
 
     method: ClassVar[str] = "kappa_coda"
+    _taper: ClassVar[str] = "hann"  # under a flatter one, the louder start would count for more
 
     def windows(self, record: Record) -> dict[str, Window]:
         require_distance(record)

@@ -117,7 +117,8 @@ def legend_beside(ax: Any) -> None:
 
 def rejected_points(ax: Any, x: Any, y: Any, **style: Any) -> None:
     """Grey points beneath those that were used, which are drawn first and alone set the axes."""
-    style = {"ls": "", "marker": "o", "color": GREY, "zorder": 1.5} | style
+    usual: dict[str, Any] = {"ls": "", "marker": "o", "color": GREY, "zorder": 1.5}
+    style = usual | style
     if np.isfinite(ax.dataLim.y0) and not ax.ignore_existing_data_limits:
         ax.add_artist(Line2D(np.asarray(x), np.asarray(y), **style))
     else:

@@ -58,8 +58,9 @@ class MotionResult(Result):
         if not (model := self.model) or (errors := self.details["errors"]).empty:
             return pd.DataFrame()
         periods_s = errors.period_s[(errors.measure != "psa") | errors.period_s.isin([0.2, 1])]
-        usual_km = np.union1d(np.geomspace(*model.distance_range_km, 5), model.hinges_km)
-        usual_mw = np.unique(np.linspace(*model.mw_range, 3).round(1))
+        (near_km, far_km), (least, most) = model.distance_range_km, model.mw_range
+        usual_km = sorted({*np.geomspace(near_km, far_km, 5), *model.hinges_km})
+        usual_mw = np.unique(np.linspace(least, most, 3).round(1))
         places = list(product(list(mw) or usual_mw, list(distances_km) or usual_km))
         peaks = [[own.medians(*at, "", periods_s) for at in places] for own in self.refits]
         kinds = self.details["replicates"].left_out.to_numpy()

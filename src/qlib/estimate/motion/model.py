@@ -130,7 +130,7 @@ class MotionModel(Setting):
 
     def corner_hz(self, mw: Any) -> Any:
         """Of the model's stress parameter."""
-        above = np.clip(mw, *self.mw_range) - self.reference_mw
+        above = np.clip(mw, min(self.mw_range), max(self.mw_range)) - self.reference_mw
         log_stress = np.log(self.stress_mpa) + self.log_stress_per_mw * above
         return np.exp(log_corner(np.log(moment_nm_of(mw)), log_stress, self.vs_km_s))
 

@@ -44,7 +44,9 @@ def log_corner(log_moment_nm: Any, log_stress_mpa: Any, vs_km_s: float) -> Any:
     return np.log(BRUNE * vs_km_s * 1e3) + (log_stress_mpa + np.log(1e6) - log_moment_nm) / 3
 
 
-def shape(frequency_hz: Array, corner_hz: Array | float, kappa_s: float, fall_off: float) -> Array:
+def shape(
+    frequency_hz: Array, corner_hz: Array | float, kappa_s: Array | float, fall_off: float
+) -> Array:
     """ln of M(f) / M0."""
     return -np.pi * kappa_s * frequency_hz - np.log1p((frequency_hz / corner_hz) ** fall_off)
 
