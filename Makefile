@@ -28,7 +28,8 @@ endif
 STUDIES := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 RUNS := $(foreach set,twin grsn,$(STUDIES:%=results/%/$(set)/run.json))
 REAL := $(STUDIES:%=%/friuli-2019) compare/ridgecrest-2019 scattering/ridgecrest-2019 \
-	ground_motion/ridgecrest-2019 \
+	ground_motion/ridgecrest-2019 tomography/ridgecrest-2019 \
+	tomography/us-lg-amplitudes tomography/yellowstone-amplitudes \
 	virginia/mtcarmel-2008 virginia/missouri-2021 \
 	ionian/missouri-2021 virginia/nepal-na01 baikal/nepal-na01
 LIBRARY := $(shell find src data/published data/datasets.toml -type f -not -name '*.pyc')
@@ -72,6 +73,7 @@ real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=D
 	for set in baikal-hrm nepal-na01; do \
 		$(BIN)/qlib codanorm "$(QLIB_DATA)/$$set/coda.conf" --out results/codanorm/$$set || status=1; \
 	done; \
+	$(BIN)/python benchmarks/us_provinces.py results/tomography/us-lg-amplitudes || status=1; \
 	$(BIN)/python benchmarks/real_data.py results/validation || status=1; \
 	$(BIN)/python tools/headline.py update results; $(BIN)/qlib index results && exit $$status
 
@@ -93,10 +95,11 @@ notebooks: $(INSTALLED) ## save fresh outputs in the notebooks, after an intende
 	$(OFFLINE) $(BIN)/jupyter nbconvert --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
-bench: $(INSTALLED) ## qlib against a plain ObsPy script and Qopen, and whole commands, on one core
+bench: $(INSTALLED) ## qlib against plain scripts, Qopen and pyRotd, and whole commands, on one core
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/speed.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_qopen.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/against_pyrotd.py
+	QLIB_PROGRESS=0 $(BIN)/python benchmarks/map_speed.py
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/commands.py
 
 scaling: $(INSTALLED) ## time and memory of 10,000 and 100,000 records, on a local Dask cluster
@@ -107,6 +110,7 @@ validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS ra
 	$(BIN)/python benchmarks/layered_networks.py results/validation
 	$(BIN)/python benchmarks/spoilt_networks.py results/validation
 	$(BIN)/python benchmarks/kappa_networks.py results/validation
+	$(BIN)/python benchmarks/map_networks.py results/validation
 
 wheel: $(INSTALLED) ## build the wheel, and run every notebook from it in a new environment
 	bash tools/check_wheel.sh $(BIN)/python

@@ -47,3 +47,4 @@ dependencies:
       - pytest-xdist>=3.6
       - ruff>=0.6
       - setuptools<81
+      - xarray>=2024.1

@@ -13,7 +13,10 @@ import pandas as pd
 from PIL import Image
 
 HEADLINE = Path(__file__).parents[1] / "results" / "headline"
-FIGURE = "compare/friuli-2019/figures/q.png"  # the README shows it; `make real` draws it
+FIGURES = {  # the README shows them; `make real` draws them
+    "q.png": "compare/friuli-2019/figures/q.png",
+    "q_map.png": "tomography/us-lg-amplitudes/figures/map.png",
+}
 
 
 def gather(results: Path, data: str, name: str) -> pd.DataFrame:
@@ -54,7 +57,8 @@ def main(action: str, results: Path) -> None:
                 evidence=evidence
             )
             tables["claims"] = gather(results, data, "claims").assign(evidence="published")
-    if not tables and not (results / FIGURE).exists():
+    figures = {name: results / at for name, at in FIGURES.items() if (results / at).exists()}
+    if not tables and not figures:
         sys.exit(f"{results} holds no runs.")
     HEADLINE.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
@@ -62,10 +66,11 @@ def main(action: str, results: Path) -> None:
             stale.append(path.name)
             if action == "update":
                 table.to_csv(path, index=False, float_format="%.4g", lineterminator="\n")
-    if (results / FIGURE).exists() and not same_figure(results / FIGURE, HEADLINE / "q.png"):
-        stale.append("q.png")
-        if action == "update":
-            shutil.copyfile(results / FIGURE, HEADLINE / "q.png")
+    for name, figure in figures.items():
+        if not same_figure(figure, HEADLINE / name):
+            stale.append(name)
+            if action == "update":
+                shutil.copyfile(figure, HEADLINE / name)
     if stale and action != "update":
         sys.exit(f"results/headline is out of date ({', '.join(stale)}): run make, and commit it.")
     print(f"results/headline: {', '.join(stale) + ' rewritten' if stale else 'current'}")

@@ -5,6 +5,7 @@ from .base.measurements import Measurements as Measurements
 from .base.parameters import check_parameters as check_parameters
 from .compare import (
     estimate_q as estimate_q,
+    map_recipe as map_recipe,
     predicted_q as predicted_q,
     q_recipes as q_recipes,
 )
@@ -12,6 +13,8 @@ from .datasets import read_comparison as read_comparison, read_data as read_data
 from .estimate.layers.choices import vary_layers as vary_layers
 from .estimate.layers.layers import layers as layers
 from .estimate.layers.result import Layers as Layers
+from .estimate.maps.q_map import coda_q_map as coda_q_map, q_map as q_map
+from .estimate.maps.result import MapResult as MapResult
 from .estimate.medium.result import Medium as Medium
 from .estimate.medium.scattering import scattering as scattering
 from .estimate.motion.ground_motion import (

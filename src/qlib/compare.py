@@ -1,7 +1,7 @@
 """Every Q method behind one set of options."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 import qlib
 from qlib.base.bands import BandsHz
+from qlib.base.errors import require_choice
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.methods import METHODS
 from qlib.estimate.layers.result import Layers
@@ -17,7 +18,10 @@ from qlib.estimate.medium.result import Medium
 from qlib.estimate.predicted import as_predicted
 from qlib.estimate.q.result import Q_COLUMNS, QResult
 from qlib.measuring.recipe import Recipe
+from qlib.read.amplitudes import AmplitudeTable
+from qlib.read.dataset import Dataset
 
+_REGIONAL_KM = 150.0
 # The methods of the four studies, each of which has a recipe of its own and gives one Q.
 _STUDIED = {name: m for name, m in METHODS.items() if m.gives == "Q" and not m.part}
 
@@ -64,6 +68,27 @@ def q_recipes(
         own = {field.name: options[field.name] for field in fields(recipe) if field.name in options}
         recipes.append(recipe(estimator, bands_hz, min_snr, **own))
     return recipes
+
+
+def map_recipe(dataset: Dataset, wave: str = "auto") -> Callable[..., Recipe]:
+    """The recipe whose amplitudes `q_map` should map.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    wave : str
+        "S" or "Lg". "auto" takes Lg if most paths are over 150 km, or if a table says so.
+
+    Returns
+    -------
+    callable
+        `SDecay` or `LgDecay`.
+    """
+    require_choice("wave", wave, ("auto", "S", "Lg"))
+    of_lg = isinstance(dataset, AmplitudeTable) and (dataset.amplitudes.method == "lg_decay").any()
+    if wave == "auto":
+        wave = "Lg" if of_lg or dataset.records.distance_km.median() > _REGIONAL_KM else "S"
+    return qlib.LgDecay if wave == "Lg" else qlib.SDecay
 
 
 def estimate_q(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from qlib.base.errors import InputError, require_choice
-from qlib.base.examples import examples, find_folder
+from qlib.base.examples import TABLE_SUFFIXES, examples, find_folder
 from qlib.read.amplitudes import read_amplitudes
 from qlib.read.assemble.pairing import Model
 from qlib.read.dataset import Dataset, read_folder
@@ -20,6 +20,22 @@ _GRSN_FILES = ("example_data.mseed", "example_events.xml", "example_inventory.xm
 
 def _read(folder: Path, *settings: Any) -> Dataset:
     return indexed(folder, repr(settings), lambda: read_folder(folder, *settings))
+
+
+def _amplitude_files(path: Path, pattern: str, has_columns: bool, study: str) -> list[Path]:
+    """The tables of amplitudes that a path stands for; none if it is a folder of recordings."""
+    if path.is_file():
+        return [path]
+    if pattern:
+        if not (found := sorted(path.glob(pattern))):
+            raise InputError(f"{path} lacks {pattern}: run `qlib download {path.name}`.")
+        return found
+    if not (has_columns or study == "tomography"):
+        return []
+    entries = [p for p in sorted(path.iterdir()) if not p.name.lower().startswith((".", "readme"))]
+    tables = [p for p in entries if p.is_file() and p.suffix.lower() in TABLE_SUFFIXES]
+    # Recordings may be text files too, but then the events have a table of their own.
+    return tables if tables == entries and all(p.stem != "events" for p in tables) else []
 
 
 def read_data(
@@ -43,7 +59,8 @@ def read_data(
     data : str or Path
         A folder in any arrangement, "twin" for a simulated twin, or the
         name of an example such as "grsn". A table with the columns event,
-        station, distance_km, frequency_hz and amplitude serves the S decay fits alone.
+        station, distance_km, frequency_hz and amplitude serves the decay fits; with coordinates,
+        it serves maps too. It may be a folder of such tables.
     study, seed : str, int
         Whose twin it is, and the draw of it.
     vs_km_s, vp_km_s : float
@@ -57,7 +74,8 @@ def read_data(
         "dmy", "mdy" or "ymd", for tables whose dates could be read either way.
     columns : str
         Other headings of such a table, as in "amplitude=Amp, distance_km=R". A number in place of
-        the heading of frequency_hz holds for all rows.
+        the heading of frequency_hz holds for all rows. For a table without headings, list its
+        columns in order, with "-" for those not wanted.
     exclude : str or Path
         A table of records to leave out, with the columns event, station, reason and perhaps
         frequency_hz. An empty cell stands for all. `browse` writes such a table.
@@ -80,7 +98,7 @@ def read_data(
     if data == "twin":
         from qlib.simulate.twins import TWINS, twin_folder  # real data need no simulator
 
-        require_choice("study", study, TWINS)
+        require_choice("study", study, [*TWINS, "tomography"])
         folder = twin_folder(study, seed)
         truth = json.loads((folder / ".truth.json").read_text())
         credit = (
@@ -89,15 +107,18 @@ def read_data(
         )
         laws = {name: law for name in ("qs", "qp", "qc", "qi", "qsc") if (law := truth.get(name))}
         credit += "".join(f" True Q{k[1:]} = {v['q0']:g} f^{v['n']:g}." for k, v in laws.items())
-        dataset = replace(_read(folder, model), truth=truth)
+        table = folder / "amplitudes.csv"
+        dataset = read_amplitudes([table]) if table.exists() else _read(folder, model)
+        dataset = replace(dataset, truth=truth, evidence="synthetic")
         return replace(dataset, name="twin", credit=credit, **choices)
     path = find_folder(data)
     only = _GRSN_FILES if data == "grsn" else ()
     name = "grsn" if data == "grsn" else path.stem if path.is_file() else path.name
     example = examples().get(name, {})
-    if path.is_file() or "table" in example:
-        table = path if path.is_file() else path / example["table"]
-        dataset = read_amplitudes(table, columns or example.get("columns", ""))
+    if tables := _amplitude_files(path, example.get("table", ""), bool(columns), study):
+        dataset = read_amplitudes(
+            tables, columns or example.get("columns", ""), study != "tomography"
+        )
     else:
         dataset = _read(path, model, units, date_order, only)
     notes = (example["note"], *dataset.notes) if "note" in example else dataset.notes

@@ -127,9 +127,11 @@ class Run(Report):
             The rows of `audit_data`.
         """
         found = audited(self.dataset)
-        self.figure(against_network(found, self.dataset.evidence), "audit", _AUDIT_CAPTION)
         shown = Shown(found.table)
-        shown.otherwise = "The audit finds no fault."
+        shown.otherwise = "A table of amplitudes is not audited."
+        if self.dataset.pairs:
+            self.figure(against_network(found, self.dataset.evidence), "audit", _AUDIT_CAPTION)
+            shown.otherwise = "The audit finds no fault."
         return shown
 
     def claims(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import Any
 from qlib.base.errors import InputError
 from qlib.base.paths import bundled
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 
 
 def examples() -> dict[str, dict[str, Any]]:
@@ -36,7 +36,7 @@ def find_folder(data: str | Path) -> Path:
         folder = download_folder() / data
         if not folder.is_dir():
             raise InputError(f"{data} is not downloaded: run `qlib download {data}`.")
-    if folder.is_file() and folder.suffix.lower() not in _TABLE_SUFFIXES:
+    if folder.is_file() and folder.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"{folder} is a file; give the folder that holds it.")
     if not folder.exists():
         raise InputError(f"The data folder {folder} does not exist.")

@@ -124,8 +124,8 @@ def _data_name(data: str, notebook: Path, parameters: dict[str, Parameter]) -> s
         return data if data == "grsn" else path.name
     if "columns" not in parameters:
         raise InputError(
-            f"A table of amplitudes serves only the slovenia notebook; {notebook.stem} needs a "
-            "folder of waveforms."
+            f"A table of amplitudes serves only the slovenia and tomography notebooks; "
+            f"{notebook.stem} needs a folder of waveforms."
         )
     return path.stem
 

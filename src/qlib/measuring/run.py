@@ -17,7 +17,8 @@ from qlib.base.errors import InputError, Rejected
 from qlib.base.measurements import Measurements
 from qlib.base.paths import code_digest, file_stamp
 from qlib.base.progress import progress
-from qlib.base.rejections import usable
+from qlib.base.rejections import reject, usable
+from qlib.base.sphere import ENDS
 from qlib.measuring.blocks import Block, Spool, joined, packed, pairs_of
 from qlib.measuring.marks import Marks
 from qlib.measuring.recipe import Recipe, Row
@@ -149,15 +150,18 @@ def _collect(
 
 
 def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
-    """The rows of a table of amplitudes, which stand for measurements of direct S."""
+    """The rows of a table of amplitudes, which stand for measurements of S or of Lg."""
     rows = dataset.amplitudes
     if (own := rows.estimator.isin(["", recipe.estimator])).any():
         rows = rows[own]
+    served = ("lg_decay",) if (rows.method == "lg_decay").any() else ("s_decay", "lg_decay")
     rows = rows.drop(columns=["method", "estimator", "network"]).reset_index(drop=True)
-    if recipe.method != "s_decay":
-        rows["reason"] = "no waveforms: a table of amplitudes serves S decay alone"
+    if recipe.method not in served:
+        rows["reason"] = "no waveforms: a table of amplitudes serves only the decay of its own wave"
+    elif len(served) > 1 and (near_km := getattr(recipe, "min_distance_km", 0)):
+        rows = reject(rows, rows.epicentral_km < near_km, f"too near for Lg: under {near_km:g} km")
     _exclude(rows, dataset)
-    frequencies_hz = tuple(sorted(set(rows.frequency_hz[usable(rows)])))
+    frequencies_hz = tuple(sorted(set(rows.frequency_hz[usable(rows)].dropna())))
     return Measurements(
         recipe.method, recipe.estimator, dataset.evidence, frequencies_hz, rows, {}, recipe
     )
@@ -237,7 +241,8 @@ def measure(
         pairs = list(group)
         chunks += [pairs[i : i + _RECORDS_A_TASK] for i in range(0, len(pairs), _RECORDS_A_TASK)]
     offsets = np.cumsum([0, *map(len, chunks)]).tolist()
-    columns = dataset.records[_GEOMETRY].copy()
+    ends = [(p.event.latitude, p.event.longitude, p.latitude, p.longitude) for p in dataset.pairs]
+    columns = dataset.records[_GEOMETRY].join(pd.DataFrame(ends, columns=ENDS))
 
     @lru_cache(maxsize=4)  # recipes that have the same rows share these columns
     def geometry(index: bytes) -> pd.DataFrame:

@@ -34,6 +34,7 @@ from qlib.plot.q import q_results, relations, sensitivity, single_fits
 from qlib.plot.records import coverage, phases, spectra, windows
 from qlib.plot.scattering import envelopes, free_paths, misfit, predictions, source_spectra
 from qlib.plot.sites import pairs_used, site_agreement, site_curves
+from qlib.plot.tomography import map_paths, q_maps
 
 __all__ = [
     "attenuation",
@@ -54,6 +55,7 @@ __all__ = [
     "layer_profile",
     "magnitude_differences",
     "magnitudes",
+    "map_paths",
     "mean_free_paths",
     "mean_free_paths_by_event",
     "misfit",
@@ -66,6 +68,7 @@ __all__ = [
     "pooled_fits",
     "predictions",
     "q_by_lapse",
+    "q_maps",
     "q_results",
     "qc_by_station",
     "qc_fits",

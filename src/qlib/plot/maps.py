@@ -56,7 +56,7 @@ def _outlines(name: str, box: tuple[float, float, float, float]) -> list[tuple[i
     return sorted(found, key=lambda item: item[0])
 
 
-def _base_map(ax: Any, longitude: Array, latitude: Array, margin_deg: float = 0) -> None:
+def base_map(ax: Any, longitude: Array, latitude: Array, margin_deg: float = 0) -> None:
     stretch = 1 / np.cos(np.radians(np.clip(latitude.mean(), -80, 80)))
     span_deg = max(np.ptp(latitude), np.ptp(longitude) / stretch, 0.2)
     half_y = max(np.ptp(latitude) / 2, 0.3 * span_deg) + 0.1 * span_deg + margin_deg
@@ -167,7 +167,7 @@ def _draw_network(
     markers = dict(zip(sorted(set(events.type)), cycle("osDPX*")))
     events = events if paths is None else events[events.event.isin(paths.event)]
     both = pd.concat([events, stations])
-    _base_map(ax, both.longitude.to_numpy(), both.latitude.to_numpy(), margin_deg)
+    base_map(ax, both.longitude.to_numpy(), both.latitude.to_numpy(), margin_deg)
     if paths is not None:
         ends = paths.drop_duplicates(["event", "station"]).assign(group=paths.get(colour_by, ""))
         ends = ends[["event", "station", "group"]].iloc[:: 1 + len(ends) // _MOST_PATHS]
@@ -214,7 +214,7 @@ def station_values(dataset: Dataset, values: pd.Series, label: str, why_none: st
     if shown.empty:
         return nothing(why_none)
     figure, (ax,) = new_figure(dataset.evidence, panel_in=(6.8, 4.6))
-    _base_map(ax, stations.longitude.to_numpy(), stations.latitude.to_numpy())
+    base_map(ax, stations.longitude.to_numpy(), stations.latitude.to_numpy())
     ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=GREY)
     low, middle, high = np.percentile(shown.value, [2, 50, 98])
     low = min(low, middle / 1.2)

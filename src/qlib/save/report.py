@@ -37,6 +37,8 @@ _CAPTIONS = {
     "power_law": "Power laws.",
     "site": "Site amplification.",
     "layers": "Transport mean free path and intrinsic Q by layer.",
+    "q_map": "The supported maps, node by node.",
+    "map_tests": "Whether a map predicts clusters of events that were left out.",
     "kappa": "κ₀ of each station, in s.",
     "motions": "Peaks as recorded, and as predicted without their event; in SI units.",
     "sources": "Seismic moments and Mw.",
@@ -108,7 +110,7 @@ class Report:
         """Enter results as the whole data set's answer. Running a cell again replaces them."""
         for result in (part for one in results for part in getattr(one, "parts", [one])):
             reference = result.table.get("reference", pd.Series()).head(1).tolist()
-            key = (result.method, result.estimator, "mw" in result.table, *reference)
+            key = (result.method, result.estimator, type(result), "mw" in result.table, *reference)
             self._results[key] = result
 
     def require_a_result(self) -> None:

@@ -10,6 +10,7 @@ from qlib.base.display import brief, with_interval
 from qlib.base.methods import METHODS, REFERENCES
 from qlib.base.rejections import Kind, rejected_for, usable
 from qlib.base.words import counted
+from qlib.estimate.maps.result import MapResult
 from qlib.estimate.q.result import QResult
 from qlib.estimate.result import Result
 from qlib.read.dataset import Dataset
@@ -33,6 +34,10 @@ _SETTINGS = {
     "reference": "{} as the reference",
 }
 _UNSET = (0, "", 2000.0)
+_MAPS = (
+    "Attenuation was mapped on bilinear nodes under an exponential prior. A map was accepted only "
+    "if it predicted clusters of events that were left out, by over twice the error of that gain."
+)
 _INTERVALS = (
     "All records were fitted together in 1/Q, and the 95% intervals come from a jackknife over "
     "events and stations. They do not cover an error in the model."
@@ -107,6 +112,8 @@ def methods_paragraph(
     if count := rows.record[rejected_for(rows, Kind.EXCLUDED)].nunique():
         text.append(f"We excluded {counted(count, 'record')} ourselves, wholly or in some band.")
     text += dict.fromkeys(METHODS[r.method].how for r in ran if r.method in METHODS)
+    if any(isinstance(result, MapResult) for result in ran):
+        text.append(_MAPS)
     if of_q := [result for result in ran if isinstance(result, QResult)]:
         bands_hz = sorted({f_hz for result in of_q for f_hz in result.table.frequency_hz})
         text.append(f"The bands were centred on {', '.join(f'{f:g}' for f in bands_hz)} Hz.")

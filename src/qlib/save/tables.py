@@ -10,6 +10,7 @@ import pandas as pd
 
 from qlib.base.rejections import usable
 from qlib.estimate.layers.result import Layers
+from qlib.estimate.maps.result import MapResult
 from qlib.estimate.motion.ground_motion import MotionResult
 from qlib.estimate.motion.kappa import KappaResult
 from qlib.estimate.q.result import Q_COLUMNS, QResult, power_laws
@@ -58,6 +59,8 @@ def _tables_of(result: Result) -> dict[str, pd.DataFrame]:
             return {"q": result.table}
         case Layers():
             return {"layers": result.table}
+        case MapResult():
+            return {"q_map": result.table, "map_tests": result.tests}
         case KappaResult():
             return {"kappa": result.table}
         case MotionResult():

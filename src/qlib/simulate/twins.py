@@ -3,6 +3,7 @@
 A twin tests whether a method recovers a known answer. It does not reproduce the study.
 """
 
+import json
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from obspy.geodetics import gps2dist_azimuth
 
 from qlib.base.cache import cache_folder, mark_used
 from qlib.base.paths import code_digest, file_digest, published_table
+from qlib.simulate import paths
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import (
     kappa_network,
@@ -269,6 +271,16 @@ TWINS: dict[str, Callable[[np.random.Generator], Scenario]] = {
 }
 
 
+def _write_paths(folder: Path, seed: int) -> None:
+    """A map needs thousands of paths, so its twin is a table of amplitudes."""
+    folder.mkdir()
+    table = paths.amplitude_table(np.random.default_rng(seed)).assign(method="lg_decay")
+    table.to_csv(folder / "amplitudes.csv", index=False, float_format="%.6g")
+    about = "It stands for no study: it has three invented bodies, and straight rays."
+    truth = {"about": about, "bodies": paths.BODIES, "qs": {"q0": paths.Q0, "n": paths.Q_EXPONENT}}
+    (folder / ".truth.json").write_text(json.dumps(truth))
+
+
 def twin_folder(study: str, seed: int) -> Path:
     """The folder of a study's twin, simulated on first use and kept in the cache."""
     folder = cache_folder() / "twins" / f"{study}-{seed}-{code_digest('simulate')[:12]}"
@@ -277,7 +289,10 @@ def twin_folder(study: str, seed: int) -> Path:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
             made = Path(scratch, "twin")
-            write_folder(TWINS[study](np.random.default_rng(seed)), made, seed)
+            if study == "tomography":
+                _write_paths(made, seed)
+            else:
+                write_folder(TWINS[study](np.random.default_rng(seed)), made, seed)
             (made / ".digest").write_text(_digest(made))
             with suppress(OSError):  # another process finished the same twin first
                 made.rename(folder)
