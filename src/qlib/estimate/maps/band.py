@@ -65,7 +65,7 @@ def band_map(
 ) -> BandMap:
     """Values are in the unit of y over that of the kernel."""
     root = linalg.cholesky(
-        grid.correlation(correlation_km) + 1e-6 * np.eye(np.prod(grid.shape)), True
+        grid.correlation(correlation_km) + 1e-6 * np.eye(len(grid.nodes[0])), True
     )
     equations, y, every = (
         Equations(problem.design, problem.events, root),

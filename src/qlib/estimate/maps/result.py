@@ -87,7 +87,7 @@ class MapResult(Result):
             return b""
         bands = dict(list(self.table.groupby("frequency_hz", dropna=False)))
         axes = {
-            "frequency": (list(bands), "Hz"),
+            "frequency": (np.array(list(bands), float), "Hz"),
             "lat": (self.grid.latitude, "degrees_north"),
             "lon": (self.grid.longitude, "degrees_east"),
         }

@@ -43,4 +43,4 @@ def read_long(
             table[name] = own.fillna("").str.strip()
         elif own.dtype.kind not in "if":
             table[name] = pd.to_numeric(own.astype("str").str.replace(",", "."), "coerce")
-    return table
+    return table.astype({name: float for name in table if name not in texts})
