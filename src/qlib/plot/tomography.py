@@ -35,6 +35,7 @@ def _panels(result: MapResult, count: int, columns: int) -> tuple[Figure, list[A
     for ax in axes:
         base_map(ax, grid.longitude, grid.latitude)
         ax.set(xlim=grid.longitude[[0, -1]], ylim=grid.latitude[[0, -1]])
+        ax.locator_params(axis="x", nbins=5 if grid.shape[1] > 0.8 * grid.shape[0] else 2)
         for borders in ax.collections[1:]:
             borders.set_zorder(3)
     label_outer(axes, "Longitude (°E)", "Latitude (°N)", columns)

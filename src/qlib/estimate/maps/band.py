@@ -103,7 +103,7 @@ def band_map(
     half = np.hypot(1.96 * np.sqrt(prior * about_level @ left), level.interval[1] - level.value)
     value = with_level(fits[:, 0], y)
     nodes = pd.DataFrame({"value": value, "low": value - half, "high": value + half})
-    nodes["resolution"] = np.maximum(1 - about_level @ left, 0)
+    nodes["resolution"] = 1 - about_level @ left / about_level.sum(axis=1)
     uniform = _uniform(problem, plain_off, clusters)
 
     # The user's own errors, with the sign of each cluster's drawn anew.
