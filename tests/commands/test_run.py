@@ -292,4 +292,5 @@ def test_check_names_the_methods_in_words(folder, capsys):
     assert main(["check", str(folder)]) == 0
     printed = capsys.readouterr().out
     assert "yes  Coda Q from spectra: " in printed and "  Decay of Lg: " in printed
-    assert not [name for name in METHODS if "_" in name and name in printed]
+    words = printed.replace("qlib run ground_motion", "")  # a command, and no method's code
+    assert not [name for name in METHODS if "_" in name and name in words]

@@ -56,7 +56,7 @@ def test_a_wrong_gain_and_a_resonance_cancel_between_two_stations_and_show_as_re
             qlib.lg_two_station(measured(f, qlib.LgTwoStation(estimator))) for f in folders
         )
         assert list(after.table.inverse_q) == pytest.approx(list(before.table.inverse_q), rel=0.02)
-    sites = qlib.residual_sites(measured(folders[1], qlib.LgDecay())).table
+    sites = qlib.residual_sites(measured(folders[1], qlib.LgDecay(), heed_audit=False)).table
     found = sites.query("station == 'XX.S03'").set_index("frequency_hz").amplification
     in_band = np.exp(np.log(bad.site(np.linspace(4, 8, 50))).mean())
     assert [found[1.5], found[6]] == pytest.approx([10, 10 * in_band], rel=0.25)

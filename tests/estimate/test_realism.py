@@ -191,8 +191,9 @@ def test_a_table_of_amplitudes_under_its_own_headings(tmp_path):
     table.to_csv(
         path := tmp_path / "mine.csv", sep=";", decimal=",", index=False, encoding="utf-16"
     )
-    with pytest.raises(qlib.InputError, match="lacks the heading frequency_hz and amplitude. Name"):
-        qlib.read_data(path, columns="distance_km=R")
+    for lacking, columns in (("amplitude", ""), ("frequency_hz", ", amplitude=Peak")):
+        with pytest.raises(qlib.InputError, match=f"lacks the heading {lacking}. Name"):
+            qlib.read_data(path, columns=f"distance_km=R{columns}")
     dataset = qlib.read_data(path, columns="distance_km=R, amplitude=Peak, frequency_hz=2")
     result = qlib.s_decay(qlib.measure(dataset, [qlib.SDecay()])[0], vs_km_s=3.5)
     assert result.table.q.item() == pytest.approx(100) and result.rows.reason[0].startswith(

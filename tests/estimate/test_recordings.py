@@ -20,7 +20,9 @@ def friuli(shared):
 def test_friuli_s_decay(friuli):
     (amplitudes,) = qlib.measure(friuli, [qlib.SDecay(bands_hz=BANDS_HZ)])
     assert len(friuli.records) == 404
-    as_script = qlib.s_decay(amplitudes, terms="event", subtract_coda=False)
+    # The script keeps NI.DST2, whose response is wrong.
+    (every,) = qlib.measure(replace(friuli, heed_audit=False), [qlib.SDecay(bands_hz=BANDS_HZ)])
+    as_script = qlib.s_decay(every, terms="event", subtract_coda=False)
     assert list(1 / as_script.table.inverse_q) == pytest.approx([97, 178, 328, 532], rel=0.3)
     assert list(qlib.s_decay(amplitudes).table.q) == pytest.approx([59, 98, 155, 225], rel=0.5)
 
@@ -60,7 +62,8 @@ def test_a_boreholes_coda_ratio_is_that_of_a_plain_script(shared):
 
 
 def test_ridgecrests_doublet_has_no_mw_and_a_basin_makes_no_large_event(shared):
-    dataset = qlib.read_data(shared / "recordings" / "ridgecrest-2019")
+    dataset = qlib.read_data(shared / "recordings" / "ridgecrest-2019", heed_audit=False)
+    assert {"38458071", "38489543"} == set(qlib.audit_data(dataset).event) - {""}
     coda, envelopes = qlib.measure(
         dataset, [qlib.CodaFactorisation(), qlib.Envelopes(bands_hz=BANDS_HZ)]
     )

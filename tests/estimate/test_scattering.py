@@ -140,8 +140,8 @@ def test_ridgecrest_beside_qopens_author(shared):
     sources = qlib.sources_and_sites(medium, rock, density_kg_m3=2700)[0].table.set_index("event")
     his = pd.read_csv(shared / "peers" / "ridgecrest_mw.csv", dtype={"event": str})
     gaps = sources.mw - his.set_index("event").mw
-    assert gaps.count() == 19 and gaps.std() < 0.1
-    assert set(medium.rows.event[medium.rows.reason.str.contains("too strong")]) == {"38458071"}
+    assert gaps.count() == 18 and gaps.std() < 0.1
+    assert not {"38458071", "38489543"} & set(medium.used.event)
 
 
 @pytest.mark.parametrize("options", [{"moho_km": 2}, {"vs_km_s": 3500}, {"estimator": "paper"}])

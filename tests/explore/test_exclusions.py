@@ -118,7 +118,7 @@ def test_the_orders_of_records(browser, dataset):
 def test_a_click_on_a_point_opens_its_record(browser, dataset):
     browser.figure.draw_without_rendering()
     cloud = browser.figure.axes[-1]
-    point = cloud.lines[1].get_xydata()[11]
+    point = cloud.lines[0].get_xydata()[11]
     x, y = cloud.transData.transform(point)
     browser.click(SimpleNamespace(inaxes=cloud, x=x + 1, y=y))
     assert dataset.records.set_index(["event", "station"]).distance_km[browser.current] == point[0]

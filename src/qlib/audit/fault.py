@@ -15,13 +15,15 @@ class Harm(IntEnum):
 
     NONE = 0
     MOMENTS = 1
-    AMPLITUDES = 2
-    ALL = 3
+    LEVELS = 2  # a station's constant gain, which cancels between two stations
+    AMPLITUDES = 3
+    ALL = 4
 
 
 _DONE = {
     Harm.NONE: "Kept, since the fault is not certain.",
     Harm.MOMENTS: "No seismic moment is given; Q does not depend on a gain that all share.",
+    Harm.LEVELS: "Left out of the methods that need a true gain.",
     Harm.AMPLITUDES: "Left out of the methods that need a response.",
     Harm.ALL: "Left out of every method.",
 }

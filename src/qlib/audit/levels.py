@@ -143,5 +143,5 @@ def level_faults(ratios: pd.DataFrame, records: pd.DataFrame) -> Iterator[Fault]
                 f"Its coda is {times(spectrum.median())} the network's, and that ratio goes as "
                 f"f^{slope:+.1f}. {cause}"
             )
-            harm = Harm.AMPLITUDES if plain and outvoted else Harm.NONE
+            harm = Harm.LEVELS if plain and outvoted else Harm.NONE
             yield Fault.of(Check.SPECTRA, own, seen, harm, "Check its response.", whole=True)

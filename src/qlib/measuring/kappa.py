@@ -34,7 +34,7 @@ class KappaS(ComponentRecipe):
     min_snr: float = 3.0
 
     method: ClassVar[str] = "kappa_s"
-    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
+    spoilt_by: ClassVar[Harm] = Harm.LEVELS
     estimators: ClassVar[tuple[str, ...]] = ("recommended",)
     first_choice: ClassVar[str] = "horizontal"
     _taper: ClassVar[str] = "cosine10"

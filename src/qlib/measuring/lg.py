@@ -52,7 +52,7 @@ class LgDecay(ComponentRecipe):
     taper: str = "hann"
 
     method: ClassVar[str] = "lg_decay"
-    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
+    spoilt_by: ClassVar[Harm] = Harm.LEVELS
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -131,3 +131,4 @@ class LgTwoStation(LgDecay):
     window_s: float = 10.0
 
     method: ClassVar[str] = "lg_two_station"
+    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES

@@ -51,7 +51,7 @@ class SSpectrum(Recipe):
     smoothing: float = 0.1
 
     method: ClassVar[str] = "ssr"
-    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
+    spoilt_by: ClassVar[Harm] = Harm.LEVELS
     estimators: ClassVar[tuple[str, ...]] = ("recommended",)
     one_sensor_a_site: ClassVar[bool] = False
 

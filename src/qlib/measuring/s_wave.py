@@ -51,7 +51,7 @@ class SDecay(ComponentRecipe):
     lead_s: float = 0.0
 
     method: ClassVar[str] = "s_decay"
-    spoilt_by: ClassVar[Harm] = Harm.AMPLITUDES
+    spoilt_by: ClassVar[Harm] = Harm.LEVELS
     first_choice: ClassVar[str] = "horizontal"
 
     def __post_init__(self) -> None:

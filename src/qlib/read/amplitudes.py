@@ -153,7 +153,7 @@ def read_amplitudes(
     if needs_frequency and not has_frequency:
         raise InputError(f"{paths[0]} cannot be read: it lacks the heading frequency_hz. {_ADVICE}")
     table = table.reindex(columns=[*_TEXTS, *_NUMBERS]).drop(columns=["low_hz", "high_hz"])
-    table[list(_TEXTS)] = table[list(_TEXTS)].fillna("").astype("str")
+    table[list(_TEXTS)] = table[list(_TEXTS)].astype("str").fillna("")
     wanted = "s_decay" if table.method.isin(["", "s_decay"]).any() else "lg_decay"
     table = table[table.method.isin(["", wanted])].reset_index(drop=True)
     if table.empty:

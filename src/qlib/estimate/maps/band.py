@@ -60,63 +60,60 @@ def _checkerboard(grid: Grid) -> Array:
     return (1.0 - 2 * ((row + column) % 2)).ravel()
 
 
+def _prior_variance(
+    problem: Problem, solver: Solver, right: Array, damping: Array, off: Array
+) -> float:
+    """The one that the fitted map shows; or, if more, the one that noise and smoothing imply."""
+    fitted = (solver.strengths / (solver.strengths + damping)).sum()
+    shown = (solver.weights(right, damping) ** 2).sum() / max(fitted, 1e-12)
+    terms = problem.design.shape[1] - len(solver.vectors)
+    if problem.events is not None:
+        terms += problem.events.max() + 1
+    noise = off @ off / max(len(off) - fitted - terms, 1)
+    return float(max(shown, noise / damping.item()))
+
+
 def band_map(
     problem: Problem, grid: Grid, correlation_km: float, smoothing: float, seed: int
 ) -> BandMap:
     """Values are in the unit of y over that of the kernel."""
-    root = linalg.cholesky(
-        grid.correlation(correlation_km) + 1e-6 * np.eye(len(grid.nodes[0])), True
-    )
-    equations, y, every = (
-        Equations(problem.design, problem.events, root),
-        problem.y,
-        np.arange(len(problem.y)),
-    )
-    count, clusters = len(root), clusters_of(problem.paths)
+    y, design, count = problem.y, problem.design, len(grid.nodes[0])
+    root = linalg.cholesky(grid.correlation(correlation_km) + 1e-6 * np.eye(count), lower=True)
+    equations, every = Equations(design, problem.events, root), np.arange(len(y))
     normal, right = equations.normal(every), equations.right(y, every)
     solver = Solver(normal, root)
+
+    clusters, stations = clusters_of(problem.paths), codes_of(problem.paths.station)
     scale = max(solver.strengths.max(), 1e-12)
-    verdict = judge(
-        equations, y, normal, scale, clusters, codes_of(problem.paths.station), smoothing
-    )
+    verdict = judge(equations, y, normal, scale, clusters, stations, smoothing)
     damping = np.array([scale * verdict.smoothing])
-    fits = solver.solve(right, np.append(damping, np.inf))
-    off, plain_off = equations.about_events(y[:, None] - problem.design @ fits, every).T
-    seen = (problem.lever @ problem.design)[:count]  # how the level answers to each node
+    fits = solver.solve(right, np.append(damping, np.inf))  # with a map, and without
+    off, plain_off = equations.about_events(y[:, None] - design @ fits, every).T
+    seen = (problem.lever @ design)[:count]  # how the level answers to each node
 
-    def with_level(pattern: Array, data: Array) -> Array:
-        return pattern[:count] + problem.lever @ data - seen @ pattern[:count]
+    def with_level(fit: Array, data: Array) -> Array:
+        return fit[:count, 0] + problem.lever @ data - seen @ fit[:count, 0]
 
-    # The prior's variance is the one that the fitted map shows, or that the noise implies if more.
-    fitted = (solver.strengths / (solver.strengths + damping)).sum()
-    shown = (solver.weights(right, damping) ** 2).sum() / max(fitted, 1e-12)
-    spare = (
-        len(y)
-        - fitted
-        - (problem.design.shape[1] - count)
-        - problem.paths.event.nunique() * (problem.events is not None)
-    )
-    prior = max(shown, off @ off / max(spare, 1) / damping.item())
-    left = damping / (solver.strengths + damping)  # of each column of V
-    about_level = (solver.vectors - seen @ solver.vectors) ** 2
+    # Of a node's difference from the level: the prior's variance by column of V, and what is left.
+    before = (solver.vectors - seen @ solver.vectors) ** 2
+    after = before @ (damping / (solver.strengths + damping))
+    prior = _prior_variance(problem, solver, right, damping, off)
     level = _uniform(problem, off, clusters)
-    half = np.hypot(1.96 * np.sqrt(prior * about_level @ left), level.interval[1] - level.value)
-    value = with_level(fits[:, 0], y)
+    half = np.hypot(1.96 * np.sqrt(prior * after), level.interval[1] - level.value)
+    value = with_level(fits, y)
     nodes = pd.DataFrame({"value": value, "low": value - half, "high": value + half})
-    nodes["resolution"] = 1 - about_level @ left / about_level.sum(axis=1)
-    uniform = _uniform(problem, plain_off, clusters)
+    nodes["resolution"] = 1 - after / before.sum(axis=1)
 
-    # The user's own errors, with the sign of each cluster's drawn anew.
-    board = _checkerboard(grid) * (np.sqrt(prior) if verdict.supported else abs(uniform.value) / 3)
-    made = problem.design @ np.pad(board, (0, len(normal) - count))
-    made += off * np.random.default_rng(seed).choice([-1, 1], clusters.max() + 1)[clusters]
+    # The checkerboard has the user's own errors, with the sign of each cluster's drawn anew.
+    board = _checkerboard(grid) * (np.sqrt(prior) if verdict.supported else abs(level.value) / 3)
+    signs = np.random.default_rng(seed).choice([-1, 1], clusters.max() + 1)[clusters]
+    made = design @ np.pad(board, (0, len(normal) - count)) + signs * off
     nodes["board"] = board
-    nodes["board_found"] = with_level(
-        solver.solve(equations.right(made, every), damping)[:, 0], made
-    )
+    nodes["board_found"] = with_level(solver.solve(equations.right(made, every), damping), made)
+
     halves = dealt(clusters, 2)
     for i, name in enumerate(("first_half", "second_half") if verdict.supported else ()):
         own = every[halves == i]
-        pattern = Solver(equations.normal(own), root).solve(equations.right(y, own), damping)
-        nodes[name] = with_level(pattern[:, 0], y)
-    return BandMap(verdict, uniform, nodes)
+        fit = Solver(equations.normal(own), root).solve(equations.right(y, own), damping)
+        nodes[name] = with_level(fit, y)
+    return BandMap(verdict, _uniform(problem, plain_off, clusters), nodes)
