@@ -75,6 +75,7 @@ real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=D
 	done; \
 	$(BIN)/python benchmarks/us_provinces.py results/tomography/us-lg-amplitudes || status=1; \
 	$(BIN)/python benchmarks/real_data.py results/validation || status=1; \
+	$(BIN)/python benchmarks/real_maps.py || status=1; \
 	$(BIN)/python tools/headline.py update results; $(BIN)/qlib index results && exit $$status
 
 test: $(INSTALLED) ## pytest, the notebooks against their saved outputs, and results/headline
