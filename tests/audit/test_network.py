@@ -112,6 +112,13 @@ def test_a_wrong_gain_or_unit_spoils_only_what_needs_a_response(sound, tmp_path,
     assert len(direct) == 5 and BAD not in direct and BAD in coda
 
 
+def test_a_decay_fit_takes_back_no_weak_row_of_a_faulty_station(sound, tmp_path):
+    dataset = spoilt(sound, tmp_path, scaled(12))
+    (measured,) = qlib.measure(dataset, [qlib.SDecay(bands_hz=[3], min_snr=1e9)])
+    kinds = measured.rows.reason.str.split(":").str[0]
+    assert (kinds == np.where(measured.rows.station == BAD, "audit", "low signal-to-noise")).all()
+
+
 def test_a_gain_that_changes_costs_only_its_own_records(sound, tmp_path):
     dataset = spoilt(sound, tmp_path, scaled(2.5), only="E00[678]")
     assert "In 3 records, from event E006 to E008" in the_finding(dataset).finding

@@ -39,7 +39,8 @@ class Audit:
             own = rows.record.isin(fault.records)
             if fault.harm >= spoilt_by:
                 reason = f"{Kind.AUDIT}: {fault.finding.finding}".removesuffix(".")
-                rows.loc[own & usable(rows), "reason"] = reason
+                # A decay fit may take back a row that is only weak.
+                rows.loc[own & rejected_for(rows, "", Kind.LOW_SIGNAL), "reason"] = reason
             elif "calibrated" in rows:
                 rows.loc[own, "calibrated"] = 0.0
 

@@ -230,5 +230,7 @@ def coda_q_map(
 
     choices = cell_km, correlation_km, smoothing, seed
     result = _mapped(measured, located(measured.rows), problem_of, vs_km_s, choices)
+    if result.skipped:
+        return result
     whose = "the fitted medium's" if len(paths_km) else f"{mean_free_path_km:g} km"
     return replace(result, notes=(*result.notes, f"The kernels' mean free path is {whose}."))
