@@ -24,7 +24,8 @@ def test_friuli_s_decay(friuli):
     (every,) = qlib.measure(replace(friuli, heed_audit=False), [qlib.SDecay(bands_hz=BANDS_HZ)])
     as_script = qlib.s_decay(every, terms="event", subtract_coda=False)
     assert list(1 / as_script.table.inverse_q) == pytest.approx([97, 178, 328, 532], rel=0.3)
-    assert list(qlib.s_decay(amplitudes).table.q) == pytest.approx([59, 98, 155, 225], rel=0.5)
+    assert list(qlib.s_decay(every).table.q) == pytest.approx([59, 98, 155, 225], rel=0.5)
+    assert "NI.DST2" in set(every.used.station) - set(qlib.s_decay(amplitudes).used.station)
 
 
 def test_friuli_serves_coda_q_and_not_lg(friuli):
