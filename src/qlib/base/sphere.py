@@ -30,3 +30,10 @@ def ends_of(rows: Any) -> tuple[Array, Array]:
 def near_longitude(longitude: Any, centre: float) -> Any:
     """The same meridian within 180° of a centre, so that the date line is no edge."""
     return (longitude - centre + 180) % 360 - 180 + centre
+
+
+def degrees_of(vectors: Array, centre: float) -> tuple[Array, Array]:
+    """The latitude, and the longitude near a centre, of vectors of any length."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    latitude = np.degrees(np.arctan2(z, np.hypot(x, y)))
+    return latitude, near_longitude(np.degrees(np.arctan2(y, x)), centre)

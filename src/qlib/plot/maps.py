@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qlib.base.arrays import Array
 from qlib.base.palette import BLUE, CYCLE, GREY, RED
+from qlib.base.sphere import near_longitude
 from qlib.estimate.result import Result
 from qlib.plot.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.read.dataset import Dataset
@@ -80,9 +81,7 @@ def _located(dataset: Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Events and stations with coordinates, on one side of the date line."""
     tables = dataset.events, dataset.stations.dropna(subset="latitude")
     first = tables[0].longitude.iloc[0]
-    events, stations = (
-        t.assign(longitude=(t.longitude - first + 180) % 360 - 180 + first) for t in tables
-    )
+    events, stations = (t.assign(longitude=near_longitude(t.longitude, first)) for t in tables)
     return events, stations
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from qlib.base.errors import require_choice
 from qlib.base.palette import BLACK, BLUE, RED
-from qlib.base.sphere import ENDS, ends_of, near_longitude
+from qlib.base.sphere import ENDS, degrees_of, ends_of, near_longitude
 from qlib.estimate.maps.band import RESOLVED
 from qlib.estimate.maps.result import MapResult, band_name
 from qlib.plot.maps import base_map
@@ -30,7 +30,7 @@ def _panels(result: MapResult, count: int, columns: int) -> tuple[Figure, list[A
     assert result.grid is not None
     grid = result.grid
     width_in = 6.0 if count == 1 else 3.9
-    height_in = 0.72 * width_in * np.clip(grid.shape[0] / grid.shape[1], 0.5, 1.3) + 0.5
+    height_in = 0.72 * width_in * np.clip(grid.shape[0] / grid.shape[1], 0.5, 1.3) + 0.8
     figure, axes = new_figure(result.evidence, count, columns, (width_in, height_in))
     for ax in axes:
         base_map(ax, grid.longitude, grid.latitude)
@@ -60,9 +60,8 @@ def map_paths(result: MapResult) -> Figure:
     paths, centre = result.used.drop_duplicates("record"), result.grid.longitude.mean()
     events, stations = ends_of(shown := paths[:: 1 + len(paths) // _MOST_PATHS])
     along = np.linspace(0, 1, 8)[:, None, None]
-    x, y, z = ((1 - along) * events + along * stations).T
-    east, north = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    lines = np.stack([near_longitude(east, centre), north], axis=-1)
+    north, east = degrees_of((1 - along) * events + along * stations, centre)
+    lines = np.stack([east.T, north.T], axis=-1)
     ax.add_collection(LineCollection(list(lines), colors=BLUE, linewidths=0.3, alpha=0.3))
     for (north_of, east_of), marker, colour, name in (
         (ENDS[2:], "^", BLACK, "station"),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 
 from qlib.base.arrays import Array
 from qlib.estimate.maps.folds import FEWEST_CLUSTERS, Verdict, clusters_of, dealt, judge
@@ -73,12 +73,9 @@ def _prior_variance(
     return float(max(shown, noise / damping.item()))
 
 
-def band_map(
-    problem: Problem, grid: Grid, correlation_km: float, smoothing: float, seed: int
-) -> BandMap:
-    """Values are in the unit of y over that of the kernel."""
-    y, design, count = problem.y, problem.design, len(grid.nodes[0])
-    root = linalg.cholesky(grid.correlation(correlation_km) + 1e-6 * np.eye(count), lower=True)
+def band_map(problem: Problem, grid: Grid, root: Array, smoothing: float, seed: int) -> BandMap:
+    """Values are in the unit of y over that of the kernel. ``root`` is the grid's `prior_root`."""
+    y, design, count = problem.y, problem.design, len(root)
     equations, every = Equations(design, problem.events, root), np.arange(len(y))
     normal, right = equations.normal(every), equations.right(y, every)
     solver = Solver(normal, root)

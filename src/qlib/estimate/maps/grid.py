@@ -4,11 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
-from qlib.base.sphere import ENDS, RADIUS_KM, arc_km, ends_of, near_longitude, unit_vectors
+from qlib.base.sphere import (
+    ENDS,
+    RADIUS_KM,
+    arc_km,
+    degrees_of,
+    ends_of,
+    near_longitude,
+    unit_vectors,
+)
 
 _KM_PER_DEG = np.radians(RADIUS_KM)
 _NODES, _MOST_NODES = (150, 900), 4000
@@ -57,42 +65,36 @@ class Grid:
         """The latitude and longitude of each."""
         return self.latitude.repeat(self.shape[1]), np.tile(self.longitude, self.shape[0])
 
-    def correlation(self, length_km: float) -> Array:
-        """exp(-distance / length) between each two nodes."""
+    def prior_root(self, length_km: float) -> Array:
+        """L, where L Lᵀ is the correlation exp(-distance / length) between each two nodes."""
         at = unit_vectors(*self.nodes)
-        return np.exp(-RADIUS_KM * np.arccos((at @ at.T).clip(-1, 1)) / length_km)
+        correlation = np.exp(-RADIUS_KM * np.arccos((at @ at.T).clip(-1, 1)) / length_km)
+        return linalg.cholesky(correlation + 1e-6 * np.eye(len(at)), lower=True)
 
     def _corners(self, points: Array) -> tuple[Array, Array]:
         """The four nodes round each point, and their bilinear weights. Beyond an edge, its own."""
-        north = np.degrees(np.arctan2(points[:, 2], np.hypot(points[:, 0], points[:, 1])))
-        east = near_longitude(np.degrees(np.arctan2(*points.T[1::-1])), self.longitude.mean())
-        y = np.interp(north, self.latitude, np.arange(self.shape[0]))
-        x = np.interp(east, self.longitude, np.arange(self.shape[1]))
-        row, column = (
-            np.minimum(y.astype(int), self.shape[0] - 2),
-            np.minimum(x.astype(int), self.shape[1] - 2),
-        )
+        rows, columns = self.shape
+        north, east = degrees_of(points, self.longitude.mean())
+        y = np.interp(north, self.latitude, np.arange(rows))
+        x = np.interp(east, self.longitude, np.arange(columns))
+        row = np.minimum(y.astype(int), rows - 2)
+        column = np.minimum(x.astype(int), columns - 2)
         up, right = y - row, x - column
-        nodes = (row * self.shape[1] + column) + np.array([0, 1, self.shape[1], self.shape[1] + 1])[
-            :, None
-        ]
-        return nodes, np.array(
-            [(1 - up) * (1 - right), (1 - up) * right, up * (1 - right), up * right]
-        )
+        south_west = row * columns + column
+        nodes = [south_west, south_west + 1, south_west + columns, south_west + columns + 1]
+        weights = [(1 - up) * (1 - right), (1 - up) * right, up * (1 - right), up * right]
+        return np.array(nodes, "i4"), np.array(weights)
 
     def _path_shares(self, paths: pd.DataFrame) -> sparse.csr_array:
+        """Each path is sampled at even steps, two to a cell."""
         events, stations = ends_of(paths)
         counts = 1 + (2 * arc_km(events, stations) / self.cell_km).astype(int)
-        path = np.arange(len(paths)).repeat(counts)
-        along = ((np.arange(len(path)) - (counts.cumsum() - counts)[path] + 0.5) / counts[path])[
-            :, None
-        ]
+        path = np.arange(len(paths), dtype="i4").repeat(counts)
+        step = np.arange(len(path)) - (counts.cumsum() - counts)[path]
+        along = ((step + 0.5) / counts[path])[:, None]
         # A point on the chord lies beneath one on the great circle.
         nodes, weights = self._corners((1 - along) * events[path] + along * stations[path])
-        entries = (
-            (weights / counts[path]).ravel(),
-            (np.tile(path, 4).astype("i4"), nodes.ravel().astype("i4")),
-        )
+        entries = (weights / counts[path]).ravel(), (np.tile(path, 4), nodes.ravel())
         return sparse.csr_array(entries, (len(paths), np.prod(self.shape)))
 
     def path_shares(self, paths: pd.DataFrame) -> sparse.csr_array:

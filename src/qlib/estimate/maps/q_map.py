@@ -91,12 +91,13 @@ def _mapped(
     of_coda = measured.method.startswith("coda")
     grid = Grid.around(used.drop_duplicates("record"), cell_km, 0.15 if of_coda else 0.03)
     correlation_km = correlation_km or _CORRELATION * max(grid.shape) * grid.cell_km
+    root = grid.prior_root(correlation_km)
     nodes, tests, notes = [], [], list(_notes(rows, grid, correlation_km))
     for f_hz, paths in used.groupby("frequency_hz", dropna=False):
         if not (problem := problem_of(paths, grid, f_hz)):
             notes.append(f"At {band_name(f_hz)} too few paths differ, so nothing is fitted.")
             continue
-        found = band_map(problem, grid, correlation_km, smoothing, seed)
+        found = band_map(problem, grid, root, smoothing, seed)
         verdict = found.verdict
         nodes.append(_nodes(found, grid, f_hz, vs_km_s, of_coda))
         tests.append(

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import optimize
 
 from qlib.base.arrays import Array
-from qlib.base.errors import InputError, require_density, require_velocity
+from qlib.base.errors import require_density, require_velocity
 from qlib.base.measurements import EXPLOSIONS, Measurements, require_method
 from qlib.base.methods import colour_of
 from qlib.base.rejections import reject, usable, why_unusable
@@ -19,6 +19,7 @@ from qlib.base.words import counted
 from qlib.estimate.motion.joint import REFERENCE_MW, JointFit, Parts
 from qlib.estimate.motion.model import MotionModel, Setting, measure_of
 from qlib.estimate.motion.tested import errors_of, flatfile, with_predictions
+from qlib.estimate.q.spreading import require_hinges
 from qlib.estimate.result import Result, labels_of
 from qlib.estimate.statistics.resample import Jackknife, Replicates, few_units_note
 
@@ -229,16 +230,13 @@ def ground_motion(
     require_method(measured, "ground_motion")
     require_velocity(vs_km_s=vs_km_s)
     require_density(density_kg_m3)
-    if not (np.diff([0, *hinges_km]) > 0).all():
-        raise InputError(f"hinges_km needs rising, positive distances, not {hinges_km!r}.")
+    require_hinges(hinges_km)
     rows = _offered(measured.rows)
     peaks = measured.tables.get("peaks", rows[:0].assign(period_s=np.nan))
     peaks = peaks[usable(peaks)]
     if why := _why_not(rows):
-        rows, table = (
-            reject(rows, True, f"method skipped: {why}"),
-            pd.DataFrame(columns=_PART_COLUMNS),
-        )
+        rows = reject(rows, True, f"method skipped: {why}")
+        table = pd.DataFrame(columns=_PART_COLUMNS)
         return MotionResult(*labels_of(measured), table, rows, skipped=why, motions=flatfile(peaks))
     used = rows[usable(rows)].reset_index(drop=True)
     km = used.drop_duplicates("record").distance_km

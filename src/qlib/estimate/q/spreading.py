@@ -30,6 +30,12 @@ _PARTED = 0.3  # the widest half-interval of an exponent that still says somethi
 _FOLDS = 10
 
 
+def require_hinges(hinges_km: Sequence[float]) -> None:
+    """Refuse hinges that bound no segments."""
+    if not (np.diff([0, *hinges_km]) > 0).all():
+        raise InputError(f"hinges_km needs rising, positive distances, not {hinges_km!r}.")
+
+
 def log_segments(distance_km: Array, hinges_km: Sequence[float]) -> Array:
     """The part of ln R that lies in each segment."""
     edges = np.log([1e-9, *hinges_km, 1e9])
@@ -215,8 +221,7 @@ def fit_spreading(
     QResult
     """
     require_velocity(vs_km_s=vs_km_s)
-    if not (np.diff([0, *hinges_km]) > 0).all():
-        raise InputError(f"hinges_km needs rising, positive distances, not {hinges_km!r}.")
+    require_hinges(hinges_km)
     plain = offered(measured, 0.0, max_distance_km)
     plain, coda_notes = without_coda(plain) if subtract_coda else (plain, [])
     segments = log_segments(plain.x_km, hinges_km)

@@ -20,6 +20,7 @@ from qlib.base.words import counted, span
 from qlib.estimate.medium.model import free_path_km
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result, labels_of
+from qlib.estimate.sources.brune import moment_nm_of
 from qlib.estimate.sources.event_mw import event_mw
 
 SOURCE_COLUMNS = "event station moment_nm mw mw_low mw_high".split()
@@ -122,7 +123,7 @@ def _by_known_event(sources: pd.DataFrame, event: str, mw: float) -> pd.DataFram
     sources = sources[sources.station.isin(known.index)]
     error = np.hypot(sources.log_error, sources.station.map(known.log_error))
     return sources.assign(
-        moment_nm=10 ** (1.5 * mw + 9.1) * sources.area / sources.station.map(known.area),
+        moment_nm=moment_nm_of(mw) * sources.area / sources.station.map(known.area),
         log_error=error.where(sources.event != event, 0.0),
     )
 
