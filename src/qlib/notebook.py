@@ -27,8 +27,8 @@ from qlib.save.report import Report
 T = TypeVar("T")
 _AUDIT_CAPTION = (
     "Each station's coda over the network's, event by event: its level, and the power of frequency "
-    "that the ratio follows. A sound station keeps to one line. Stations with a finding are "
-    "coloured, and their faulty records are crosses."
+    "that the ratio follows. A sound station keeps to one line. Stations that fail this test "
+    "are coloured, and their faulty records are crosses."
 )
 
 
