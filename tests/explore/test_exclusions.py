@@ -12,6 +12,7 @@ from synthetic import altered
 import qlib
 from qlib.base.paths import file_digest
 from qlib.commands.main import main
+from qlib.read.tables.exclusions import exclusions_for
 
 HEADING = "event,station,frequency_hz,reason\n"
 
@@ -95,6 +96,43 @@ def test_a_run_records_its_exclusions_and_reports_those_that_match_nothing(folde
     }
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "E099" in page and "We excluded 1 record ourselves" in page
+
+
+@pytest.mark.parametrize(
+    ("there", "named", "message"),
+    [
+        ("bad-records.csv", "bad_record.csv", "mean bad-records.csv"),
+        ("bad-records.csv", "Bad-Records", "mean bad-records.csv"),
+        ("x.csv", "tables/x.csv", "mean x.csv"),
+        ("exclusions-mine.csv", "new.csv", "mean exclusions-mine.csv"),
+        ("picks.csv", "no-such-folder/new.csv", "does not exist. To start"),
+    ],
+)
+def test_a_mistyped_table_is_not_taken_for_a_new_one(tmp_path, monkeypatch, there, named, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / there).write_text(HEADING + "E001,,,bad\n")
+    with pytest.raises(qlib.InputError, match=message):
+        exclusions_for(named, "mine", may_be_new=True)
+
+
+def test_a_new_table_gives_a_warning_and_a_pending_row_an_error(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(qlib.InputError, match="does not exist"):
+        exclusions_for("new.csv", "mine", may_be_new=False)
+    assert "nothing is excluded" in exclusions_for("new.csv", "mine", may_be_new=True)[1][0]
+    table, warnings = exclusions_for("", "mine", may_be_new=False)
+    assert not table.rows and not warnings
+    table.path.write_text(HEADING)  # as after Exclude and Restore
+    table.require_current()
+    table.path.write_text(HEADING + "E001,,,bad\n")
+    with pytest.raises(qlib.InputError, match="Run all cells again"):
+        table.require_current()
+    table, warnings = exclusions_for("", "mine", may_be_new=False)
+    assert len(table.rows) == 1 and not warnings
+    table.require_current()
+    table.path.unlink()
+    with pytest.raises(qlib.InputError, match="has changed"):
+        table.require_current()
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import csv
 import io
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,6 +79,14 @@ class Exclusions:
         found = (zip(self.rows, self._places(table)) for table in tables)
         return {row for pairs in found for row, at in pairs if len(at)}
 
+    def require_current(self) -> None:
+        """Refuse to go on if the file's rows are no longer those that were read."""
+        if self.path and read_exclusions(self.path, True).rows != self.rows:
+            raise InputError(
+                f"{self.path} has changed since the data were read, so these results do not follow "
+                "it. Run all cells again to apply the exclusions."
+            )
+
 
 def default_path(name: str) -> Path:
     """Where a data set's exclusions are kept unless another file is named."""
@@ -103,6 +112,30 @@ def read_exclusions(path: str | Path, may_be_new: bool = False) -> Exclusions:
         station = f"{network}.{station}" if network and station and "." not in station else station
         rows.append(Exclusion(cells["event"], station, f_hz, cells["reason"] or "no reason given"))
     return Exclusions(path, file_digest(path), tuple(rows))
+
+
+def exclusions_for(named: str, dataset_name: str, may_be_new: bool) -> tuple[Exclusions, list[str]]:
+    """The table that a run is to use, and warnings. An empty name stands for the default table.
+
+    A missing table is taken for a new one only if ``may_be_new``, and if nothing suggests a slip.
+    """
+    default = default_path(dataset_name)
+    path = Path(named or default).expanduser()
+    if not named or path.is_file():
+        return read_exclusions(path, True), []
+    files = [*path.parent.glob("*"), *Path().glob("*")]
+    tables = {f.name.lower(): f for f in files if f.is_file() and f.suffix != ".ipynb"}
+    near = [tables[name] for name in get_close_matches(path.name.lower(), tables, cutoff=0.7)]
+    if not near and read_exclusions(default, True).rows:
+        near = [default]
+    if may_be_new and not near and path.parent.is_dir() and not path.exists():
+        warning = f"The table of exclusions {path} does not exist yet, so nothing is excluded."
+        return Exclusions(path), [warning]
+    guess = f" Did you mean {near[0]}?" if near else ""
+    raise InputError(
+        f"The table of exclusions {path} does not exist.{guess} To start a new table, save the "
+        "line event,station,reason under that name."
+    )
 
 
 def rewrite(path: Path, add: list[Exclusion], remove: set[Exclusion]) -> Exclusions:
