@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from qlib.base.palette import CYCLE, GREY
+from qlib.plot.shown import ShownFigure
 
 P = ParamSpec("P")
 _RC: dict[Any, Any] = {
@@ -90,7 +91,7 @@ def new_figure(
     if not width_in:
         width_in, height_in = (6.2, 3.8) if panels <= 1 else (2.8, 2.3)
     size_in = width_in * columns, height_in * rows + _FOOT_IN
-    figure = Figure(size_in, layout="constrained")
+    figure = ShownFigure(size_in, layout="constrained")
     foot = _FOOT_IN / size_in[1]
     figure.set_layout_engine("constrained", rect=(0, foot, 1, 1 - foot))
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
