@@ -25,7 +25,9 @@ ifneq ($(wildcard $(BIN)),)
 BROKEN := $(shell $(BIN)/python -c $(CHECK_ENV) 2>/dev/null || echo broken)
 endif
 
-STUDIES := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
+# Named, because a user's own notebooks may lie beside them.
+STUDIES := slovenia virginia baikal ionian compare scattering ground_motion tomography
+NOTEBOOKS := $(STUDIES:%=notebooks/%.ipynb)
 RUNS := $(foreach set,twin grsn,$(STUDIES:%=results/%/$(set)/run.json))
 REAL := $(STUDIES:%=%/friuli-2019) compare/ridgecrest-2019 scattering/ridgecrest-2019 \
 	ground_motion/ridgecrest-2019 tomography/ridgecrest-2019 \
@@ -81,7 +83,7 @@ real: $(INSTALLED) ## the public data sets, downloaded or taken from QLIB_DATA=D
 test: $(INSTALLED) ## pytest, the notebooks against their saved outputs, and results/headline
 	$(BIN)/python -m pytest -q -n 2
 	$(OFFLINE) $(BIN)/python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
-		--nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
+		--nbval-sanitize-with tests/nbval.cfg $(NOTEBOOKS)
 	$(BIN)/python tools/headline.py check notebooks/results
 
 lint: $(INSTALLED) ## ruff and mypy
@@ -94,7 +96,7 @@ lab: $(INSTALLED) ## open the notebooks in JupyterLab
 
 notebooks: $(INSTALLED) ## save fresh outputs in the notebooks, after an intended change of results
 	$(OFFLINE) $(BIN)/jupyter nbconvert --execute --inplace \
-		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+		--ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
 
 bench: $(INSTALLED) ## qlib against plain scripts, Qopen and pyRotd, and whole commands, on one core
 	QLIB_PROGRESS=0 $(BIN)/python benchmarks/speed.py

@@ -21,13 +21,14 @@ from packaging.utils import canonicalize_name
 
 import qlib
 from qlib.base.parameters import parameters_of
+from qlib.base.paths import notebooks
 
 ROOT = Path(__file__).parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 REQUIRED = sum(
     PYPROJECT["project"]["optional-dependencies"].values(), PYPROJECT["project"]["dependencies"]
 )
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = list(notebooks().values())
 MAY_IMPORT = {
     "base": "",
     "read": "",

@@ -40,8 +40,12 @@ def _text(value: Any) -> str:
 
 
 def brief(table: pd.DataFrame) -> pd.DataFrame:
-    """Three significant digits, and blanks for missing values."""
-    return table.astype(object).map(_text)
+    """Three significant digits, but places to 10 m; and blanks for missing values."""
+    texts = table.astype(object).map(_text)
+    for name in table.columns:
+        if str(name).endswith(("latitude", "longitude")) and table[name].dtype.kind == "f":
+            texts[name] = table[name].map(lambda deg: f"{deg:.4f}" if isfinite(deg) else "")
+    return texts
 
 
 def with_interval(value: str, low: str, high: str) -> str:

@@ -7,6 +7,10 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Files or parameters that cannot be used. The message names the cause and the cure."""
 
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this for a traceback, which would only bury the message."""
+        return [f"InputError: {self}"]
+
 
 class Rejected(Exception):
     """One record or window is unfit; the run goes on.

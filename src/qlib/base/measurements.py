@@ -1,6 +1,6 @@
 """The table that passes from measuring to estimating."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from qlib.base.arrays import Array
 from qlib.base.errors import InputError
 from qlib.base.methods import follows_codanorm, title_of
-from qlib.base.rejections import usable
+from qlib.base.rejections import Kind, passed_over, rejected_for, usable
 from qlib.base.words import counted
 
 EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthquake
@@ -63,6 +63,33 @@ class Measurements:
     def title(self) -> str:
         """The method's name for people."""
         return title_of(self.method, self.estimator, self.coda_window)
+
+    def keep(self, which: Any, reason: str = "") -> "Measurements":
+        """These measurements, with the rows that are not chosen rejected.
+
+        Parameters
+        ----------
+        which : str or sequence of bool
+            A pandas query on ``rows``, such as "frequency_hz > 1", or a mask of them.
+        reason : str
+            Why the others are left out, for the report.
+
+        Returns
+        -------
+        Measurements
+        """
+        reasons = passed_over(self.rows, which, reason)
+        # A row that was never measured has no values to choose it by, and keeps its reason.
+        lost = (reasons != "") & rejected_for(self.rows, "", Kind.LOW_SIGNAL)
+        rows = self.rows.assign(reason=self.rows.reason.mask(lost, reasons))
+        # The other tables have other bands or times: there a record goes once all its rows have.
+        of_record = reasons[lost].groupby(rows.record[lost]).first()
+        of_record = of_record.drop(rows.record[usable(rows)], errors="ignore")
+        tables = {
+            name: table.assign(reason=table.record.map(of_record).fillna(table.reason))
+            for name, table in self.tables.items()
+        }
+        return replace(self, rows=rows, tables=tables)
 
     def of(self, record: Any) -> pd.DataFrame:
         """The used rows of one `Record`, by rising frequency; none if ``record`` is None."""

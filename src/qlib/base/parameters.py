@@ -3,7 +3,6 @@
 import ast
 import json
 import os
-import re
 from dataclasses import dataclass
 from functools import cache
 from math import isfinite
@@ -40,10 +39,19 @@ def _literal(source: ast.expr | str, otherwise: Any) -> Any:
         return otherwise
 
 
+def _parsed(cell: str) -> ast.Module:
+    try:
+        return ast.parse(cell)
+    except SyntaxError:  # it may hold IPython's own commands, such as %pwd
+        from IPython.core.inputtransformer2 import TransformerManager  # slow to import
+
+        return ast.parse(TransformerManager().transform_cell(cell))
+
+
 def declared(source: str) -> dict[str, Parameter]:
     """The assignments of a parameters cell. Without an annotation, any value will do."""
     parameters = {}
-    for node in ast.parse(source).body:
+    for node in _parsed(source).body:
         match node:
             case ast.AnnAssign(target=ast.Name(name), value=ast.expr() as value):
                 # A user's copy may compute a value, which is then unknown until it runs.
@@ -77,18 +85,25 @@ def parameters_of(notebook: Path) -> dict[str, Parameter]:
             "data and out, as in the copies from `qlib init`."
         )
     try:
-        return declared(re.sub(r"(?m)^[%!].*", "", sources[0]))  # less IPython's own commands
+        return declared(sources[0])
     except SyntaxError as error:
         raise InputError(
             f"Line {error.lineno} of the parameters cell of {notebook} is not Python: {error.msg}."
         ) from None
 
 
+def usual(study: str) -> dict[str, Parameter]:
+    """What our notebook of this name declares. In a checkout a user may have broken or moved it."""
+    try:
+        return parameters_of(notebooks()[study])
+    except (KeyError, InputError):
+        return {}
+
+
 @cache
 def _our_kinds() -> dict[str, str]:
     """The parameters of the bundled notebooks, whose meaning we know, and their types."""
-    known = (parameters_of(path) for path in notebooks().values())
-    return {name: parameter.kind for each in known for name, parameter in each.items()}
+    return {name: own.kind for study in notebooks() for name, own in usual(study).items()}
 
 
 def _only_numbers(value: Any) -> bool:
@@ -189,8 +204,8 @@ def study_parameters(study: str, namespace: dict[str, Any]) -> dict[str, Any]:
     nbval keeps no history, and a user may reword the cell's heading. The study's own notebook then
     says which names are parameters.
     """
-    if not (values := check_parameters(namespace)) and study in notebooks():
-        known = parameters_of(notebooks()[study])
+    if not (values := check_parameters(namespace)):
+        known = usual(study)
         values = {
             name: checked(name, namespace[name], known) for name in known if name in namespace
         }

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PACKAGE = Path(__file__).resolve().parents[1]
+STUDIES = (
+    "slovenia", "virginia", "baikal", "ionian",
+    "compare", "scattering", "ground_motion", "tomography",
+)  # fmt: skip
 _CACHED_STAGES = ("base", "read", "audit", "records", "measuring", "transfer", "simulate")
 
 
@@ -22,8 +26,8 @@ def bundled(*parts: str) -> Path:
 
 
 def notebooks() -> dict[str, Path]:
-    """The bundled notebooks, by study."""
-    return {path.stem: path for path in sorted(bundled("notebooks").glob("*.ipynb"))}
+    """The bundled notebooks, by study. A user's own may lie beside them."""
+    return {study: bundled("notebooks", f"{study}.ipynb") for study in STUDIES}
 
 
 def file_digest(path: Path) -> str:

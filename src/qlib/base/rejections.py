@@ -3,9 +3,11 @@
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from qlib.base.arrays import Array
+from qlib.base.errors import InputError
 
 
 class Kind(StrEnum):
@@ -20,6 +22,7 @@ class Kind(StrEnum):
     SPIKE = "spike"
     SECOND_EVENT = "second event"
     EXCLUDED = "excluded"
+    NOT_CHOSEN = "not chosen"
     AUDIT = "audit"
 
 
@@ -42,6 +45,30 @@ def rejected_for(rows: pd.DataFrame, *kinds: str) -> Array:
 def reject(rows: pd.DataFrame, which: Any, reason: str) -> pd.DataFrame:
     """The rows, with a reason given to those of the mask that have none yet."""
     return rows.assign(reason=rows["reason"].mask(which & usable(rows), reason))
+
+
+def passed_over(table: pd.DataFrame, which: Any, reason: str) -> pd.Series:
+    """The reason for each row that a user's query or mask does not choose, and "" for the others.
+
+    A query's ``@`` names are those of whoever called the caller.
+    """
+    if isinstance(which, str):
+        reason = reason or f"fails {which}"
+        try:
+            which = table.eval(which, level=2)
+        except Exception as error:  # pandas raises many kinds
+            columns = ", ".join(map(str, table.columns))
+            raise InputError(f"{which!r} fails: {error}. The columns are {columns}.") from None
+    if isinstance(which, pd.Series) and table.index.isin(which.index).all():
+        which = which.loc[table.index]
+    mask = np.asarray(which)
+    if mask.dtype != bool or mask.shape != (len(table),):
+        raise InputError(
+            f'Give a query such as "distance_km < 50", or one True or False for each of the '
+            f"{len(table)} rows."
+        )
+    text = f"{Kind.NOT_CHOSEN}: {reason or 'no reason given'}"
+    return pd.Series(np.where(mask, "", text), table.index, "str")
 
 
 def count_reasons(rows: pd.DataFrame) -> pd.DataFrame:

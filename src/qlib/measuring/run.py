@@ -3,10 +3,11 @@
 import hashlib
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
 from tempfile import SpooledTemporaryFile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from qlib.base.sphere import ENDS
 from qlib.measuring.blocks import Block, Spool, joined, packed, pairs_of
 from qlib.measuring.marks import Marks
 from qlib.measuring.recipe import Recipe, Row
+from qlib.measuring.sketch import Sketch
 from qlib.measuring.workers import run_tasks
 from qlib.read.amplitudes import AmplitudeTable
 from qlib.read.assemble.pairing import Pair
@@ -122,6 +124,12 @@ def _exclude(rows: pd.DataFrame, dataset: Dataset) -> None:
         rows["reason"] = rows.reason.mask(reasons != "", reasons).astype("str")
 
 
+def _choose(rows: pd.DataFrame, dataset: Dataset) -> None:
+    """Likewise for the records that `Dataset.keep` passed over."""
+    if dataset.not_chosen:
+        rows["reason"] = rows.record.map(dataset.not_chosen).fillna(rows.reason).astype("str")
+
+
 def _collect(
     dataset: Dataset,
     recipe: Recipe,
@@ -138,6 +146,8 @@ def _collect(
         )
     for table in tables.values():
         audit.apply(table, recipe.spoilt_by)
+        if not isinstance(recipe, Marks | Sketch):
+            _choose(table, dataset)
         _exclude(table, dataset)
         if recipe.one_sensor_a_site and dataset.has_shared_sites:
             _keep_one_sensor_a_site(table, dataset)
@@ -160,6 +170,7 @@ def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
         rows["reason"] = "no waveforms: a table of amplitudes serves only the decay of its own wave"
     elif len(served) > 1 and (near_km := getattr(recipe, "min_distance_km", 0)):
         rows = reject(rows, rows.epicentral_km < near_km, f"too near for Lg: under {near_km:g} km")
+    _choose(rows, dataset)
     _exclude(rows, dataset)
     frequencies_hz = tuple(sorted(set(rows.frequency_hz[usable(rows)].dropna())))
     return Measurements(
@@ -203,18 +214,18 @@ def _fill(
 
 def measure(
     dataset: Dataset,
-    recipes: Sequence[Recipe],
+    recipes: Sequence[Recipe] | Mapping[Any, Recipe],
     *,
     jobs: int = 1,
     scheduler: str = "",
     cache: bool = True,
-) -> list[Measurements]:
-    """Measure every record with every recipe; one `Measurements` a recipe, in the same order.
+) -> Any:
+    """Measure every record with every recipe, in one reading of the waveforms.
 
     Parameters
     ----------
     dataset : Dataset
-    recipes : sequence
+    recipes : sequence or mapping
         Such as ``[SDecay(), CodaSpectral()]``.
     jobs : int
         Local processes; -1 uses all cores. The tables do not depend on it.
@@ -225,7 +236,8 @@ def measure(
 
     Returns
     -------
-    list of Measurements
+    list or dict of Measurements
+        In the order, or under the keys, of the recipes.
 
     Examples
     --------
@@ -233,6 +245,10 @@ def measure(
     >>> lg
     Decay of Lg: 22 of 24 records usable in some band
     """
+    if isinstance(recipes, Mapping):
+        listed = list(recipes.values())
+        found = measure(dataset, listed, jobs=jobs, scheduler=scheduler, cache=cache)
+        return dict(zip(recipes, found))
     if isinstance(dataset, AmplitudeTable):
         return [_from_table(dataset, recipe) for recipe in recipes]
     settled = [recipe.settled(dataset) for recipe in recipes]
@@ -257,9 +273,11 @@ def measure(
 
         if "audit" in dataset.memory:
             _fill(spool, chunks, settled, jobs, scheduler, cache)
-        else:  # the audit shares this reading of the waveforms
-            _fill(spool, chunks, [*settled, Marks()], jobs, scheduler, cache)
-            dataset.memory["audit"] = audit_of(dataset, collected(len(settled), Marks(), Audit()))
+        else:  # the audit and the report's sketches share this reading of the waveforms
+            sketch = Sketch().settled(dataset)
+            _fill(spool, chunks, [*settled, Marks(), sketch], jobs, scheduler, cache)
+            audit = audit_of(dataset, collected(len(settled), Marks(), Audit()))
+            dataset.memory.update(audit=audit, sketches=collected(len(settled) + 1, sketch, audit))
         return [collected(i, recipe, dataset.memory["audit"]) for i, recipe in enumerate(settled)]
 
 
@@ -268,6 +286,12 @@ def audited(dataset: Dataset) -> Audit:
     if dataset.pairs and "audit" not in dataset.memory:
         measure(dataset, [])
     return dataset.memory.get("audit", Audit())
+
+
+def sketched(dataset: Dataset) -> Measurements:
+    """The outlines of the records that the report draws."""
+    audited(dataset)
+    return dataset.memory["sketches"]
 
 
 def audit_data(dataset: Dataset) -> pd.DataFrame:

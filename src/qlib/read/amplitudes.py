@@ -75,6 +75,7 @@ class AmplitudeTable(Dataset):
             "The amplitudes are taken as the table gives them, with no check of noise or of flaws.",
             self.credit,
             *self.notes,
+            *self.choices(),
         ]
 
 

@@ -1,15 +1,16 @@
 """A data folder, read and paired."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from qlib.base.errors import InputError, nearest, require_choice, require_velocity
+from qlib.base.rejections import passed_over
 from qlib.base.words import counted
 from qlib.read.assemble.accounting import notes_on, require_records
 from qlib.read.assemble.arrivals import Arrivals
@@ -56,6 +57,7 @@ class Dataset:
     truth: dict[str, Any] = field(default_factory=dict)
     exclusions: Exclusions = field(default_factory=Exclusions, kw_only=True)
     heed_audit: bool = field(default=True, kw_only=True)
+    not_chosen: dict[int, str] = field(default_factory=dict, kw_only=True)  # reasons, by record
     # What later stages found of these very records; `dataclasses.replace` starts it anew.
     memory: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
@@ -81,8 +83,41 @@ class Dataset:
 
     @cached_property
     def offered(self) -> pd.DataFrame:
-        """The records that the user has not excluded as a whole."""
-        return self.records[self.exclusions.reasons(self.records) == ""]
+        """The records that the user has chosen, and not excluded as a whole."""
+        records = self.records.drop(list(self.not_chosen))
+        return records[self.exclusions.reasons(records) == ""]
+
+    def keep(self, which: Any, reason: str = "") -> Self:
+        """Choose records, once for every method. `measure` rejects the others with this reason.
+
+        Parameters
+        ----------
+        which : str or sequence of bool
+            A pandas query on ``records``, such as "magnitude >= 2", or a mask of them.
+        reason : str
+            Why the others are left out, for the report.
+
+        Returns
+        -------
+        Dataset
+            A copy. Its ``records`` are still all, and ``offered`` has those that are chosen.
+
+        Examples
+        --------
+        >>> len(qlib.read_data("grsn").keep("distance_km < 300", "too far").offered)
+        14
+        """
+        reasons = passed_over(self.records, which, reason)
+        chosen = replace(self, not_chosen=reasons[reasons != ""].to_dict() | self.not_chosen)
+        if len(chosen.not_chosen) == len(reasons):
+            raise InputError(f"All {len(reasons)} records are {chosen.not_chosen[0]}.")
+        object.__setattr__(chosen, "memory", self.memory)  # the audit still sees every record
+        return chosen
+
+    def choices(self) -> list[str]:
+        """A sentence for each reason that `keep` was given."""
+        counts = Counter(self.not_chosen.values())
+        return [f"{counted(n, 'record')} {reason}." for reason, n in counts.items()]
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -123,7 +158,7 @@ class Dataset:
                 f" Distances {records.distance_km.min():.0f}-{records.distance_km.max():.0f} km."
             )
         times = ", ".join(f"{count} from {source}" for source, count in sorted(sources.items()))
-        return [text, f"S times: {times}.", self.credit, *self.notes]
+        return [text, f"S times: {times}.", self.credit, *self.notes, *self.choices()]
 
     def __repr__(self) -> str:
         return "\n".join(self.summary())

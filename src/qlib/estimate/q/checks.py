@@ -15,7 +15,7 @@ from qlib.estimate.statistics.resample import Replicates
 
 _LEAST_CHANGE = 0.15  # of 1/Q between two parts of the data; less is not worth a caution
 _MANY_LOST = 0.4
-_LOSSES = [kind for kind in Kind if kind != Kind.EXCLUDED]
+_LOSSES = [kind for kind in Kind if kind not in (Kind.EXCLUDED, Kind.NOT_CHOSEN)]
 
 
 class Contrast(NamedTuple):
