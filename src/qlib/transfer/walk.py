@@ -6,6 +6,7 @@ surface is a mirror, and the Moho reflects or refracts it as it would an SH wave
 and a crust on a transparent mantle, are special cases.
 """
 
+from collections.abc import Callable
 from math import copysign, cos, exp, inf, pi, sin, sqrt
 from typing import Any, NamedTuple
 
@@ -31,6 +32,14 @@ class Earth(NamedTuple):
     density_ratio: float = MANTLE_OVER_CRUST_DENSITY
 
 
+def _compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the code on disk if there is a place for it."""
+    try:
+        return njit(cache=True)(function)
+    except RuntimeError:  # neither the install nor the home can be written to
+        return njit(function)
+
+
 @register_jitable
 def reflected(cosine: Any, vs_ratio: float, density_ratio: float) -> Any:
     """The share of SH energy that a boundary returns. The ratios are of beyond it to before it."""
@@ -39,7 +48,7 @@ def reflected(cosine: Any, vs_ratio: float, density_ratio: float) -> Any:
     return ((before - beyond) / (before + beyond)) ** 2
 
 
-@njit(cache=True)
+@_compiled
 def _turned(east: float, north: float, down: float, g: float, random: Any) -> tuple[float, ...]:
     """A heading after a collision, whose angle has the mean cosine g."""
     cosine = 2 * random.random() - 1
@@ -54,7 +63,7 @@ def _turned(east: float, north: float, down: float, g: float, random: Any) -> tu
     return new_level * x - across * y, new_level * y + across * x, cosine * down - in_plane * level
 
 
-@njit(cache=True)
+@_compiled
 def walk(
     earth: Earth,
     free_paths_km: Array,
