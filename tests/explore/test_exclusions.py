@@ -12,7 +12,7 @@ from synthetic import altered
 import qlib
 from qlib.base.paths import file_digest
 from qlib.commands.main import main
-from qlib.read.tables.exclusions import exclusions_for
+from qlib.read.tables.exclusions import Exclusions, exclusions_for
 
 HEADING = "event,station,frequency_hz,reason\n"
 
@@ -140,7 +140,8 @@ def browser(dataset, tmp_path):
     (measured,) = qlib.measure(dataset, [qlib.SDecay()])
     amplitude = measured.rows.amplitude * np.where(measured.rows.record == 7, 3, 1)
     measured = replace(measured, rows=measured.rows.assign(amplitude=amplitude))
-    return qlib.browse(dataset, measured, exclude=tmp_path / "x.csv")
+    own = replace(dataset, exclusions=Exclusions())
+    return qlib.browse(own, measured, exclude=tmp_path / "x.csv")
 
 
 def test_the_orders_of_records(browser, dataset):
@@ -167,12 +168,72 @@ def test_the_browser_edits_the_table_and_keeps_what_a_user_wrote(browser):
     browser.path.write_text(mine)
     browser.show("E003", "S02")
     browser.exclude("a lorry, twice", "band")
-    assert "run again" in browser.fate()
+    assert "run all cells again" in browser.fate()
     assert browser.path.read_text().endswith('XX.S02,E003,"a lorry, twice",,3\n')
     browser.restore()
     assert browser.path.read_text() == mine.replace("who", "who,frequency_hz")
     with pytest.raises(qlib.InputError, match="reason"):
         browser.exclude(" ")
+
+
+def test_restoring_a_record_leaves_its_station_and_its_event_excluded(browser):
+    wide = HEADING + ",S02,,hum\nE003,,3,weak\n"
+    browser.path.write_text(wide + "E003,S02,,a lorry\n")
+    browser.show("E003", "S02")
+    said = browser.restore()
+    assert said.startswith("Restored event E003 at S02 (1 record). This record stays excluded")
+    assert browser.path.read_text() == wide
+    with pytest.raises(qlib.InputError, match=r"Nothing was.*every event at S02 \(5 records\)"):
+        browser.restore()
+    assert browser.path.read_text() == wide
+    station, event = browser.excluded()
+    assert browser.restore(station) == "Restored every event at S02 (5 records)."
+    assert browser.excluded() == {
+        event: "event E003 at every station, 3 Hz (5 records, not yet applied): weak"
+    }
+    with pytest.raises(qlib.InputError, match="does not exclude every event at S02"):
+        browser.restore(station)
+
+
+def test_a_search_narrows_the_records_in_any_order(browser):
+    browser.find("s02")
+    browser.choose("worst residuals first")
+    assert len(browser.order) == 5 and browser.current[1] == "XX.S02"
+    browser.find("S04 e003")
+    assert len(browser.order) == 1 and browser.current == ("E003", "XX.S04")
+    with pytest.raises(qlib.InputError, match="No event or station"):
+        browser.find("S0[")
+    assert browser.current == ("E003", "XX.S04")
+    browser.show("E001", "S01")
+    assert len(browser.order) == 25 and not browser.search
+
+
+@pytest.mark.parametrize(
+    ("read_with", "edited", "advice"),
+    [
+        ("x.csv", "", "Run all cells again"),
+        ("", "", "Read the data with exclude='exclusions-data.csv'"),
+        ("x.csv", "other.csv", "Read the data with exclude='other.csv'"),
+    ],
+)
+def test_what_the_browser_excludes_is_pending_until_it_is_read(
+    folder, tmp_path, monkeypatch, read_with, edited, advice
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "x.csv").write_text(HEADING)
+    dataset = qlib.read_data(folder, exclude=read_with)
+    browser = qlib.browse(dataset, qlib.measure(dataset, [qlib.SDecay()]), exclude=edited)
+    browser.show("E003", "S02")
+    browser.exclude("a lorry")
+    assert advice in browser.fate()
+    with pytest.raises(qlib.InputError, match=f"event E003 at XX.S02.*{advice}"):
+        dataset.exclusions.require_current()
+    applied = qlib.read_data(folder, exclude=browser.path).exclusions
+    applied.require_current()
+    browser.restore()
+    dataset.exclusions.require_current()
+    with pytest.raises(qlib.InputError, match="has changed"):
+        applied.require_current()
 
 
 def test_the_browser_never_writes_to_another_kind_of_file(browser):

@@ -14,6 +14,7 @@ from qlib.base.measurements import Measurements
 from qlib.base.methods import METHODS, colour_of
 from qlib.base.progress import interactive
 from qlib.base.rejections import Kind, rejected_for, usable
+from qlib.base.words import counted
 from qlib.estimate.result import Result
 from qlib.explore.controls import show_controls
 from qlib.explore.points import fate, points_of
@@ -56,6 +57,7 @@ class Browser:
         self.frequency_hz = min(self.frequencies_hz, key=lambda f_hz: abs(np.log(f_hz / 3)))
         self.filtered = False
         self.ordering = BY_EVENT
+        self.search = ""
         self.position = 0
         own_fit = measured.method in ("rt", "kappa_s", "kappa_coda")
         self._view = View(dataset.evidence, own_fit or hasattr(measured.recipe, "curves"))
@@ -71,6 +73,12 @@ class Browser:
     def current(self) -> tuple[str, str]:
         """The event and the station that are shown."""
         return tuple(self._dataset.records.loc[self.order[self.position], ["event", "station"]])
+
+    def _found(self, search: str) -> list[int]:
+        records = self._dataset.records
+        names = (records.event + " " + records.station).str.lower().to_dict()
+        words = search.lower().split()
+        return [at for at in self._ordered() if all(word in names[at] for word in words)]
 
     def _ordered(self) -> list[int]:
         if self.ordering == AUDITED:
@@ -112,11 +120,21 @@ class Browser:
             self.frequency_hz = min(self.frequencies_hz, key=lambda f: abs(f - frequency_hz))
         if order or (frequency_hz and before == WORST_FIRST):
             self.ordering = order or before
-            if not (ordered := self._ordered()):
+            if not (ordered := self._found(self.search)):
                 self.ordering = before
-                raise InputError(_NONE[order or before])
+                among = f" Only those that match {self.search!r} count." if self.search else ""
+                raise InputError(_NONE[order or before] + among)
             self.order = ordered
             self.position = 0
+        self._draw()
+
+    def find(self, search: str) -> None:
+        """Keep to the records whose event or station holds each of these words; "" gives all."""
+        if not (found := self._found(search)):
+            raise InputError(f"No event or station in the list {self.ordering!r} has {search!r}.")
+        self.search = search
+        self.order = found
+        self.position = 0
         self._draw()
 
     def step(self, count: int = 1) -> None:
@@ -134,6 +152,7 @@ class Browser:
             raise InputError(f"{station} has no record of event {event!r}.")
         if found[0] not in self.order:
             self.ordering = BY_EVENT
+            self.search = ""
             self.order = self._ordered()
         self.position = self.order.index(found[0])
         self._draw()
@@ -164,12 +183,36 @@ class Browser:
             reason=reason.strip(),
         )
         rewrite(self.path, [row], {old for old in self._matching() if str(old) == str(row)})
+        self._dataset.exclusions.added[row] = self.path
 
-    def restore(self) -> None:
-        """Remove from the exclusions every row that leaves this record out."""
-        if not (matching := self._matching()):
-            raise InputError("This record is not excluded.")
-        rewrite(self.path, [], matching)
+    def excluded(self) -> dict[Exclusion, str]:
+        """Each row of the table of exclusions, and what it leaves out, in words."""
+        listed = {}
+        for row, count in read_exclusions(self.path, True).counts(self._dataset.records).items():
+            pending = "" if row in self._dataset.exclusions.rows else ", not yet applied"
+            listed[row] = f"{row} ({counted(count, 'record')}{pending}): {row.reason}"
+        return listed
+
+    def restore(self, row: Exclusion | None = None) -> str:
+        """Take back one row of `excluded`, or else those of this record alone. Says what it did."""
+        counts = read_exclusions(self.path, True).counts(self._dataset.records)
+        rows = {row} & set(counts) if row else self._matching()
+        if not rows:
+            raise InputError(f"{self.path} does not exclude {row or 'this record'}.")
+        wider = set() if row else {r for r in rows if counts[r] > 1 or not (r.event and r.station)}
+        own = rows - wider
+
+        def named(some: set[Exclusion]) -> str:
+            return " and ".join(f"{r} ({counted(counts[r], 'record')})" for r in sorted(some))
+
+        stays = (
+            f"This record stays excluded with {named(wider)}. "
+            "To take all that back, restore it from the list of what is excluded."
+        )
+        if not own:
+            raise InputError(f"Nothing was restored. {stays}")
+        rewrite(self.path, [], own)
+        return f"Restored {named(own)}. {stays}" if wider else f"Restored {named(own)}."
 
     def fate(self) -> str:
         """What became of the record in this run, and what the next run will do with it."""
@@ -181,8 +224,9 @@ class Browser:
             text += f" The audit: {seen}{found.action}"
         matching = self._matching()
         applied = set(self._dataset.exclusions.rows)
+        how = self._dataset.exclusions.how_to_apply(self.path)
         for row in sorted(matching - applied):
-            text += f" {self.path} now excludes {row} ({row.reason}); run again to apply it."
+            text += f" {self.path} now excludes {row} ({row.reason}). {how} to apply it."
         if not matching and rejected_for(rows, Kind.EXCLUDED).any():
             text += " It is no longer excluded; run again to use it."
         return text
@@ -227,8 +271,8 @@ def browse(
     -------
     Browser
         Let it stand last in a cell. It has ``step(count)``, ``show(event, station)``,
-        ``choose(order, frequency_hz, filtered)``, ``exclude(reason, scope)``, ``restore()``,
-        ``fate()`` and ``figure``.
+        ``choose(order, frequency_hz, filtered)``, ``find(search)``, ``exclude(reason, scope)``,
+        ``excluded()``, ``restore(row)``, ``fate()`` and ``figure``.
 
     Examples
     --------

@@ -23,6 +23,7 @@ from qlib.measuring.recipe import Window
 from qlib.measuring.spectra import amplitude_spectra
 from qlib.plot.kappa import draw_line
 from qlib.plot.records import WINDOW_COLOURS, mark_record, windows_of
+from qlib.plot.shown import ShownFigure
 from qlib.plot.style import plain, rejected_points, styled
 from qlib.records.record import Record
 
@@ -49,7 +50,7 @@ class View:
 
     @styled
     def _laid_out(self, evidence: str, own_fit: bool) -> Figure:
-        figure = Figure((7.8, 5.2))  # with fixed margins, since a layout takes longer than a step
+        figure = ShownFigure((7.8, 5.2))  # fixed margins, since a layout takes longer than a step
         self.waves = figure.add_axes((0.09, 0.56, 0.73, 0.39))
         self.waves.set_xlabel("Time after the origin (s)")
         panels = 3 if own_fit else 2

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
@@ -51,6 +51,8 @@ class Exclusions:
     path: Path | None = None
     sha256: str = ""
     rows: tuple[Exclusion, ...] = ()
+    # What the browser has excluded since, and in which file: that may be another than ``path``.
+    added: dict[Exclusion, Path] = field(default_factory=dict, compare=False, repr=False)
 
     def _places(self, table: pd.DataFrame) -> list[Array]:
         """For each exclusion, the positions of the rows of a table that it matches."""
@@ -79,9 +81,26 @@ class Exclusions:
         found = (zip(self.rows, self._places(table)) for table in tables)
         return {row for pairs in found for row, at in pairs if len(at)}
 
+    def counts(self, records: pd.DataFrame) -> dict[Exclusion, int]:
+        """How many of these records each exclusion touches, in one band or in all."""
+        whole = Exclusions(rows=tuple(row._replace(frequency_hz=0) for row in self.rows))
+        return {row: len(at) for row, at in zip(self.rows, whole._places(records))}
+
+    def how_to_apply(self, path: Path) -> str:
+        """What a user must do for the results to follow that table."""
+        if self.path and self.path.resolve() == path.resolve():
+            return "Run all cells again"
+        return f"Read the data with exclude={str(path)!r} and run all cells again"
+
     def require_current(self) -> None:
-        """Refuse to go on if the file's rows are no longer those that were read."""
-        if self.path and read_exclusions(self.path, True).rows != self.rows:
+        """Refuse to go on if something was excluded or restored after the data were read."""
+        for row, path in self.added.items():
+            if row not in self.rows and row in read_exclusions(path, True).rows:
+                raise InputError(
+                    f"{path} now excludes {row}, but these results still use it. "
+                    f"{self.how_to_apply(path)} to apply that, or restore it in the browser."
+                )
+        if self.path and set(read_exclusions(self.path, True).rows) != set(self.rows):
             raise InputError(
                 f"{self.path} has changed since the data were read, so these results do not follow "
                 "it. Run all cells again to apply the exclusions."
