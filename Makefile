@@ -108,12 +108,13 @@ bench: $(INSTALLED) ## qlib against plain scripts, Qopen and pyRotd, and whole c
 scaling: $(INSTALLED) ## time and memory of 10,000 and 100,000 records, on a local Dask cluster
 	$(BIN)/python benchmarks/scaling.py
 
-validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS random networks
+validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS random networks; old notebooks
 	$(BIN)/python benchmarks/calibration.py results/validation $(NETWORKS)
 	$(BIN)/python benchmarks/layered_networks.py results/validation
 	$(BIN)/python benchmarks/spoilt_networks.py results/validation
 	$(BIN)/python benchmarks/kappa_networks.py results/validation
 	$(BIN)/python benchmarks/map_networks.py results/validation
+	$(BIN)/python benchmarks/released_notebooks.py
 
 wheel: $(INSTALLED) ## build the wheel, and run every notebook from it in a new environment
 	bash tools/check_wheel.sh $(BIN)/python
