@@ -1,3 +1,4 @@
+import json
 import re
 
 import qlib
@@ -19,6 +20,22 @@ def test_the_index_links_every_item_under_its_number(dataset, tmp_path):
     assert page.rindex("Fig. 8<") < page.rindex("Fig. 19<") and "no record is usable" in page
     assert f"{result.power_law.q0:.0f} (" in page and page.count("data:image/png") == 2
     assert "1498" in page and "Table 8" in page
+
+
+def test_the_index_opens_a_run_of_an_earlier_release(dataset, tmp_path):
+    report = qlib.Report("virginia", dataset, out := tmp_path / "virginia" / "old")
+    result = qlib.coda_q(qlib.measure(dataset, [qlib.CodaSpectral()])[0])
+    report.add(result)
+    report.figure(qlib.plot.q_results([result]), "q", "Q.", "Fig. 19")
+    report.finish()
+    run = json.loads((out / "run.json").read_text(encoding="utf-8"))
+    del run["items"][0]["label"]
+    for key in ("leads", "quote", "records"):
+        del run["answers"][0][key]
+    (out / "run.json").write_text(json.dumps(run))
+    assert main(["index", str(tmp_path)]) == 0
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert f"{result.power_law.q0:.0f} (" in page and "figures/q.pdf" in page
 
 
 def test_a_users_index_is_kept(tmp_path, capsys):

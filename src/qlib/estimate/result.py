@@ -1,20 +1,31 @@
 """What every estimator returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from html import escape
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from qlib.base.display import readable, table_html
 from qlib.base.measurements import Measurements
-from qlib.base.methods import title_of
+from qlib.base.methods import REFERENCES, title_of
 from qlib.base.rejections import usable
+from qlib.base.words import extent, joined
+
+_COMPONENTS = {"vertical": "the vertical", "horizontal": "the horizontals", "all": "all components"}
 
 
 def labels_of(source: "Measurements | Result") -> tuple[str, str, str]:
     """The method, estimator and evidence that a result takes over from its source."""
     return source.method, source.estimator, source.evidence
+
+
+def in_bands(some_hz: Collection[float], all_hz: Collection[float]) -> str:
+    """Which of a result's bands something concerns."""
+    if len(set(some_hz)) == len(set(all_hz)) > 1:
+        return f"in all {len(set(all_hz))} bands"
+    return f"at {joined(f'{f_hz:g}' for f_hz in some_hz)} Hz"
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +42,10 @@ class Result:
         Intermediate tables, such as the fit of each event.
     skipped : str
         Why the data cannot serve the method; empty if they can.
+    how : str
+        The method in a sentence, for a paper.
+    applied : tuple of str
+        The values that were applied, each as a phrase that can follow "We took".
     """
 
     method: str
@@ -41,6 +56,8 @@ class Result:
     notes: tuple[str, ...] = ()
     details: dict[str, pd.DataFrame] = field(default_factory=dict)
     skipped: str = ""
+    how: str = field(default="", kw_only=True)
+    applied: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def used(self) -> pd.DataFrame:
@@ -54,6 +71,42 @@ class Result:
     def headline(self) -> str:
         """The answer in one line."""
         return f"skipped. {self.skipped}" if self.skipped else self._answer()
+
+    def taking(self, *phrases: str) -> Self:
+        """With more of what was applied, ahead of the rest. Empty phrases are dropped."""
+        return replace(self, applied=(*filter(None, phrases), *self.applied))
+
+    def described(self, measured: Measurements, how: str, *phrases: str) -> Self:
+        """With its sentence, and with what the recipe and the estimator applied."""
+        result, recipe = replace(self, how=how).taking(*phrases), measured.recipe
+        # A table of amplitudes has no arrival times, and no recipe has acted on it.
+        if self.skipped or recipe is None or "s_from" not in self.rows:
+            return result
+        lengths_s = self.rows.reindex(columns=["length_s"]).length_s[usable(self.rows)].dropna()
+        return result.taking(
+            _COMPONENTS.get(getattr(recipe, "component", ""), ""),
+            f"windows of {extent(lengths_s, 's')}" if len(lengths_s) else "",
+            f"a least amplitude ratio of signal to noise of {recipe.min_snr:g}",
+        )
+
+    def settings(self) -> list[str]:
+        """All that the paragraph on methods says was taken."""
+        return list(self.applied)
+
+    def closing(self) -> str:
+        """A sentence that this result shares with others of its kind."""
+        return ""
+
+    def references(self) -> list[str]:
+        return [full for short, full in REFERENCES.items() if short in self.how]
+
+    def summary(self) -> dict[str, Any]:
+        """Its cells in the table of answers, and whether it has a number to quote."""
+        return {"answer": self.headline(), "quote": not self.table.empty}
+
+    def macros(self) -> dict[tuple[str, ...], tuple[float, int]]:
+        """Numbers for LaTeX, by the parts of their names, each with its decimal places."""
+        return {}
 
     def _answer(self) -> str:
         return f"{len(self.table)} rows"

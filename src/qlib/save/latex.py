@@ -5,7 +5,6 @@ from math import isfinite
 
 import pandas as pd
 
-from qlib.estimate.q.result import QResult
 from qlib.estimate.result import Result
 from qlib.read.dataset import Dataset
 
@@ -25,13 +24,8 @@ def macros(study: str, dataset: Dataset, results: Sequence[Result], sources: pd.
     values[("records",)] = str(len(dataset.records))
     values |= {("events",): str(len(dataset.events)), ("stations",): str(len(dataset.stations))}
     numbers: dict[tuple[str, ...], tuple[float, int]] = {}
-    for result in (result for result in results if isinstance(result, QResult)):
-        prefix = result.method, result.estimator
-        for key in ["q0", "q0_low", "q0_high", "n", "n_low", "n_high"] if result.power_law else ():
-            numbers[*prefix, key] = getattr(result.power_law, key), 0 if key[0] == "q" else 2
-        for row in result.table.to_dict("records"):
-            for key in ("q", "q_low", "q_high"):
-                numbers[*prefix, key, f"at_{row['frequency_hz']:g}_hz"] = row[key], 0
+    for result in results:
+        numbers |= {(result.method, result.estimator, *k): v for k, v in result.macros().items()}
     if len(sources):
         by_event = sources.groupby("event").mw.median()
         numbers |= {("mw_smallest",): (by_event.min(), 2), ("mw_largest",): (by_event.max(), 2)}

@@ -16,7 +16,7 @@ from qlib.estimate.layers.result import FittedBand, Layers
 from qlib.estimate.layers.table import COLUMNS, band_rows
 from qlib.estimate.medium.envelopes import BandEnvelopes
 from qlib.estimate.medium.model import Model
-from qlib.estimate.medium.scattering import green_of, offered_rows, used_rows
+from qlib.estimate.medium.scattering import envelopes_taken, green_of, offered_rows, used_rows
 from qlib.estimate.result import labels_of
 from qlib.estimate.statistics.resample import Jackknife
 from qlib.transfer.layered import Reach
@@ -160,7 +160,7 @@ def layers(
         f"at {earth.moho_km:g} km, and the mean cosine is {mean_cosine:g}. The intervals leave out "
         f"the errors of these. Codas end at most {measured.recipe.length_s:g} s after S."
     )
-    return Layers(
+    result = Layers(
         *labels_of(measured),
         table=_with_cautions(pd.DataFrame(table_rows), ratios, preferred),
         rows=rows,
@@ -174,3 +174,12 @@ def layers(
         ),
         jackknife=jackknife,
     )
+    how = (
+        f"The envelopes of S and its coda were fitted with {result.in_words}, by a Monte Carlo "
+        f"walk whose scattering angles have a mean cosine of {mean_cosine:g}. It was set beside "
+        "simpler media, judged by how well it predicted events left out, and "
+        f"{'preferred' if preferred == 'layers' else 'found not to be needed'}."
+    )
+    if len(some) < used.event.nunique():
+        how += f" Only {len(some)} of the {used.event.nunique()} events were fitted."
+    return result.described(measured, how, *envelopes_taken(measured, rows, vs_km_s))

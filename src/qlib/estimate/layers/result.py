@@ -13,7 +13,7 @@ from qlib.estimate.layers.fit import LayerFit, in_windows
 from qlib.estimate.layers.free_table import FreeTable
 from qlib.estimate.layers.judge import MISSES
 from qlib.estimate.medium.envelopes import BandEnvelopes
-from qlib.estimate.result import Result
+from qlib.estimate.result import Result, in_bands
 from qlib.estimate.statistics.resample import Jackknife
 from qlib.transfer.walk import Earth
 
@@ -58,6 +58,13 @@ class Layers(Result):
     @property
     def vs_km_s(self) -> float:
         return self.earth.vs_km_s
+
+    @property
+    def in_words(self) -> str:
+        return (
+            f"a crust in layers (an upper crust to {self.earth.upper_crust_km:g} km, a lower crust "
+            f"to {self.moho_km:g} km, and a mantle)"
+        )
 
     @property
     def bands_hz(self) -> list[float]:
@@ -110,7 +117,14 @@ class Layers(Result):
             f"{middle_hz:g} Hz, the mean free path in km is {path or 'unresolved'}, and intrinsic "
             f"Q is {q or 'unresolved'}"
         )
-        return f"{text}. Caution: {upper.caution.rstrip('.')}" if upper.caution else text
+        if len(missed_hz := self.table.frequency_hz[self.table.caution != ""]):
+            where = in_bands(missed_hz, self.bands_hz)
+            text += f". Caution: the layers miss part of the envelopes ({where})"
+        return text
+
+    def summary(self) -> dict[str, Any]:
+        """Layers that the data do not need are not to be quoted."""
+        return super().summary() | {"quote": self.preferred == "layers"}
 
     def _shown(self) -> pd.DataFrame:
         return self.table.drop(columns=["mean_free_path_status", "q_intrinsic_status", "records"])

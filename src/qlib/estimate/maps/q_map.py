@@ -8,6 +8,7 @@ import pandas as pd
 
 from qlib.base.errors import InputError, require_positive, require_velocity
 from qlib.base.measurements import Measurements, require_method
+from qlib.base.methods import METHODS
 from qlib.base.rejections import reject, rejected_for, usable, why_unusable
 from qlib.base.sphere import near_longitude
 from qlib.base.words import counted, listed
@@ -18,7 +19,7 @@ from qlib.estimate.maps.problems import IMPOSSIBLE, located, of_amplitudes, of_c
 from qlib.estimate.maps.result import MAP_COLUMNS, TEST_COLUMNS, MapResult, band_name
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.q.coda_share import without_coda
-from qlib.estimate.q.decay import without_spreading
+from qlib.estimate.q.decay import path_taken, without_spreading
 from qlib.estimate.result import labels_of
 
 _CORRELATION = 0.2  # of the grid's longer side
@@ -113,6 +114,7 @@ def _mapped(
         why = "A map needs several events, each recorded at several stations and distances."
         return _skipped(measured, rows, why)
     every = pd.concat(nodes, ignore_index=True).assign(method=measured.method)
+    mapped = "Coda Q" if of_coda else f"The attenuation of {METHODS[measured.method].wave}"
     return MapResult(
         *labels_of(measured),
         every.loc[every.supported, MAP_COLUMNS].reset_index(drop=True),
@@ -121,6 +123,13 @@ def _mapped(
         {"nodes": every},
         tests=pd.DataFrame(tests, columns=TEST_COLUMNS),
         grid=grid,
+    ).described(
+        measured,
+        f"{mapped} was mapped on bilinear nodes under an exponential prior. A map was "
+        "accepted only if it predicted clusters of events that were left out, by over twice the "
+        "error of that gain.",
+        f"nodes {grid.cell_km:g} km apart",
+        f"a correlation length of {correlation_km:.0f} km",
     )
 
 
@@ -171,10 +180,12 @@ def q_map(
     rows = reject(rows, rows.distance_km > max_distance_km, f"too far: over {max_distance_km:g} km")
     if measured.method == "lg_decay":
         rows = without_spreading(rows, lg_spreading_exponent, "epicentral_km")
+        path = path_taken(rows, "Lg", vs_km_s, lg_spreading_exponent)
     else:
         rows, _ = without_coda(
             without_spreading(rows, spreading_exponent, crossover_km=crossover_km)
         )
+        path = path_taken(rows, "S", vs_km_s, spreading_exponent, crossover_km)
     rows = pd.concat(screened(band) for _, band in rows.groupby("frequency_hz", dropna=False))
     choices = cell_km, correlation_km, smoothing, seed
     return _mapped(
@@ -183,7 +194,7 @@ def q_map(
         lambda paths, grid, _: of_amplitudes(paths, grid),
         vs_km_s,
         choices,
-    )
+    ).taking(*path)
 
 
 def coda_q_map(
@@ -234,4 +245,7 @@ def coda_q_map(
     if result.skipped:
         return result
     whose = "the fitted medium's" if len(paths_km) else f"{mean_free_path_km:g} km"
-    return replace(result, notes=(*result.notes, f"The kernels' mean free path is {whose}."))
+    result = replace(result, notes=(*result.notes, f"The kernels' mean free path is {whose}."))
+    return result.taking(
+        f"an S velocity of {vs_km_s:g} km/s", f"kernels whose mean free path is {whose}"
+    )

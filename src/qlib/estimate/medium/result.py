@@ -61,6 +61,11 @@ class Medium(Result):
         return self.green.vs_km_s
 
     @property
+    def in_words(self) -> str:
+        moho_km = self.green.moho_km
+        return f"a crust {moho_km:g} km thick" if moho_km else "a uniform medium"
+
+    @property
     def bands_hz(self) -> list[float]:
         return [f_hz for f_hz, *_ in self.bands()]
 

@@ -70,6 +70,20 @@ def _events(band: ResampledBand) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _ends_s(used: pd.DataFrame) -> pd.Series:
+    """How long after S each fitted coda ends."""
+    return direct_lag_s(used.distance_km) + HOP_S * (used.windows + 1)
+
+
+def envelopes_taken(measured: Measurements, rows: pd.DataFrame, vs_km_s: float) -> list[str]:
+    """What any medium is fitted with, in words."""
+    median_s = _ends_s(rows[usable(rows)]).median()
+    return [
+        f"codas to at most {measured.recipe.length_s:g} s after S (median {median_s:.0f} s)",
+        f"an S velocity of {vs_km_s:g} km/s",
+    ]
+
+
 def _notes(
     used: pd.DataFrame, green: Green, length_s: float, bands: list[ResampledBand]
 ) -> list[str]:
@@ -77,8 +91,7 @@ def _notes(
     if green.moho_km:
         where = f"a crust {green.moho_km:g} km thick"
     notes = [f"The model is {where}. Codas end at most {length_s:g} s after S."]
-    ends_s = direct_lag_s(used.distance_km) + HOP_S * (used.windows + 1)
-    if (early := (ends_s < used.distance_km / green.vs_km_s).mean()) > 0.5:
+    if (early := (_ends_s(used) < used.distance_km / green.vs_km_s).mean()) > 0.5:
         notes.append(
             f"{early:.0%} of the codas end before twice the S time. They may still be Lg, whose "
             "quick decay lowers both Q; use longer codas if the records allow."
@@ -183,13 +196,12 @@ def scattering(
     asked = [band for band in bands if band.frequency_hz in set(rows.frequency_hz)]
     notes = _notes(rows[usable(rows)], model.green, measured.recipe.length_s, asked)
     parts = [q_result(part, measured, rows, asked) for part in PARTS]
-    return Medium(
+    medium = Medium(
         *labels_of(measured),
         table=_table(asked, parts),
         rows=rows,
         notes=tuple(notes),
         details={} if joint else {"events": pd.concat(map(_events, asked), ignore_index=True)},
-        parts=tuple(replace(part, notes=(*notes, *part.notes)) for part in parts),
         fits={band.frequency_hz: band.fit for band in bands},
         resolved_hz=tuple(band.frequency_hz for band in bands if _is_resolved(band, asked)),
         jackknife=jackknife,
@@ -198,3 +210,15 @@ def scattering(
             absorption=np.column_stack([band.absorption.values for band in bands]),
         ),
     )
+    how = (
+        "Absorption was parted from scattering by fitting the envelopes of S and its coda, "
+        f"{'all together' if joint else 'event by event'}, with isotropic radiative transfer in "
+        f"{medium.in_words} (Paasschens, 1997; Sens-Schönfelder and Wegler, 2006; Eulenfeld and "
+        "Wegler, 2016)."
+    )
+    medium = medium.described(measured, how, *envelopes_taken(measured, rows, vs_km_s))
+    parts = [
+        replace(part, notes=(*notes, *part.notes), how=how, applied=medium.applied)
+        for part in parts
+    ]
+    return replace(medium, parts=tuple(parts))

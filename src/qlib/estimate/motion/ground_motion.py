@@ -283,4 +283,12 @@ def ground_motion(
         model=replace(models[0], errors=stored),
         motions=motions,
         refits=tuple(models),
+    ).described(
+        measured,
+        "Sources, spreading, Q and sites were fitted together to the spectra of the whole S train, "
+        "and each event's peaks were predicted by random vibration theory from the fit without "
+        "that event (Boore, 2003).",
+        f"an S velocity of {vs_km_s:g} km/s",
+        f"a density of {density_kg_m3:g} kg/m³",
+        *(f"a hinge in the spreading at {at:g} km" for at in hinges),
     )

@@ -9,7 +9,11 @@ from qlib.base.arrays import Array
 from qlib.estimate.sources.brune import USUAL_STRESS_MPA, Spectra, log_corner, moment_nm_of, shape
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 
-FITS = ("corrected", "above the corner", "displacement")
+FITS = {
+    "corrected": "spectra less the shape of an ω² source",
+    "above the corner": "acceleration well above the corner frequency",
+    "displacement": "displacement well below the corner frequency",
+}
 LEAST_WIDTH_HZ = 10.0
 _CLEAR_OF_CORNER = 3.0  # at this ratio of frequencies, the source is within 10% of its asymptote
 _LOWEST_HZ = 2.0  # of a fit to displacement

@@ -57,4 +57,8 @@ def averaged_result(
         resolved = [row for row in q_rows if row["status"] == "ok"]
         bands_hz = np.array([row["frequency_hz"] for row in resolved])
         law = fit_power_law(bands_hz, np.array([row["q"] for row in resolved]))
-    return make_result(measured, rows, q_rows, law, notes, {"fits": fits, **(details or {})})
+    result = make_result(measured, rows, q_rows, law, notes, {"fits": fits, **(details or {})})
+    if not fits.frequency_hz.duplicated().any():
+        return result.taking("the 95% interval of each band's one line")
+    words = "mean 1/Q" if mean == "inverse" else f"{mean} mean Q"
+    return result.taking(f"the {words} of the single fits, with 95% intervals from their scatter")

@@ -88,7 +88,8 @@ def _averaged(measured: Measurements, min_r2: float) -> QResult:
     fits = measured.rows.assign(kept=usable(rows))[usable(measured.rows)]
     selection, effects = _selection(fits)
     mean = "inverse" if codaq else "geometric"
-    return averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
+    result = averaged_result(measured, rows, fits, mean, effects, {"selection": selection})
+    return result.taking(f"only the fits that fell with |r| of {min_r:.2f} or more")
 
 
 def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QResult:
@@ -130,9 +131,24 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
     spans = result.used.groupby("frequency_hz")[_ENDS].median()
     start_s, end_s = _lapse_range_s(result.rows)
     note = f"Lapse times {start_s:.0f} to {end_s:.0f} s (medians of the fitted windows)."
-    return replace(
+    result = replace(
         result, table=result.table.join(spans, "frequency_hz"), notes=(note, *result.notes)
     )
+    if recipe := measured.recipe:
+        start = f"{recipe.start_s:g} s" if recipe.start_s else "twice the S travel time"
+        result = result.taking(
+            f"codas from {start} on, fitted from a median lapse time of {start_s:.0f} s to one of "
+            f"{end_s:.0f} s",
+            f"spreading as lapse time to the power −{recipe.spreading_exponent:g}",
+        )
+    decaying = "spectra" if measured.method == "coda_spectral" else "band-passed envelopes"
+    how = (
+        f"Coda Q was found from the decay of {decaying} with lapse time, under single scattering "
+        "(Aki and Chouet, 1975)."
+    )
+    if measured.estimator == "codaq":  # it has a limit on noise of its own, and not the recipe's
+        return replace(result, how=how).taking("the settings of SEISAN's CODAQ")
+    return result.described(measured, how)
 
 
 def coda_q_by(

@@ -8,11 +8,18 @@ import pandas as pd
 from qlib.base.errors import require_choice, require_velocity
 from qlib.base.measurements import Measurements, by_band, require_method
 from qlib.base.rejections import usable
+from qlib.base.words import extent
 from qlib.estimate.q.averaged import averaged_result
 from qlib.estimate.q.checks import Doubt
 from qlib.estimate.q.coda_curve import CodaCurve
 from qlib.estimate.q.coda_share import without_coda
-from qlib.estimate.q.decay import line_fits, warn_of_guided_waves, without_spreading
+from qlib.estimate.q.decay import (
+    TERMS_TAKEN,
+    line_fits,
+    path_taken,
+    warn_of_guided_waves,
+    without_spreading,
+)
 from qlib.estimate.q.pooled import BandFit, pooled_result
 from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records, with_weak
@@ -53,7 +60,9 @@ def _ordinary(measured: Measurements, rows: pd.DataFrame, velocity_km_s: float) 
     inflation = np.sqrt((fits.points - 2) / (points - 2).where(points > 2))
     fits = fits.assign(points=points, inverse_q_se=fits.inverse_q_se * inflation)
     notes = [_MOVING] if used.lapse_s.std() > 1 else []
-    return averaged_result(measured, with_reduced(rows, "station"), fits, "inverse", notes)
+    result = averaged_result(measured, with_reduced(rows, "station"), fits, "inverse", notes)
+    moving = ", which moved with distance and was not corrected for" if notes else ""
+    return result.taking(f"the coda at a lapse time of {extent(used.lapse_s, 's')}{moving}")
 
 
 def _extrapolated(
@@ -91,7 +100,10 @@ def _extrapolated(
     ]
     if terms != "station":
         notes.append("Each station has its own constant, as a random effect.")
-    return pooled_result(measured, with_reduced(rows, terms), band_fit, seed, notes)
+    return pooled_result(measured, with_reduced(rows, terms), band_fit, seed, notes).taking(
+        f"the coda at a lapse time of {lapse_s:g} s, extrapolated with its measured decay by over "
+        f"{_FAR_S:g} s in {share:.0%} of the measurements"
+    )
 
 
 def coda_norm(
@@ -160,10 +172,18 @@ def coda_norm(
     terms = "random station" if random else "station"
     if why := _unfit(used, terms):
         return skip(measured, rows, why)
-    velocity_km_s = vp_km_s if measured.method == "coda_norm_p" else vs_km_s
+    wave, velocity_km_s = ("P", vp_km_s) if measured.method == "coda_norm_p" else ("S", vs_km_s)
     if measured.estimator == "paper":
-        return _ordinary(measured, rows, velocity_km_s)
-    rows, notes = without_coda(with_weak(rows)) if subtract_coda else (with_weak(rows), [])
-    result = _extrapolated(measured, rows, velocity_km_s, terms, seed)
-    result = result if result.skipped else replace(result, notes=(*result.notes, *notes))
-    return warn_of_guided_waves(result, spreading_exponent, crossover_km)
+        result = _ordinary(measured, rows, velocity_km_s)
+    else:
+        rows, notes = without_coda(with_weak(rows)) if subtract_coda else (with_weak(rows), [])
+        result = _extrapolated(measured, rows, velocity_km_s, terms, seed)
+        result = result if result.skipped else replace(result, notes=(*result.notes, *notes))
+        result = warn_of_guided_waves(result, spreading_exponent, crossover_km)
+    return result.described(
+        measured,
+        f"Q of {wave} was found from the decay with distance of direct {wave} over the coda of the "
+        "same record (Aki, 1980; Predein and others, 2017).",
+        *path_taken(result.rows, wave, velocity_km_s, spreading_exponent, crossover_km),
+        TERMS_TAKEN[terms],
+    )

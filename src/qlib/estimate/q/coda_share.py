@@ -14,6 +14,7 @@ from qlib.base.measurements import by_band
 from qlib.base.rejections import usable
 from qlib.estimate.q.checks import Doubt
 
+LESS_CODA = "S amplitudes less the coda's share of their windows"
 _FEWEST = 8
 _SOON = 1.3  # of the lapse time of S
 _LARGEST_SHARE = 0.7  # beyond it, too little of S is left to measure

@@ -10,7 +10,7 @@ import pandas as pd
 from qlib.base.errors import InputError, require_choice, require_velocity
 from qlib.base.measurements import Measurements
 from qlib.base.rejections import reject, usable, why_unusable
-from qlib.estimate.q.coda_share import capped
+from qlib.estimate.q.coda_share import LESS_CODA, capped
 from qlib.estimate.q.pooled import BandFit, pooled_result
 from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records
@@ -25,6 +25,13 @@ _TERMS_NOTES = {
     "auto": "Event terms are fitted, and station terms as random effects.",
     "event": "Only event terms are fitted.",
     "event+station": "Station terms are free.",
+}
+TERMS_TAKEN = {
+    "auto": "a term for each event and a random effect for each station",
+    "event": "a term for each event and none for the stations",
+    "event+station": "a term for each event and for each station",
+    "station": "a constant for each station",
+    "random station": "a random effect for each station",
 }
 _INSEPARABLE = (
     "Each station saw all events at nearly one distance, or saw too few, so its amplification "
@@ -44,6 +51,21 @@ def without_spreading(
     with np.errstate(divide="ignore", invalid="ignore"):  # a rejected row may hold anything
         y = np.log(np.asarray(rows.get("amplitude", np.nan)) * spreading)
     return rows.assign(x_km=x_km, y=y)
+
+
+def path_taken(
+    rows: pd.DataFrame,
+    wave: str,
+    velocity_km_s: float,
+    exponent: float,
+    crossover_km: float = np.inf,
+) -> list[str]:
+    """The velocity and spreading of a result's rows in words, and any correction for the coda."""
+    spreading = f"spreading as distance to the power −{exponent:g}"
+    if (rows.distance_km[usable(rows)] > crossover_km).any():
+        spreading += f" (−0.5 beyond {crossover_km:g} km)"
+    velocity = f"{'a' if wave == 'P' else 'an'} {wave} velocity of {velocity_km_s:g} km/s"
+    return [velocity, spreading, LESS_CODA if "coda_share" in rows else ""]
 
 
 def line_fits(used: pd.DataFrame, by: list[str], velocity_km_s: float) -> pd.DataFrame:
@@ -153,7 +175,8 @@ def pooled_decay(
         return fit._replace(doubts=capped(band))
 
     rows = with_reduced(choice.rows, choice.terms)
-    return pooled_result(measured, rows, band_fit, seed, [*choice.notes, *more_notes])
+    result = pooled_result(measured, rows, band_fit, seed, [*choice.notes, *more_notes])
+    return result.taking(TERMS_TAKEN[choice.terms])
 
 
 def warn_of_guided_waves(

@@ -14,6 +14,7 @@ from qlib.estimate.q.decay import (
     distance_spread_km,
     keep_fits,
     line_fits,
+    path_taken,
     pooled_decay,
     without_spreading,
 )
@@ -68,7 +69,10 @@ def _single_events(
         f"The power law takes the {fits.in_law.sum()} with R² of {max(min_r2, law_min_r2):g} or "
         f"more in {where}.",
     ]
-    return averaged_result(measured, rows, fits, "geometric", notes)
+    return averaged_result(measured, rows, fits, "geometric", notes).taking(
+        f"a line for each event, if it fell with R² of {min_r2:g} or more",
+        f"a power law through those with R² of {max(min_r2, law_min_r2):g} or more",
+    )
 
 
 def _reject_apart(rows: pd.DataFrame) -> pd.DataFrame:
@@ -149,9 +153,17 @@ def lg_decay(
         )
         return skip(measured, rows, why)
     if measured.estimator == "recommended":
-        return pooled_decay(measured, rows, vs_km_s, terms, MIN_SPREAD_KM, seed)
-    if law_min_r2 is None:
-        usual = 0.7 if events == "earthquakes" else 0.8
-        law_min_r2 = usual if min_r2 is None else min_r2
-    min_r2 = 0.5 if min_r2 is None else min_r2
-    return _single_events(measured, rows, vs_km_s, min_r2, law_min_r2, make_bands([law_band_hz])[0])
+        result = pooled_decay(measured, rows, vs_km_s, terms, MIN_SPREAD_KM, seed)
+    else:
+        if law_min_r2 is None:
+            usual = 0.7 if events == "earthquakes" else 0.8
+            law_min_r2 = usual if min_r2 is None else min_r2
+        min_r2 = 0.5 if min_r2 is None else min_r2
+        law_band = make_bands([law_band_hz])[0]
+        result = _single_events(measured, rows, vs_km_s, min_r2, law_min_r2, law_band)
+    return result.described(
+        measured,
+        "Lg Q was found from the decay of its Fourier amplitude with epicentral distance.",
+        "" if events == "all" else f"{events} only",
+        *path_taken(rows, "Lg", vs_km_s, spreading_exponent),
+    )

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qlib.base.display import brief, with_interval
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of, title_of
 from qlib.base.rejections import count_reasons, reject, why_unusable
+from qlib.base.words import joined
 from qlib.estimate.q.power_law import PowerLaw
-from qlib.estimate.result import Result, labels_of
+from qlib.estimate.result import Result, in_bands, labels_of
 from qlib.estimate.statistics.interval import Estimate
 
 Q_COLUMNS = (
@@ -20,12 +22,18 @@ Q_COLUMNS = (
     "inverse_q_low inverse_q_high caution"
 ).split()
 LAW_COLUMNS = ["method", "estimator", *(item.name for item in fields(PowerLaw))]
+_MIDDLE_HZ = 3.0
+_CAUTION = r"([A-Z][^:.]*): (.*?\.)(?= [A-Z]|$)"  # a finding, and its numbers
 _STATUS_NOTES = {
     "unresolved": "unresolved at {} Hz: the interval of 1/Q includes zero, or there is too little "
     "to form one. No decay beyond spreading is shown, so Q has at most a lower bound.",
     "negative": "negative at {} Hz: amplitudes fall more slowly than the model allows for any Q. "
     "The assumed spreading, or another part of the model, is wrong for these data.",
 }
+
+
+def _off_middle(frequency_hz: float) -> float:
+    return abs(np.log(frequency_hz / _MIDDLE_HZ))
 
 
 def _uncapitalised(text: str) -> str:
@@ -57,9 +65,63 @@ class QResult(Result):
         return f"{self.law()}. Caution: {self.findings()}" if self.findings() else self.law()
 
     def findings(self) -> str:
-        """What the cautions of all bands say, without their numbers."""
-        found = dict.fromkeys(re.findall(r"([A-Z][^:.]*):", " ".join(self.table.caution)))
-        return "; ".join(map(_uncapitalised, found))
+        """What the cautions say and of which bands, without their numbers."""
+        return "; ".join(_uncapitalised(finding) for finding, _ in self._cautions())
+
+    def _cautions(self) -> list[tuple[str, str]]:
+        """Each finding with its bands, and its numbers in the one of them nearest the middle."""
+        found: dict[str, dict[float, str]] = {}
+        for f_hz, caution in zip(self.table.frequency_hz, self.table.caution):
+            for finding, numbers in re.findall(_CAUTION, caution):
+                found.setdefault(finding, {})[f_hz] = numbers
+        cautions = []
+        for finding, bands in found.items():
+            where, f_hz = in_bands(bands, self.table.frequency_hz), min(bands, key=_off_middle)
+            cautions.append((f"{finding} ({where})", f"At {f_hz:g} Hz: {bands[f_hz]}"))
+        return cautions
+
+    def summary(self) -> dict[str, Any]:
+        """Its cells in the table of answers, and whether it has a number to quote."""
+        middle = brief(self.table).loc[self.table.frequency_hz.map(_off_middle).idxmin()]
+        q = with_interval(middle.q, middle.q_low, middle.q_high) or middle.status
+        row = {
+            "q": f"{q} at {middle.frequency_hz} Hz",
+            "caution": self.findings(),
+            "detail": " ".join(f"{finding}. {numbers}" for finding, numbers in self._cautions()),
+            "quote": bool((self.table.status == "ok").any()),
+        }
+        if not (law := self.power_law):
+            return row | {"answer": self.law()}
+        if law.q0_high > 100 * law.q0_low:
+            return row | {"answer": "the power law is too uncertain to quote"}
+        q0 = (f"{q0:.0f}" if np.isfinite(q0) else "" for q0 in (law.q0, law.q0_low, law.q0_high))
+        n = (f"{n:.2f}" if np.isfinite(n) else "" for n in (law.n, law.n_low, law.n_high))
+        band = f"{law.f_min_hz:g}–{law.f_max_hz:g} Hz"
+        return row | {"q0": with_interval(*q0), "n": with_interval(*n), "band": band}
+
+    def settings(self) -> list[str]:
+        """All that the paragraph on methods says was taken."""
+        bands = joined(f"{f_hz:g}" for f_hz in self.table.frequency_hz)
+        return [f"bands centred on {bands} Hz", *self.applied]
+
+    def closing(self) -> str:
+        """How the recommended estimators find their intervals."""
+        if self.estimator != "recommended":
+            return ""
+        return (
+            "Where the records of a band were fitted together for 1/Q, the 95% intervals come from "
+            "a jackknife over events and stations. They do not cover an error in the model."
+        )
+
+    def macros(self) -> dict[tuple[str, ...], tuple[float, int]]:
+        """The power law, and Q in each band."""
+        numbers: dict[tuple[str, ...], tuple[float, int]] = {}
+        for key in ("q0", "q0_low", "q0_high", "n", "n_low", "n_high") if self.power_law else ():
+            numbers[key,] = getattr(self.power_law, key), 0 if key.startswith("q0") else 2
+        for row in self.table.to_dict("records"):
+            for key in ("q", "q_low", "q_high"):
+                numbers[key, f"at_{row['frequency_hz']:g}_hz"] = row[key], 0
+        return numbers
 
     def law(self) -> str:
         """The power law in words, or why there is none."""

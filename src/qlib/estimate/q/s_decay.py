@@ -15,6 +15,7 @@ from qlib.estimate.q.decay import (
     distance_spread_km,
     keep_fits,
     line_fits,
+    path_taken,
     pooled_decay,
     warn_of_guided_waves,
     without_spreading,
@@ -26,6 +27,10 @@ from qlib.estimate.q.selection import with_weak
 REFERENCE_ML = 2.8
 MIN_SPREAD_KM = 3.0
 _BINS = 6
+HOW = (
+    "Q was found from the decay of the Fourier amplitude of direct S with hypocentral distance "
+    "(Kastelic and others, 2010)."
+)
 
 
 def offered(
@@ -71,7 +76,9 @@ def _binned(
     bins["y"] += exponent * np.log(bins.x_km)
     fits = line_fits(bins, [], vs_km_s).assign(kept=True)
     note = f"Amplitudes are scaled to ML {REFERENCE_ML} by 10^({REFERENCE_ML} - ML), then binned."
-    return averaged_result(measured, rows, fits, "inverse", [note], {"bins": bins})
+    return averaged_result(measured, rows, fits, "inverse", [note], {"bins": bins}).taking(
+        f"amplitudes scaled to ML {REFERENCE_ML} and averaged in {bins.bin.nunique()} distance bins"
+    )
 
 
 def s_decay(
@@ -134,6 +141,8 @@ def s_decay(
     else:
         rows, notes = without_coda(rows) if subtract_coda else (rows, [])
         result = pooled_decay(measured, rows, vs_km_s, terms, MIN_SPREAD_KM, seed, notes)
+    path = path_taken(result.rows, "S", vs_km_s, spreading_exponent, crossover_km)
+    result = result.described(measured, HOW, *path)
     return warn_of_guided_waves(result, spreading_exponent, crossover_km)
 
 
@@ -189,4 +198,10 @@ def s_decay_by_event(
         return skip(measured, rows, "No event has records at different enough distances.")
     by = ["event", "component"]
     rows, fits = keep_fits(rows, line_fits(used, by, vs_km_s), by, min_correlation)
-    return averaged_result(measured, rows, fits, "arithmetic", (), component_means(fits[fits.kept]))
+    means = component_means(fits[fits.kept])
+    return averaged_result(measured, rows, fits, "arithmetic", (), means).described(
+        measured,
+        HOW,
+        *path_taken(rows, "S", vs_km_s, spreading_exponent),
+        f"a line for each event and component, if it fell with |r| of {min_correlation:g} or more",
+    )

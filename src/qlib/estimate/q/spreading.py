@@ -16,12 +16,13 @@ from qlib.base.arrays import Array
 from qlib.base.errors import InputError, require_velocity
 from qlib.base.measurements import Measurements, by_band
 from qlib.base.rejections import usable
+from qlib.base.words import joined
 from qlib.estimate.q.checks import q_text
-from qlib.estimate.q.coda_share import capped, without_coda
-from qlib.estimate.q.decay import choose_terms
+from qlib.estimate.q.coda_share import LESS_CODA, capped, without_coda
+from qlib.estimate.q.decay import TERMS_TAKEN, choose_terms
 from qlib.estimate.q.pooled import resampled_result, too_few
 from qlib.estimate.q.result import QResult, skip
-from qlib.estimate.q.s_decay import MIN_SPREAD_KM, offered
+from qlib.estimate.q.s_decay import HOW, MIN_SPREAD_KM, offered
 from qlib.estimate.q.terms import Terms, inverse_q_from_slope, with_reduced
 from qlib.estimate.statistics.regression import codes_of, solve_terms
 from qlib.estimate.statistics.resample import Jackknife, Replicates
@@ -274,4 +275,11 @@ def fit_spreading(
     }
     notes = [*_notes(table, details["validation"]), *choice.notes, *coda_notes]
     rows = with_reduced(choice.rows.assign(y=plain.y + segments @ fitted), choice.terms)
-    return resampled_result(measured, rows, inverse_q, cautions, notes, details)
+    hinges = f" and bent at {joined(f'{km:g}' for km in hinges_km)} km" if len(hinges_km) else ""
+    return resampled_result(measured, rows, inverse_q, cautions, notes, details).described(
+        measured,
+        f"{HOW} The spreading was fitted together with Q{hinges}.",
+        f"an S velocity of {vs_km_s:g} km/s",
+        LESS_CODA if "coda_share" in rows else "",
+        TERMS_TAKEN[choice.terms],
+    )

@@ -12,7 +12,7 @@ from qlib.base.errors import require_velocity
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import reject, usable
 from qlib.estimate.q.averaged import averaged_result
-from qlib.estimate.q.decay import without_spreading
+from qlib.estimate.q.decay import path_taken, without_spreading
 from qlib.estimate.q.pooled import BandFit, InverseQ, pooled_result
 from qlib.estimate.q.result import QResult, skip
 from qlib.estimate.q.selection import choose_records, with_weak
@@ -150,12 +150,22 @@ def lg_two_station(
     groupings["inverse_q"] = inverse_q_from_slope(
         -groupings.alpha_per_km, groupings.frequency_hz, vs_km_s
     )
-    if measured.estimator == "paper":
-        fits = groupings.assign(kept=groupings.inverse_q > 0, inverse_q_se=np.nan, points=2)
-        note = f"{(~fits.kept).sum()} of {len(fits)} values give no positive Q and are dropped."
-        return averaged_result(measured, rows, fits, "geometric", [note], {"groupings": groupings})
 
     def band_fit(band: pd.DataFrame, frequency_hz: float) -> BandFit:
         return _band_fit(_in_band(legs, band), frequency_hz, vs_km_s)
 
-    return pooled_result(measured, rows, band_fit, seed, details={"groupings": groupings})
+    details = {"groupings": groupings}
+    if measured.estimator == "paper":
+        fits = groupings.assign(kept=groupings.inverse_q > 0, inverse_q_se=np.nan, points=2)
+        note = f"{(~fits.kept).sum()} of {len(fits)} values give no positive Q and are dropped."
+        result = averaged_result(measured, rows, fits, "geometric", [note], details)
+        result = result.taking("only the groupings that gave a positive Q")
+    else:
+        result = pooled_result(measured, rows, band_fit, seed, details=details)
+    return result.described(
+        measured,
+        "Lg Q between pairs of stations was found from events on either side of them, so that "
+        "sources and sites cancel (Chun and others, 1987).",
+        *path_taken(rows, "Lg", vs_km_s, spreading_exponent),
+        f"pairs at least {min_separation_km:g} km apart and in line to {max_azimuth_deg:g}°",
+    )

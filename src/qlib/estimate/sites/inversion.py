@@ -11,7 +11,7 @@ from qlib.base.arrays import Array
 from qlib.base.errors import require_velocity
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import reject, usable, why_unusable
-from qlib.estimate.q.decay import stations_separable
+from qlib.estimate.q.decay import path_taken, stations_separable
 from qlib.estimate.q.terms import inverse_q_from_slope
 from qlib.estimate.sites.result import (
     SiteResult,
@@ -166,4 +166,5 @@ def generalised_inversion(
     result = station_terms(replace(measured, method="git"), rows, reference, seed)
     if (path := result.details.get("path")) is not None:
         path["inverse_q"] = inverse_q_from_slope(path.slope_per_km, path.frequency_hz, vs_km_s)
-    return result
+    how = "Spectra of S were inverted for source, path and site together."
+    return result.described(measured, how, *path_taken(rows, "S", vs_km_s, spreading_exponent))

@@ -13,6 +13,7 @@ from qlib.estimate.sites import same_lapse
 from qlib.estimate.sites.inversion import station_terms
 from qlib.estimate.sites.result import (
     SiteResult,
+    codas_taken,
     mean_ratios,
     no_sites,
     site_result,
@@ -32,7 +33,16 @@ def _weighted(measured: Measurements) -> bool:
     return measured.estimator == "recommended" and "scatter" in measured.rows
 
 
-def _with_caution(result: SiteResult) -> SiteResult:
+def _finished(measured: Measurements, result: SiteResult) -> SiteResult:
+    """With its sentence for a paper, and the caution of ``paper``."""
+    how = "Site response was found from spectra of S over those of the same event at a reference."
+    if measured.method == "coda_factorisation":
+        codas = "at the same lapse times" if _weighted(measured) else "corrected with their own Q"
+        how = (
+            f"Site response was found by comparing the spectra of an event's codas, {codas} (Sèbe "
+            "and others, 2018; Grendas and others)."
+        )
+    result = result.described(measured, how, codas_taken(measured))
     if result.estimator != "paper" or result.skipped:
         return result
     return replace(
@@ -53,7 +63,7 @@ def _against_the_mean(measured: Measurements, rows: pd.DataFrame) -> SiteResult:
             "the coda weakens with distance, the far stations' curves lie too low."
         )
         result = replace(result, notes=(*result.notes, note))
-    return _with_caution(result)
+    return _finished(measured, result)
 
 
 def _from_ratios(
@@ -137,7 +147,7 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
             f"In {counted(apart, 'record')} the coda shares no lapse time with the reference's. "
             "The event's mean decay bridges the gap."
         )
-    return _with_caution(_from_ratios(measured, rows, reference, notes))
+    return _finished(measured, _from_ratios(measured, rows, reference, notes))
 
 
 def hvsr(measured: Measurements) -> SiteResult:
@@ -160,7 +170,10 @@ def hvsr(measured: Measurements) -> SiteResult:
     # Coda Q's error cancels. What is left is that of two horizontals and one vertical.
     rows["log_error"] = rows.get("scatter", np.nan) * np.sqrt(1 / 2 + 1)
     rows = reject(rows, rows.log_ratio.isna(), "no vertical component")
-    return _from_ratios(replace(measured, method="hvsr"), rows, "vertical", [])
+    wave = "S" if measured.method == "ssr" else "the coda"
+    how = f"Horizontal spectra of {wave} were divided by vertical ones."
+    result = _from_ratios(replace(measured, method="hvsr"), rows, "vertical", [])
+    return result.described(measured, how, codas_taken(measured))
 
 
 def _rescaled(result: SiteResult, source: SiteResult, station: str, power: int) -> SiteResult:

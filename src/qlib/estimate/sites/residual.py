@@ -68,4 +68,9 @@ def residual_sites(
     table = mean_ratios(rows[usable(rows)]).assign(reference=reference)
     if table.empty:
         return no_sites(named, rows, f"No station has {min_events} events.")
-    return site_result(named, rows, table)
+    return site_result(named, rows, table).described(
+        measured,
+        "A station's mean residual from the decay of Lg was taken as its site factor.",
+        f"spreading as distance to the power −{spreading_exponent:g}",
+        f"stations with {min_events} events or more",
+    )

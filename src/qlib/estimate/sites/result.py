@@ -12,7 +12,7 @@ from scipy import special
 from qlib.base.measurements import Measurements
 from qlib.base.methods import colour_of
 from qlib.base.rejections import reject, usable
-from qlib.base.words import counted
+from qlib.base.words import counted, extent
 from qlib.estimate.result import Result, labels_of
 from qlib.estimate.sites.direction import direction_cautions
 from qlib.estimate.statistics.resample import Replicates
@@ -50,6 +50,12 @@ class SiteResult(Result):
             if cautioned > _MANY_CAUTIONS
             else text
         )
+
+    def settings(self) -> list[str]:
+        """All that the paragraph on methods says was taken."""
+        names = {"mean": "the mean of all stations", "median": "the median station"}
+        references = (name for name in self.table.reference.unique() if name != "vertical")
+        return [*self.applied, *(f"{names.get(name, name)} as a reference" for name in references)]
 
     def _shown(self) -> pd.DataFrame:
         return self.peaks().head(40)
@@ -173,6 +179,19 @@ def no_sites(measured: Measurements, rows: pd.DataFrame, why: str) -> SiteResult
     """The result of a method that the data cannot serve."""
     rows = reject(rows, True, f"method skipped: {why}")
     return SiteResult(*labels_of(measured), pd.DataFrame(columns=SITE_COLUMNS), rows, skipped=why)
+
+
+def codas_taken(measured: Measurements) -> str:
+    """The codas that were factorised, in words; empty for direct S."""
+    if "source" not in measured.tables or (used := measured.used).empty:
+        return ""
+    codas = measured.tables["source"]
+    codas = codas[codas.record.isin(used.record)].reindex(columns=["coda_start_s", "coda_length_s"])
+    recipe = ", in our reading of the report's recipe" if measured.estimator == "paper" else ""
+    return (
+        f"codas of {extent(codas.coda_length_s, 's')} that start at a lapse time of "
+        f"{extent(codas.coda_start_s, 's')}{recipe}"
+    )
 
 
 def with_horizontals(rows: pd.DataFrame) -> pd.DataFrame:

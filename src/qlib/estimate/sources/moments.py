@@ -20,6 +20,7 @@ from qlib.base.words import counted, span
 from qlib.estimate.medium.model import free_path_km
 from qlib.estimate.medium.result import Medium
 from qlib.estimate.result import Result, labels_of
+from qlib.estimate.sites.result import codas_taken
 from qlib.estimate.sources.brune import moment_nm_of
 from qlib.estimate.sources.event_mw import event_mw
 
@@ -232,13 +233,20 @@ def moments(
         "is not removed from single records. The scale is uncertain by about 0.3 in Mw, because "
         "the late coda's Q is carried back to the origin time."
     ]
+    source = f"{source_vs_km_s:g} km/s and {density_kg_m3:g} kg/m³ at the source"
+    scaled_by = [
+        f"an S velocity of {vs_km_s:g} km/s",
+        f"a mean free path of {mean_free_path_km:g} km",
+    ]
     if medium is not None and not known_event:
+        scaled_by = [f"the scale from envelopes fitted with {medium.in_words}"]
         sources = _by_medium(sources, medium, vs_km_s, mean_free_path_km)
         notes = [
             "Scaled by the medium's envelope at each coda's lapse time. The intervals leave out "
             "the medium's own error, and site response is not removed from single records."
         ]
     if known_event:
+        scaled_by, source = [f"the scale from event {known_event}, of Mw {known_mw:g}"], ""
         sources = _by_known_event(sources, known_event, known_mw)
         notes = [
             f"Scaled by event {known_event}, Mw {known_mw:g}, at the {sources.station.nunique()} "
@@ -262,4 +270,11 @@ def moments(
     table = _with_station_terms(table.reset_index(drop=True), known_event)
     return MomentResult(
         *labels_of(measured), table, measured.rows, tuple(notes), known_event=known_event
+    ).described(
+        measured,
+        "Seismic moments were found by factorising the spectrum of the coda, corrected for its "
+        "decay (Sèbe and others, 2018; Grendas and others).",
+        codas_taken(measured),
+        *scaled_by,
+        source,
     )

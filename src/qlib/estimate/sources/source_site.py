@@ -1,6 +1,7 @@
 """Source spectra and site terms, from the coda levels that a fitted medium leaves unexplained."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -175,4 +176,10 @@ def sources_and_sites(
     )
     table = _site_table(thirds).assign(reference=against)
     sites = site_result(named, medium.rows, table, details={"records": ratios})
-    return _sources(medium, thirds, density_kg_m3, fall_off, against), sites
+    how = f"Source spectra and site terms were found from the coda's level in {medium.in_words}."
+    sources = _sources(medium, thirds, density_kg_m3, fall_off, against)
+    shape = f"falls as f to the power −{fall_off:g}" if fall_off else "has a fitted fall-off"
+    applied = (*medium.applied, f"a density of {density_kg_m3:g} kg/m³", f"a source that {shape}")
+    return replace(sources, how=how, applied=applied), replace(
+        sites, how=how, applied=medium.applied
+    )
