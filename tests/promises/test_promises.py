@@ -77,8 +77,9 @@ def test_a_stored_model_predicts_what_it_did(release):
     for before, now in zip(old, new, strict=True):
         assert now["duration_s"] == pytest.approx(before["duration_s"])
         for table in ("peaks", "spectrum"):
-            for column, values in before[table].items():
-                assert now[table][column] == pytest.approx(values, rel=1e-6, abs=0), column
+            expected = pd.DataFrame(before[table])
+            found = pd.DataFrame(now[table])[expected.columns]  # columns may be added
+            pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=0)
 
 
 @pytest.mark.parametrize("release", RELEASES)
