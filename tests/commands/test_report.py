@@ -48,7 +48,7 @@ def test_no_limit_on_noise_is_claimed_for_a_table(direct, tmp_path):
     table = qlib.read_data(tmp_path / "amplitudes.csv")
     text = paragraph(table, qlib.s_decay(*qlib.measure(table, [qlib.SDecay(min_snr=50)])))
     assert "no check of noise" in text
-    assert not re.search("signal to noise|clipping|windows|horizontals", text)
+    assert not re.search("signal to noise|clipping|windows|components", text)
 
 
 def test_the_length_of_coda_is_that_of_the_fit(dataset, envelopes, tmp_path):
@@ -65,6 +65,9 @@ def test_sources_are_credited_to_the_medium_that_gave_them(dataset, envelopes):
     for source, words in ((medium, "a uniform medium"), (layers, "a crust in layers")):
         text = paragraph(dataset, *medium.parts, layers, *qlib.sources_and_sites(source))
         assert re.findall(r"from the coda's level in ([a-z ]+\w)", text) == [words]
+    for preferred in ("uniform", "layers"):
+        rows = summary.answers([replace(layers, preferred=preferred), medium.total])
+        assert [row["quote"] for row in rows] == [preferred == "layers", preferred == "uniform"]
 
 
 def test_a_paper_run_states_its_own_method_beside_recommended_ones(tmp_path):
@@ -73,7 +76,7 @@ def test_a_paper_run_states_its_own_method_beside_recommended_ones(tmp_path):
     results = [qlib.moments(coda), qlib.site_ratio(coda), qlib.hvsr(direct)]
     text = paragraph(dataset, *results)
     assert "factorising the spectrum of the coda" in text and "with their own Q" in text
-    assert "our reading of the report's recipe" in text and "spectra of S were divided" in text
+    assert "as we read Grendas and others" in text and "spectra of S were divided" in text
     assert [(row["leads"], row["quote"]) for row in summary.answers(results)] == [
         (True, True),
         (True, False),

@@ -13,8 +13,6 @@ from qlib.base.methods import REFERENCES, title_of
 from qlib.base.rejections import usable
 from qlib.base.words import extent, joined
 
-_COMPONENTS = {"vertical": "the vertical", "horizontal": "the horizontals", "all": "all components"}
-
 
 def labels_of(source: "Measurements | Result") -> tuple[str, str, str]:
     """The method, estimator and evidence that a result takes over from its source."""
@@ -82,11 +80,15 @@ class Result:
         # A table of amplitudes has no arrival times, and no recipe has acted on it.
         if self.skipped or recipe is None or "s_from" not in self.rows:
             return result
-        lengths_s = self.rows.reindex(columns=["length_s"]).length_s[usable(self.rows)].dropna()
+        used = self.rows.reindex(columns=["length_s", "snr"])[usable(self.rows)]
+        # Some fits keep a weaker record if the others predict that it should have passed.
+        ratio = "expected ratio" if (used.snr < recipe.min_snr).any() else "ratio"
         return result.taking(
-            _COMPONENTS.get(getattr(recipe, "component", ""), ""),
-            f"windows of {extent(lengths_s, 's')}" if len(lengths_s) else "",
-            f"a least amplitude ratio of signal to noise of {recipe.min_snr:g}",
+            f"{recipe.component} components" if hasattr(recipe, "component") else "",
+            f"windows of {extent(used.length_s, 's')} with any taper"
+            if used.length_s.count()
+            else "",
+            f"a minimum {ratio} of signal to noise of {recipe.min_snr:g} in amplitude",
         )
 
     def settings(self) -> list[str]:
@@ -98,7 +100,11 @@ class Result:
         return ""
 
     def references(self) -> list[str]:
-        return [full for short, full in REFERENCES.items() if short in self.how]
+        return [
+            full
+            for short, full in REFERENCES.items()
+            if short in " ".join([self.how, *self.applied])
+        ]
 
     def summary(self) -> dict[str, Any]:
         """Its cells in the table of answers, and whether it has a number to quote."""

@@ -44,8 +44,12 @@ def answers(results: Sequence[Result]) -> list[dict[str, Any]]:
             row |= result.summary() | {"records": len(_records([result]))}
         row |= {"advised": advised, "quote": advised and row.get("quote", False)}
         row |= {"leads": any(result is one for one in leading), "skipped": result.skipped}
-        rows.setdefault((result.title, type(result)), row)
-    return list(rows.values())
+        rows.setdefault((result.method, result.title, type(result)), row)
+    rejected = {method for row in rows.values() for method in row.pop("rejects", ())}
+    return [
+        row | {"quote": row["quote"] and method not in rejected}
+        for (method, *_), row in rows.items()
+    ]
 
 
 def records_used(results: Sequence[Result]) -> int:
@@ -79,7 +83,8 @@ def _left_out(results: Sequence[Result]) -> list[str]:
 
 
 def _took(phrases: Sequence[str]) -> str:
-    return joined(phrases, "; " if any(", " in phrase for phrase in phrases) else ", ")
+    nested = any(", " in phrase or " and " in phrase for phrase in phrases)
+    return joined(phrases, "; " if nested else ", ")
 
 
 def _methods(results: Sequence[Result], used: int) -> list[str]:

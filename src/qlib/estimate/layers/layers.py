@@ -8,6 +8,7 @@ import pandas as pd
 from qlib.base.errors import InputError, require_velocity
 from qlib.base.measurements import Measurements, require_method
 from qlib.base.rejections import reject, usable
+from qlib.base.words import joined
 from qlib.estimate.layers import judge
 from qlib.estimate.layers.fit import PRIOR, LayerFit
 from qlib.estimate.layers.free_table import FreeTable
@@ -182,4 +183,5 @@ def layers(
     )
     if len(some) < used.event.nunique():
         how += f" Only {len(some)} of the {used.event.nunique()} events were fitted."
-    return result.described(measured, how, *envelopes_taken(measured, rows, vs_km_s))
+    centres = f"bands centred on {joined(f'{f_hz:g}' for f_hz in asked_hz)} Hz"
+    return result.described(measured, how, centres, *envelopes_taken(measured, rows, vs_km_s))

@@ -13,6 +13,7 @@ from qlib.estimate.layers.fit import LayerFit, in_windows
 from qlib.estimate.layers.free_table import FreeTable
 from qlib.estimate.layers.judge import MISSES
 from qlib.estimate.medium.envelopes import BandEnvelopes
+from qlib.estimate.medium.three_q import PARTS
 from qlib.estimate.result import Result, in_bands
 from qlib.estimate.statistics.resample import Jackknife
 from qlib.transfer.walk import Earth
@@ -123,8 +124,9 @@ class Layers(Result):
         return text
 
     def summary(self) -> dict[str, Any]:
-        """Layers that the data do not need are not to be quoted."""
-        return super().summary() | {"quote": self.preferred == "layers"}
+        """Either the layers are to be quoted, or the three Q of a simpler medium."""
+        needed = self.preferred == "layers"
+        return super().summary() | {"quote": needed, "rejects": PARTS if needed else ()}
 
     def _shown(self) -> pd.DataFrame:
         return self.table.drop(columns=["mean_free_path_status", "q_intrinsic_status", "records"])

@@ -136,9 +136,11 @@ def coda_q(measured: Measurements, *, min_r2: float = 0.5, seed: int = 0) -> QRe
     )
     if recipe := measured.recipe:
         start = f"{recipe.start_s:g} s" if recipe.start_s else "twice the S travel time"
+        limited = measured.estimator == "recommended"
+        length = f"at most {recipe.length_s:g} s of coda" if limited else "the coda"
         result = result.taking(
-            f"codas from {start} on, fitted from a median lapse time of {start_s:.0f} s to one of "
-            f"{end_s:.0f} s",
+            f"{length} from {start} on",
+            f"lapse times of {start_s:.0f} to {end_s:.0f} s (medians of the fitted windows)",
             f"spreading as lapse time to the power −{recipe.spreading_exponent:g}",
         )
     decaying = "spectra" if measured.method == "coda_spectral" else "band-passed envelopes"

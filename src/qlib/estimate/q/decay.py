@@ -27,9 +27,9 @@ _TERMS_NOTES = {
     "event+station": "Station terms are free.",
 }
 TERMS_TAKEN = {
-    "auto": "a term for each event and a random effect for each station",
-    "event": "a term for each event and none for the stations",
-    "event+station": "a term for each event and for each station",
+    "auto": "event terms with random station effects",
+    "event": "event terms without station terms",
+    "event+station": "event terms with free station terms",
     "station": "a constant for each station",
     "random station": "a random effect for each station",
 }

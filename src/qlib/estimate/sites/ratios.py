@@ -191,7 +191,7 @@ def _rescaled(result: SiteResult, source: SiteResult, station: str, power: int) 
     reference = base.reference if power > 0 else station
     return replace(
         result, table=table.assign(reference=reference, through=table.reference), details={}
-    )
+    ).taking(f"curves {'multiplied' if power > 0 else 'divided'} by that of {station}")
 
 
 def corrected_for_reference(result: SiteResult, own: SiteResult) -> SiteResult:

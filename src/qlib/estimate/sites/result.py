@@ -53,7 +53,7 @@ class SiteResult(Result):
 
     def settings(self) -> list[str]:
         """All that the paragraph on methods says was taken."""
-        names = {"mean": "the mean of all stations", "median": "the median station"}
+        names = {"mean": "the mean of all stations", "median": "the middle of the stations' levels"}
         references = (name for name in self.table.reference.unique() if name != "vertical")
         return [*self.applied, *(f"{names.get(name, name)} as a reference" for name in references)]
 
@@ -187,7 +187,7 @@ def codas_taken(measured: Measurements) -> str:
         return ""
     codas = measured.tables["source"]
     codas = codas[codas.record.isin(used.record)].reindex(columns=["coda_start_s", "coda_length_s"])
-    recipe = ", in our reading of the report's recipe" if measured.estimator == "paper" else ""
+    recipe = ", as we read Grendas and others" if measured.estimator == "paper" else ""
     return (
         f"codas of {extent(codas.coda_length_s, 's')} that start at a lapse time of "
         f"{extent(codas.coda_start_s, 's')}{recipe}"

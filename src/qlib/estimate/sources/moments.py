@@ -233,7 +233,7 @@ def moments(
         "is not removed from single records. The scale is uncertain by about 0.3 in Mw, because "
         "the late coda's Q is carried back to the origin time."
     ]
-    source = f"{source_vs_km_s:g} km/s and {density_kg_m3:g} kg/m³ at the source"
+    source = f"a source in rock of {source_vs_km_s:g} km/s and {density_kg_m3:g} kg/m³"
     scaled_by = [
         f"an S velocity of {vs_km_s:g} km/s",
         f"a mean free path of {mean_free_path_km:g} km",
