@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 RELEASES = sorted(path.parent.name for path in HERE.glob("*/interface.json"))
 # One notebook of each release; `make validate` runs them all. A new release runs slovenia.
-NOTEBOOK_TO_RUN = {"2ad7770": "slovenia", "fbe0b72": "baikal", "717992b": "virginia"}
+NOTEBOOK_TO_RUN = {"2ad7770": "compare", "fbe0b72": "slovenia", "717992b": "virginia"}
 
 
 def stored(release, name):
