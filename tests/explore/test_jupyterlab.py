@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from qlib.base.paths import bundled
+from qlib.base.paths import PACKAGE, bundled
 from qlib.commands.main import main
 
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
@@ -31,6 +31,15 @@ def page():
         )
         yield browser.new_page(viewport={"width": 1280, "height": 1000})
         browser.close()
+
+
+@pytest.fixture
+def notebooks(tmp_path, monkeypatch):
+    """The notebooks of a checkout in ``tmp_path``, from which kernels then import qlib."""
+    shutil.copytree(PACKAGE, tmp_path / "src" / "qlib")
+    (tmp_path / "data").symlink_to(bundled("data"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "src"))
+    return shutil.copytree(bundled("notebooks"), tmp_path / "notebooks")
 
 
 @pytest.fixture
@@ -60,18 +69,56 @@ def lab(tmp_path):
         server.wait(30)
 
 
+def wait_for_kernel(page, name):
+    page.wait_for_function(
+        """name => {
+        const shown = window.jupyterapp?.shell.currentWidget;
+        const kernel = shown?.sessionContext?.session?.kernel;
+        return shown?.context?.path == name && kernel?.status == 'idle';
+    }""",
+        arg=name,
+    )
+
+
+def go_to(page, text):
+    """Scroll to the first cell that holds this text, and make it the active one."""
+    page.evaluate(
+        """text => {
+        const notebook = jupyterapp.shell.currentWidget.content;
+        const at = notebook.widgets.findIndex(c => c.model.sharedModel.source.includes(text));
+        if (at < 0) throw Error(`no cell holds ${text}`);
+        notebook.activeCellIndex = at;
+        return notebook.scrollToItem(at, 'start');
+    }""",
+        text,
+    )
+
+
 def run_all(page, finished):
     """Run every cell, wait for the result folder, and scroll to the browser's cell."""
     start_s = time.time()
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    cells = page.evaluate("jupyterapp.shell.currentWidget.content.model.toJSON().cells")
+    errors = [
+        (c["source"], o["evalue"]) for c in cells for o in c.get("outputs", ()) if "evalue" in o
+    ]
+    assert not errors, errors
     assert finished.stat().st_mtime > start_s
+    go_to(page, ".browse(")
+
+
+def run_own(page, source):
+    """Write a cell below the active one, run it, and return its output."""
     page.evaluate(
-        """() => {
-        const notebook = jupyterapp.shell.currentWidget.content;
-        const at = notebook.widgets.findIndex(c => c.model.sharedModel.source.includes('.browse('));
-        return notebook.scrollToItem(at, 'start');
-    }"""
+        """async source => {
+        await jupyterapp.commands.execute('notebook:insert-cell-below');
+        jupyterapp.shell.currentWidget.content.activeCell.model.sharedModel.setSource(source);
+        await jupyterapp.commands.execute('notebook:run-cell');
+    }""",
+        source,
     )
+    go_to(page, source)
+    return page.locator(".jp-NotebookPanel:visible .jp-Cell.jp-mod-active .jp-OutputArea")
 
 
 def test_a_record_is_excluded_in_jupyterlab_and_then_rejected(lab, page, folder, tmp_path):
@@ -82,9 +129,7 @@ def test_a_record_is_excluded_in_jupyterlab_and_then_rejected(lab, page, folder,
     results = tmp_path / "results" / "slovenia" / folder.name
     page.set_default_timeout(LONG_MS)
     page.goto(lab.format("slovenia.ipynb"))
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-    )
+    wait_for_kernel(page, "slovenia.ipynb")
     run_all(page, results / "run.json")
     words = page.locator(".widget-html-content")
     expect(words).to_contain_text("Used at", timeout=LONG_MS)
@@ -93,8 +138,8 @@ def test_a_record_is_excluded_in_jupyterlab_and_then_rejected(lab, page, folder,
     expect(words).not_to_contain_text(first, timeout=LONG_MS)
     event, station = re.match(r"Event (\S+) at (\S+)\. ", words.text_content()).groups()
     page.get_by_placeholder("Reason for excluding").fill("a lorry, I think")
-    page.get_by_role("button", name="Exclude").click()
-    expect(words).to_contain_text("run again to apply it", timeout=LONG_MS)
+    page.get_by_role("button", name="Exclude", exact=True).click()
+    expect(words).to_contain_text("Run all cells again to apply it", timeout=LONG_MS)
     expect(page.locator(".jupyter-matplotlib canvas").first).to_be_visible()
     page.screenshot(path=tmp_path / "browser.png")
     assert "lorry" not in (results / "tables" / "rejected.csv").read_text()
@@ -105,6 +150,61 @@ def test_a_record_is_excluded_in_jupyterlab_and_then_rejected(lab, page, folder,
     rejected = pd.read_csv(results / "tables" / "rejected.csv")
     rejected = rejected[rejected.reason == "excluded: a lorry, I think"]
     assert set(zip(rejected.event, rejected.station)) == {(event, station)}
+
+
+def test_a_user_takes_over_a_notebook(notebooks, lab, page, folder, dataset, tmp_path):
+    page.set_default_timeout(LONG_MS)
+    page.goto(lab.format("notebooks/slovenia.ipynb"))
+    wait_for_kernel(page, "notebooks/slovenia.ipynb")
+    blank = {"type": "notebook", "path": "notebooks"}
+    page.evaluate("blank => jupyterapp.commands.execute('docmanager:new-untitled', blank)", blank)
+    assert (notebooks / "Untitled.ipynb").is_file()
+
+    go_to(page, "max_distance_km: float")
+    cell = "jupyterapp.shell.currentWidget.content.activeCell.model.sharedModel"
+    source = page.evaluate(f"{cell}.source")
+    source = re.sub(r"(max_distance_km: float = )\S+", r"\g<1>80.0", source)
+    source = source.replace('data: str = "twin"', f"data: str = {str(folder)!r}")
+    page.evaluate(f"source => {cell}.setSource(source)", source)
+    results = notebooks / "results" / "slovenia" / folder.name
+    run_all(page, results / "run.json")
+    distances_km = dataset.records.distance_km
+    fitted = pd.read_csv(results / "tables" / "q.csv").query("estimator == 'recommended'")
+    assert fitted.records.max() == (distances_km <= 80).sum() < len(distances_km)
+
+    words = page.locator(".widget-html-content")
+    page.get_by_placeholder("Find event or station").fill("s03 E002")
+    page.keyboard.press("Enter")
+    expect(words).to_contain_text("Event E002 at XX.S03", timeout=LONG_MS)
+    page.get_by_placeholder("Reason for excluding").fill("it hums")
+    page.locator("select", has_text="this station always").select_option("this station always")
+    page.get_by_role("button", name="Exclude", exact=True).click()
+    page.get_by_role("button", name="Restore", exact=True).click()
+    expect(words).to_contain_text("Nothing was restored", timeout=LONG_MS)
+    page.locator(".widget-vbox").first.screenshot(path=tmp_path / "browser.png")
+    expect(run_own(page, "run.finish()  # too early")).to_contain_text("Run all cells again")
+    go_to(page, ".browse(")
+    row = "every event at XX.S03 (5 records, not yet applied): it hums"
+    page.locator(".widget-select select").select_option(row)
+    page.get_by_role("button", name="Restore chosen row").click()
+    expect(words).to_contain_text("Restored every event at XX.S03", timeout=LONG_MS)
+    assert "hums" not in (notebooks / f"exclusions-{folder.name}.csv").read_text()
+
+    own = """near = dataset.keep("distance_km <= 60", "farther than 60 km")
+(own,) = qlib.measure(near, [qlib.SDecay()])
+mine = qlib.s_decay(own.keep("frequency_hz > 1", "too low for me"))
+print(mine.used.record.nunique(), "records in", mine.used.frequency_hz.nunique(), "bands")"""
+    expect(run_own(page, own)).to_have_text(f"{(distances_km <= 60).sum()} records in 4 bands")
+    for source in (
+        "qlib.plot.q_results([mine])",
+        "mine.plot()",
+        "import matplotlib.pyplot as plt\nplt.plot(mine.used.distance_km, mine.used.snr, 'o');",
+    ):
+        picture = run_own(page, source).locator("img")
+        expect(picture).to_have_count(1)
+        expect(picture).to_be_visible()
+    page.screenshot(path=tmp_path / "own.png")
+    expect(run_own(page, "qlib.__file__")).to_contain_text(str(tmp_path))
 
 
 def test_the_report_leads_with_its_answer_on_a_desk_and_on_a_phone(page, folder, tmp_path):

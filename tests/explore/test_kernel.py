@@ -22,6 +22,7 @@ PICTURES = [
     "qlib.plot.coverage(dataset, measured)",
     "import matplotlib.pyplot as plt; plt.plot([1, 2]);",
     "report.figure(qlib.plot.q_results([result]), 'q')",
+    "figure, ax = plt.subplots(); ax.plot([1, 2]); report.figure(figure, 'own')",
 ]
 
 

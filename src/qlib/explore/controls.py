@@ -77,8 +77,8 @@ def show_controls(browser: Controlled, orders: Sequence[str]) -> None:
     reason = narrow(widgets.Text, 24, placeholder="Reason for excluding")
     scope = narrow(widgets.Dropdown, 15, options=_SCOPES)
     search = narrow(widgets.Text, 14, placeholder="Find event or station", continuous_update=False)
-    listed = narrow(widgets.Select, 47, rows=4, description="Excluded:")
-    restore_row = narrow(widgets.Button, 10, description="Restore chosen row", disabled=True)
+    listed = narrow(widgets.Select, 45, rows=4, description="Excluded:")
+    restore_row = narrow(widgets.Button, 12, description="Restore chosen row", disabled=True)
     words = widgets.HTML()
     busy = False
 
@@ -89,8 +89,9 @@ def show_controls(browser: Controlled, orders: Sequence[str]) -> None:
                 return
             busy = True
             try:
-                done = action(cause) or ""
-                text = f"<b>{escape(done)}</b> {escape(browser.fate())}"
+                done = action(cause)
+                text = f"<b>{escape(done)}</b> " if done else ""
+                text += escape(browser.fate())
                 listed.options = [(said, row) for row, said in browser.excluded().items()]
                 listed.index = None
             except Exception as error:  # a widget's callback has no cell to show it in
