@@ -244,7 +244,8 @@ def kappa(
         measured,
         f"Kappa was read from the slope of each spectrum of {'the coda' if of_coda else 'S'}, and "
         f"carried to zero {'lapse time' if of_coda else 'distance'} (Anderson and Hough, 1984).",
-        f"{FITS[kappa_fit]}, within {np.nanmin(f_hz):g} to {np.nanmax(f_hz):g} Hz",
+        FITS[kappa_fit],
+        f"bands centred on {np.nanmin(f_hz):g} to {np.nanmax(f_hz):g} Hz",
         "" if of_coda else f"an S velocity of {vs_km_s:g} km/s",
     )
 
