@@ -87,7 +87,7 @@ def map_recipe(dataset: Dataset, wave: str = "auto") -> Callable[..., Recipe]:
     require_choice("wave", wave, ("auto", "S", "Lg"))
     of_lg = isinstance(dataset, AmplitudeTable) and (dataset.amplitudes.method == "lg_decay").any()
     if wave == "auto":
-        wave = "Lg" if of_lg or dataset.records.distance_km.median() > _REGIONAL_KM else "S"
+        wave = "Lg" if of_lg or dataset.offered.distance_km.median() > _REGIONAL_KM else "S"
     return qlib.LgDecay if wave == "Lg" else qlib.SDecay
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -17,14 +18,16 @@ from qlib.base.progress import interactive
 from qlib.datasets import read_data
 from qlib.measuring.recipe import Recipe
 from qlib.measuring.run import audited, measure
-from qlib.measuring.sketch import Sketch
 from qlib.plot.audit import against_network
 from qlib.published import claims
 from qlib.published.claims import tally
-from qlib.read.tables.exclusions import default_path, read_exclusions
+from qlib.read.dataset import Dataset
+from qlib.read.tables.exclusions import exclusions_for
 from qlib.save.report import Report
 
 T = TypeVar("T")
+# These have done all their work once the data are read, so a user may take their names.
+_SPENT = ("data", "out", "exclude", "columns", "units", "date_order", "jobs", "scheduler")
 _AUDIT_CAPTION = (
     "Each station's coda over the network's, event by event: its level, and the power of frequency "
     "that the ratio follows. A sound station keeps to one line. Stations that fail this test "
@@ -40,42 +43,68 @@ class Run(Report):
     study : str
         The notebook's name, such as "slovenia".
     namespace : dict
-        The notebook's ``globals()``. Its ``exclude`` names a table of exclusions. If that is
-        empty, ``exclusions-<data set>.csv`` is used where the working folder has one.
+        The notebook's ``globals()``, whose parameters are checked and stored with the results.
+    dataset : Dataset, optional
+        From `read_data`. By default, what ``data`` names is read with the other parameters.
+    out : str, optional
+        The result folder; by default the parameter of that name.
+    exclude : str, optional
+        A table of records to leave out; by default the parameter of that name. If it is empty,
+        ``exclusions-<data set>.csv`` is used where the working folder has one.
 
     Attributes
     ----------
     dataset : Dataset
-        What the notebook's ``data`` names, read with its other parameters.
+        The data, with those exclusions.
     """
 
-    def __init__(self, study: str, namespace: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        study: str,
+        namespace: dict[str, Any],
+        dataset: Dataset | None = None,
+        *,
+        out: str | None = None,
+        exclude: str | None = None,
+    ) -> None:
         self._namespace = namespace
-        self._parameters = study_parameters(study, namespace)
-        named = self._parameters.get("exclude", "")
-        # In JupyterLab the browser will make the table; elsewhere a missing one is a slip.
-        exclusions = read_exclusions(named, interactive()) if named else None
-        dataset = self.using(read_data)(study=study, exclude="")
-        exclusions = exclusions or read_exclusions(default_path(dataset.name), True)
-        notes = dataset.notes
-        if exclusions.rows:
-            notes = (*notes, f"Exclusions are read from {exclusions.path}.")
-        self.dataset = replace(dataset, exclusions=exclusions, notes=notes)
-        super().__init__(study, self.dataset, self._parameters.get("out", ""), self._parameters)
+        self._parameters = deepcopy(study_parameters(study, namespace))
+        if dataset is None:
+            if "data" not in self._parameters:
+                raise InputError("data is not set: run the notebook's parameters cell first.")
+            dataset = self.using(read_data)(study=study, exclude="")
+        named = self._parameters.get("exclude", "") if exclude is None else exclude
+        warnings: list[str] = []
+        if named or not dataset.exclusions.path:
+            # In JupyterLab the browser will make the table; elsewhere a missing one is a slip.
+            exclusions, warnings = exclusions_for(named, dataset.name, interactive())
+            read = [f"Exclusions are read from {exclusions.path}."] if exclusions.rows else []
+            dataset = replace(
+                dataset, exclusions=exclusions, notes=(*dataset.notes, *read, *warnings)
+            )
+        self.dataset = dataset
+        out = self._parameters.get("out", "") if out is None else out
+        super().__init__(study, dataset, out, self._parameters)
+        self._warnings += warnings
 
     def _require_unchanged(self) -> None:
         for name, value in self._parameters.items():
-            if self._namespace.get(name) != value:
+            now = self._namespace.get(name, value)
+            # Under a parameter's name, an array or a table is a variable of the user's own.
+            comparable = isinstance(now, int | float | type(value))
+            if name not in _SPENT and comparable and now != value:
                 raise InputError(
-                    f"{name} has changed since the data were read, so the results would mix two "
-                    "settings. Run the notebook again from its parameters."
+                    f"{name} has changed from {value!r} to {now!r} since the data were read, so "
+                    "the results would mix two settings. Run the notebook again from its "
+                    "parameters; or, if this is a variable of your own, give it another name."
                 )
 
     def using(self, function: Callable[..., T], **more: Any) -> "partial[T]":
         """A function or recipe, with those of the notebook's parameters that it takes filled in.
 
-        A recipe also takes those that start with its wave: ``coda_length_s`` is the ``length_s`` of
-        a coda.
+        This serves copies of earlier notebooks. Write arguments out instead, since a parameter
+        that the function does not take is dropped in silence. A recipe also takes those that start
+        with its wave: ``coda_length_s`` is the ``length_s`` of a coda.
 
         Parameters
         ----------
@@ -109,14 +138,7 @@ class Run(Report):
         list or dict of Measurements
             In the order, or under the keys, of the recipes.
         """
-        listed = list(recipes.values() if isinstance(recipes, Mapping) else recipes)
-        measure_all = self.using(measure)
-        if self._sketched is None and self.dataset.pairs:
-            # The report's record sections come from the same reading of the waveforms.
-            *found, self._sketched = measure_all(self.dataset, [*listed, Sketch()])
-        else:
-            found = measure_all(self.dataset, listed)
-        return dict(zip(recipes, found)) if isinstance(recipes, Mapping) else found
+        return self.using(measure)(self.dataset, recipes)
 
     def audit(self) -> pd.DataFrame:
         """Draw each station against the network, and return what the audit found.

@@ -162,35 +162,22 @@ def test_init_keeps_an_edited_notebook(tmp_path):
     assert json.loads((tmp_path / "virginia.ipynb").read_text(encoding="utf-8"))["cells"]
 
 
-SIDE_STEPS = """
-qlib.s_decay_by_event = None
-table = dataset.events
-table = qlib.s_decay_by_event(measured).table
-report.table(table, "lost", "")
-for rows in (None, dataset.events):
-    report.table(rows.head(), "kept", "")
-"""
+START = "import qlib\nrun = qlib.Run('mine', globals())"
 
 
-def test_a_side_step_that_fails_costs_only_itself(folder, tmp_path, capfd):
-    cells = [
-        "data: str = ''\nout: str = ''",
-        "import qlib\ndataset = qlib.read_data(data)",
-        "report = qlib.Report('slovenia', dataset, out)",
-        "(measured,) = qlib.measure(dataset, [qlib.SDecay()])\nreport.add(qlib.s_decay(measured))",
-        SIDE_STEPS,
-        "report.finish()",
-    ]
+def test_a_users_failed_assert_stops_the_run_and_publishes_nothing(tmp_path, capfd):
+    cells = "data = 'grsn'\nout = ''", START, "assert len(run.dataset.events) > 9", "run.finish()"
     mine = write_notebook(tmp_path / "mine.ipynb", *cells)
-    arguments = ["run", str(mine), "--data", str(folder), "--out", str(tmp_path / "out")]
-    assert main(arguments) == 1
-    errors = capfd.readouterr().err
-    assert "s_decay_by_event" in errors and "needs table" in errors and "Traceback" not in errors
-    names = {path.stem for path in (tmp_path / "out" / "tables").iterdir()}
-    assert "kept" in names and "lost" not in names
-    assert len(pd.read_csv(tmp_path / "out" / "tables" / "q.csv")) == 5
-    (tmp_path / "out" / "run.json").unlink()  # as make does
-    assert main(arguments) == 1
+    assert main(["run", str(mine), "--out", str(tmp_path / "out")]) == 2
+    assert "AssertionError" in capfd.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_an_input_error_shows_its_message_alone(tmp_path):
+    mine = write_notebook(tmp_path / "mine.ipynb", "import qlib\nqlib.read_data('nowhere')")
+    command = [sys.executable, "-m", "papermill", mine, tmp_path / "done.ipynb", "-k", "python3"]
+    assert subprocess.run([*command, "-l", "python"], capture_output=True).returncode
+    (output,) = nbformat.read(tmp_path / "done.ipynb", 4).cells[-1].outputs
+    assert output.traceback == [f"InputError: {output.evalue}"] and "nowhere" in output.evalue
 
 
 def test_an_unforeseen_error_is_one_line(monkeypatch, capsys):
@@ -272,15 +259,15 @@ run.say(str(os.getpid()))
 def findings(folder, tmp_path_factory):
     """Of a run that imports other libraries, and measures in two processes."""
     home = tmp_path_factory.mktemp("own")
-    start = "import qlib\nrun = qlib.Run('mine', globals())"
-    cells = "data = ''\nout = ''", start, IMPORTS, PARALLEL, "run.finish()"
+    waits = "import asyncio\nrun.say(await asyncio.sleep(0, 'awaited'))"
+    cells = "data = ''\nout = ''\nhome = %pwd", START, IMPORTS, PARALLEL, waits, "run.finish()"
     notebook = write_notebook(home / "my.ipynb", *cells)
     assert main(["run", str(notebook), "--data", str(folder), "--out", str(home / "out")]) == 0
     return json.loads((home / "out" / "run.json").read_text())["findings"]
 
 
-def test_a_notebook_imports_as_it_would_anywhere(findings):
-    assert findings[0] == "PPSD 1.0"
+def test_a_notebook_imports_and_awaits_as_it_would_anywhere(findings):
+    assert findings[0] == "PPSD 1.0" and findings[2] == "awaited"
 
 
 def test_a_parallel_run_leaves_nothing_in_shared_memory(findings):

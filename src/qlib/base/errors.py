@@ -19,6 +19,10 @@ class Rejected(Exception):
     """
 
 
+class FigureFailed(RuntimeWarning):
+    """One of our figures met an error. The results stand without it."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """Suggest the known name that was probably meant, or list the choices."""
     choices = sorted(known)

@@ -210,6 +210,4 @@ def study_parameters(study: str, namespace: dict[str, Any]) -> dict[str, Any]:
             name: checked(name, namespace[name], known) for name in known if name in namespace
         }
         namespace.update(values)
-    if "data" not in values:
-        raise InputError("The parameter data is not set: run the notebook's parameters cell first.")
     return values

@@ -70,12 +70,8 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
             os.environ.update(before)
     nbformat.write(executed, stage / notebook.name)
     if not (stage / "run.json").exists():
-        outputs = executed.cells[-1].get("outputs", [])
-        printed = "".join(output.get("text", "") for output in outputs).strip()
-        if ours:
-            raise RuntimeError(f"the result folder could not be written. {printed}")
         advice = "It must end with `run.finish()`, as the copies from `qlib init` do."
-        raise InputError(f"{notebook} wrote no result folder. {advice} {printed}".strip())
+        raise InputError(f"{notebook} wrote no result folder. {advice}")
 
 
 def _table(answers: list[dict[str, Any]]) -> list[str]:

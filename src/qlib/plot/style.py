@@ -1,5 +1,7 @@
 """The look that all figures share."""
 
+import inspect
+import warnings
 from collections.abc import Callable, Iterable
 from functools import wraps
 from math import ceil
@@ -12,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from qlib.base.errors import FigureFailed, InputError, described
 from qlib.base.palette import CYCLE, GREY
 from qlib.plot.shown import ShownFigure
 
@@ -34,15 +37,26 @@ _MANY_POINTS = 3000
 
 
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
-    """Draw under our settings without changing the user's, then tidy the axes."""
+    """Draw under our settings without changing the user's, then tidy the axes.
+
+    A figure that fails costs no result: it warns, and says why in its place.
+    """
 
     @wraps(draw)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        with mpl.rc_context(_RC):
-            figure = draw(*args, **kwargs)
-            for ax in figure.axes:
-                _tidy(ax)
-            return figure
+        inspect.signature(draw).bind(*args, **kwargs)  # a wrong call is the caller's to mend
+        try:
+            with mpl.rc_context(_RC):
+                figure = draw(*args, **kwargs)
+                for ax in figure.axes:
+                    _tidy(ax)
+        except InputError:
+            raise
+        except Exception as error:
+            warnings.warn(f"plot.{draw.__name__} failed: {described(error)}", FigureFailed, 2)
+            return nothing(described(error), "failed")
+        figure.set_gid("qlib")
+        return figure
 
     return wrapper
 
@@ -126,9 +140,9 @@ def rejected_points(ax: Any, x: Any, y: Any, **style: Any) -> None:
         ax.plot(x, y, **style)
 
 
-def nothing(why: str) -> Figure:
+def nothing(why: str, state: str = "not drawn") -> Figure:
     """Stands in for a figure that the data cannot give; the report lists the reason."""
     figure = Figure((6, 0.4))
-    figure.set_label(f"not drawn: {why}")
+    figure.set_label(f"{state}: {why}")
     figure.text(0.01, 0.5, plain(f"Not drawn: {why}"), va="center", color="#555")
     return figure

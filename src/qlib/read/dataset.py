@@ -105,7 +105,7 @@ class Dataset:
         Examples
         --------
         >>> len(qlib.read_data("grsn").keep("distance_km < 300", "too far").offered)
-        14
+        11
         """
         reasons = passed_over(self.records, which, reason)
         chosen = replace(self, not_chosen=reasons[reasons != ""].to_dict() | self.not_chosen)

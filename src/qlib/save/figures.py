@@ -2,6 +2,7 @@
 
 import io
 from html import escape
+from typing import Any
 
 import numpy as np
 from IPython import display, get_ipython
@@ -10,7 +11,22 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from qlib.base.errors import InputError
+
 _DPI, _PREVIEW_DPI = 170, 90
+
+
+def figure_of(drawing: Any) -> Figure:
+    """The figure of a Figure, an Axes or an array of them, which pyplot will then not show too."""
+    first = np.ravel(np.asarray(drawing, object))[:1]
+    figure = getattr(first[0], "figure", None) if len(first) else None
+    if not isinstance(figure, Figure):
+        raise InputError(f"A matplotlib Figure or Axes is needed, not {type(drawing).__name__}.")
+    if figure.canvas.manager:
+        from matplotlib import pyplot  # loaded already, since it made this figure
+
+        pyplot.close(figure)
+    return figure
 
 
 def drawn(figure: Figure) -> Image.Image:
@@ -28,11 +44,12 @@ def drawn(figure: Figure) -> Image.Image:
     return image
 
 
-def files_of(figure: Figure, image: Image.Image) -> dict[str, bytes]:
-    """The figure's files, by their suffixes."""
+def rendered(figure: Figure) -> tuple[Image.Image, dict[str, bytes]]:
+    """The figure's pixels, and its files by their suffixes."""
+    image = drawn(figure)
     image.save(png := io.BytesIO(), "PNG", dpi=(_DPI, _DPI), compress_level=3)
     figure.savefig(pdf := io.BytesIO(), format="pdf", dpi=_DPI, metadata={"CreationDate": None})
-    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+    return image, {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
 def reduced(image: Image.Image, width: int = 0) -> bytes:
@@ -45,11 +62,11 @@ def reduced(image: Image.Image, width: int = 0) -> bytes:
     return buffer.getvalue()
 
 
-def show(image: Image.Image, caption: str, number: str = "") -> None:
-    """Show a figure in the notebook, above its caption and its number in the study."""
+def show(image: Image.Image, caption: str, label: str = "") -> None:
+    """Show a figure in the notebook, above its label and its caption."""
     if not get_ipython():  # a script has nowhere to show it
         return
-    label = f"{number} in the study. " if number else ""
+    label = f"{label} " if label else ""
     html = f'<p class="tex2jax_ignore mathjax_ignore"><b>{escape(label)}</b>{escape(caption)}</p>'
     display.display(display.Image(reduced(image), alt=caption))
     display.display({"text/html": html, "text/plain": label + caption}, raw=True)

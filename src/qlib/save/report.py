@@ -6,29 +6,29 @@ import os
 import platform
 import re
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from IPython import get_ipython
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qlib.audit.network import in_words
-from qlib.base.display import Shown, brief
+from qlib.base.display import Shown
 from qlib.base.errors import InputError, described
-from qlib.base.measurements import Measurements
 from qlib.base.methods import title_of
+from qlib.base.parameters import NOTEBOOK_VARIABLE
 from qlib.base.rejections import count_reasons
 from qlib.base.words import counted
 from qlib.estimate.result import Result
-from qlib.measuring.run import audited, measure
-from qlib.measuring.sketch import Sketch
+from qlib.measuring.run import audited, sketched
 from qlib.read.dataset import Dataset
 from qlib.save import figures, folder, latex, pages, summary, traces
 from qlib.save.folder import STAGE_VARIABLE, default_out
-from qlib.save.guard import Guard
-from qlib.save.tables import COLUMNS, stack, standard_tables, write_csv, write_logs
+from qlib.save.idle import without_effect
+from qlib.save.tables import COLUMNS, logs_of, stack, standard_tables, write_csv, write_logs
 
 _PACKAGES = ("qlib-seismic", "obspy", "numpy", "scipy", "pandas", "matplotlib")
 _CAPTIONS = {
@@ -62,7 +62,7 @@ class Report:
     out : str or Path
         By default ``results/<study>/<data set>``.
     parameters : dict
-        Stored in run.json, and quoted in the report's paragraph on methods.
+        Stored in run.json.
     """
 
     def __init__(
@@ -85,10 +85,8 @@ class Report:
         self._tables: dict[str, pd.DataFrame] = {}
         self._files: dict[str, bytes] = {}
         self._findings: list[str] = []
-        self._sketched: Measurements | None = None
-        # In JupyterLab an error should stop at its cell; `qlib run` has nobody there to mend it.
-        shell = get_ipython() if os.environ.get(STAGE_VARIABLE) else None
-        self._failures = Guard(shell).failures if shell else []
+        self._warnings: list[str] = []
+        self._failures: dict[str, str] = {}
 
     def _list(
         self, kind: str, name: str, caption: str, number: str, evidence: str = "", missing: str = ""
@@ -101,8 +99,14 @@ class Report:
                 caption = usual
             else:
                 number, caption = usual
-        item = {"kind": kind, "name": name, "number": number, "caption": caption}
-        item |= {"missing": missing, "evidence": evidence or self._dataset.evidence}
+        evidence = evidence or self._dataset.evidence
+        label = ""  # a user's own data are no figure of the study
+        if number and evidence == "published":
+            label = f"{number} of the study."
+        elif number and self._dataset.truth:
+            label = f"After {number} of the study."
+        item = {"kind": kind, "name": name, "number": number, "label": label, "caption": caption}
+        item |= {"missing": missing, "evidence": evidence}
         self._items[kind, name] = item
         return item
 
@@ -116,6 +120,8 @@ class Report:
     def require_a_result(self) -> None:
         """Stop, with the reasons, if the data can serve none of the methods entered."""
         results = list(self._results.values())
+        if not results:
+            raise InputError("No result has been entered: pass each to `run.add`.")
         if all(result.skipped for result in results):
             reasons: dict[str, str] = {}
             for result in sorted(results, key=lambda result: result.estimator != "recommended"):
@@ -124,17 +130,21 @@ class Report:
                 why: ", ".join(m for m in reasons if reasons[m] == why) for why in reasons.values()
             }
             causes = " ".join(f"{methods}: {why}" for why, methods in grouped.items())
-            causes = " ".join([causes, *self._failures[:1]]).strip()
             raise InputError(f"No method can run on {self._dataset.name}. {causes}")
 
     def figure(
-        self, figure: Figure, name: str, caption: str = "", number: str = "", evidence: str = ""
+        self,
+        figure: Figure | Axes,
+        name: str,
+        caption: str = "",
+        number: str = "",
+        evidence: str = "",
     ) -> None:
         """Show a figure with its caption, and keep it as PNG and PDF.
 
         Parameters
         ----------
-        figure : matplotlib.figure.Figure
+        figure : matplotlib Figure or Axes
         name : str
             Names its files.
         caption, number : str
@@ -142,17 +152,24 @@ class Report:
         evidence : str
             "published", "synthetic" or "recorded", if it is not that of the data set.
         """
-        label = str(figure.get_label())
-        missing = label.removeprefix("not drawn: ") if label.startswith("not drawn: ") else ""
-        item = self._list("figure", name, caption, number, evidence, missing)
+        figure = figures.figure_of(figure)
+        title = f"The figure {name}"
+        self._failures.pop(title, None)
         self._figures.pop(name, None)
-        if missing:
-            print(
-                f"{item['number'] or 'A figure'} is not drawn. {item['caption']} Cause: {missing}"
-            )
-            return
-        self._figures[name] = figures.files_of(figure, image := figures.drawn(figure))
-        figures.show(image, item["caption"], item["number"])
+        state, _, cause = str(figure.get_label()).partition(": ")
+        if state == "failed":
+            self._failures[title] = f"{title} failed: {cause}."
+        elif state != "not drawn":
+            ours = figure.get_gid() == "qlib"  # an error in a user's own figure is theirs to see
+            render = partial(figures.rendered, figure)
+            drawn = self._side(title, render) if ours else render()
+            cause = "" if drawn else self._failures[title]
+        item = self._list("figure", name, caption, number, evidence, cause)
+        if cause:
+            print(f"Not drawn: {item['caption'] or name} Cause: {cause}")
+        else:
+            image, self._figures[name] = drawn
+            figures.show(image, item["caption"], item["label"])
 
     def table(
         self,
@@ -162,13 +179,11 @@ class Report:
         number: str = "",
         evidence: str = "",
     ) -> pd.DataFrame:
-        """Keep a table as CSV, and return it rounded for reading. The arguments are `figure`'s."""
+        """Keep a table as CSV, and return it whole; it only shows rounded. See `figure`."""
         item = self._list("table", name, caption, number, evidence)
-        self._tables[name] = table
-        shown = Shown(brief(table.head(200)))
-        shown.caption = item["caption"]
-        if item["number"]:
-            shown.caption = f"{item['number']} in the study. {item['caption']}"
+        self._tables[name] = table = pd.DataFrame(table).copy()
+        shown = Shown(table.copy())
+        shown.caption = f"{item['label']} {item['caption']}".strip()
         shown.otherwise = f"{shown.caption} These data give none."
         return shown
 
@@ -191,8 +206,8 @@ class Report:
     def rejections(self) -> pd.DataFrame:
         """Why records were left out, by method and estimator."""
         logs = {  # the three Q of a medium come from one fit
-            (re.sub("^rt_(intrinsic|scattering|total)", "rt", r.method), r.estimator): r.rows
-            for r in reversed(self._results.values())
+            (re.sub("^rt_(intrinsic|scattering|total)", "rt", method), estimator): rows
+            for (method, estimator), rows in reversed(logs_of(list(self._results.values())).items())
         }
         counts = [
             count_reasons(logs[key]).assign(method=key[0], estimator=key[1]) for key in sorted(logs)
@@ -201,14 +216,16 @@ class Report:
         shown.otherwise = "No record is rejected."
         return shown
 
-    def _unmatched(self) -> list[str]:
-        exclusions = self._dataset.exclusions
-        matching = exclusions.matching(*(result.rows for result in self._results.values()))
-        return [
+    def _warned(self) -> list[str]:
+        results, exclusions = list(self._results.values()), self._dataset.exclusions
+        matching = exclusions.matching(*(result.rows for result in results))
+        unmatched = [
             f"The exclusion of {row} matches nothing in this run."
             for row in exclusions.rows
             if row not in matching
         ]
+        idle = without_effect(self._study, self._parameters, self._dataset, results)
+        return [*self._warnings, *unmatched, *idle]
 
     def _run(self) -> dict[str, Any]:
         dataset = self._dataset
@@ -232,8 +249,8 @@ class Report:
             "main_figure": main,
             "findings": self._findings,
             "audit": len(audited(dataset).faults),
-            "warnings": self._unmatched(),
-            "failures": self._failures,
+            "warnings": self._warned(),
+            "failures": list(self._failures.values()),
             "items": list(self._items.values()),
             "exclusions": excluding if exclusions.sha256 else None,
             "inputs": dict(zip(inputs.file, inputs.sha256)),
@@ -242,15 +259,15 @@ class Report:
     def _sections(self) -> list[dict[str, Any]]:
         if not self._dataset.pairs:
             return []
-        sketched = self._sketched or measure(self._dataset, [Sketch()])[0]
-        return traces.record_sections(self._dataset, sketched, list(self._results.values()))
+        results = list(self._results.values())
+        return traces.record_sections(self._dataset, sketched(self._dataset), results)
 
     def _side(self, name: str, make: Callable[[], Any]) -> Any:
         """A part of the report that may fail without costing the results."""
         try:
             return make()
         except Exception as error:
-            self._failures.append(f"{name} failed: {described(error)}.")
+            self._failures[name] = f"{name} failed: {described(error)}."
             return None
 
     def _write(self, stage: Path) -> dict[str, Any]:
@@ -278,10 +295,12 @@ class Report:
                 (stage / "figures" / f"{name}.{suffix}").write_bytes(content)
         sides = {
             "sections": self._side("The record sections", self._sections),
-            "gallery": self._side("The gallery", lambda: traces.gallery(dataset, results)),
+            "gallery": self._side(
+                "The gallery", lambda: traces.gallery(dataset, results) if results else []
+            ),
             "methods": self._side(
                 "The paragraph on methods",
-                lambda: summary.methods_paragraph(dataset, results, self._parameters),
+                lambda: summary.methods_paragraph(dataset, results),
             ),
         }
         run = self._run()
@@ -294,6 +313,8 @@ class Report:
             tables=tables | heads,
             audit=in_words(standard["audit"]) if dataset.pairs else None,
             events=len(dataset.events),
+            used=summary.records_used(results),
+            notebook=Path(os.environ.get(NOTEBOOK_VARIABLE, "")).name,
             images={name: base64.b64encode(f["png"]).decode() for name, f in self._figures.items()},
             **sides,
         )
@@ -304,7 +325,8 @@ class Report:
 
     def finish(self, even_if_all_skipped: bool = False) -> None:
         """Write the result folder. Unless told otherwise, stop if no method could run."""
-        if not even_if_all_skipped:
+        self._dataset.exclusions.require_current()
+        if self._results and not even_if_all_skipped:
             self.require_a_result()
         if handed := os.environ.get(STAGE_VARIABLE):
             Path(handed, "run.json").write_text(json.dumps(self._write(Path(handed))))
@@ -315,7 +337,7 @@ class Report:
         if found := len(audited(self._dataset).faults):
             print(f"The audit has {counted(found, 'finding')}; read tables/audit.csv first.")
         print(
-            *self._unmatched(),
+            *self._warned(),
             f"Wrote {figures_written}, the tables and report.html to {self._out}",
             sep="\n",
         )

@@ -82,11 +82,20 @@ def standard_tables(results: Sequence[Result]) -> dict[str, pd.DataFrame]:
     }
 
 
+def logs_of(results: Sequence[Result]) -> dict[tuple[str, str], pd.DataFrame]:
+    """One log a method and estimator. A row is left out only if none of its results took it."""
+    logs: dict[tuple[str, str], pd.DataFrame] = {}
+    for result in results:
+        key, rows = (result.method, result.estimator), result.rows
+        first = logs.setdefault(key, rows)
+        if rows is not first and first.reindex(columns=_KEYS).equals(rows.reindex(columns=_KEYS)):
+            logs[key] = first.assign(reason=first.reason.mask(usable(rows), ""))
+    return logs
+
+
 def write_logs(results: Sequence[Result], folder: Path) -> dict[str, pd.DataFrame]:
     """Write measurements.csv and rejected.csv, a result at a time. Returns their first rows."""
-    logs: dict[tuple[str, str], pd.DataFrame] = {}
-    for result in results:  # one log serves several references
-        logs.setdefault((result.method, result.estimator), result.rows)
+    logs = logs_of(results)
     used = {key: usable(rows) for key, rows in logs.items()}
     measured = dict.fromkeys(name for key, rows in logs.items() if used[key].any() for name in rows)
     public = [n for n in measured if n not in _INTERNAL.split() and not re.match(r"coda_\d", n)]
