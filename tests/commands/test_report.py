@@ -106,7 +106,7 @@ def test_a_caution_names_its_bands(direct):
     cautions = [f"{bends[0]} {lost}", bends[1], f"{bends[2]} {lost}"]
     (row,) = summary.answers([replace(result, table=result.table.assign(caution=cautions))])
     assert row["detail"] == (
-        "The decay bends (in all 3 bands). At 3 Hz: 20 within 4.5 km, and no Q beyond. "
+        "The decay bends (in all 3 bands). At 3 Hz: Q is 20 within 4.5 km, and no Q beyond. "
         "Many records are lost (at 1.5 and 6 Hz). At 1.5 Hz: 50%; the others give 99."
     )
     assert row["caution"] == (

@@ -73,7 +73,7 @@ class QResult(Result):
         found: dict[str, dict[float, str]] = {}
         for f_hz, caution in zip(self.table.frequency_hz, self.table.caution):
             for finding, numbers in re.findall(_CAUTION, caution):
-                found.setdefault(finding, {})[f_hz] = numbers
+                found.setdefault(finding, {})[f_hz] = re.sub(r"^(?=\d+ )", "Q is ", numbers)
         cautions = []
         for finding, bands in found.items():
             where, f_hz = in_bands(bands, self.table.frequency_hz), min(bands, key=_off_middle)
