@@ -1,7 +1,10 @@
 """What a user does in cells of their own."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -133,3 +136,12 @@ def test_a_blank_notebook_beside_ours_stops_nothing(tmp_path, monkeypatch):
 def test_ipythons_own_commands_may_stand_among_the_parameters():
     cell = "home = %pwd\nfiles = !ls\nif True:\n    %cd .\nmin_snr: float = 2.0"
     assert list(declared(cell)) == ["min_snr"]
+
+
+def test_a_twin_is_made_where_the_home_cannot_be_written_to(tmp_path):
+    (home := tmp_path / "home").touch()  # a file, which stops even root
+    own = {k: v for k, v in os.environ.items() if k not in ("QLIB_CACHE", "XDG_CACHE_HOME")}
+    own |= {"HOME": str(home), "TMPDIR": str(tmp_path)}
+    code = "import qlib; print(qlib.read_data('twin', study='tomography').evidence)"
+    assert subprocess.check_output([sys.executable, "-c", code], env=own).strip() == b"synthetic"
+    assert not list(tmp_path.glob("qlib-*"))

@@ -1,9 +1,11 @@
 """The cache on disk. It may be deleted at any time, and keeps under a limit of size."""
 
+import atexit
 import io
 import os
 import pickle
 import shutil
+import tempfile
 import time
 import zlib
 from contextlib import suppress
@@ -40,8 +42,15 @@ class _Unpickler(pickle.Unpickler):
 
 
 def cache_folder() -> Path:
-    """Where it is."""
-    return Path(os.environ.get("QLIB_CACHE") or platformdirs.user_cache_dir("qlib"))
+    """Where it is. If the home cannot be written to, it lasts only as long as this process."""
+    if named := os.environ.get("QLIB_CACHE"):
+        return Path(named)
+    with suppress(OSError):
+        if os.access(usual := platformdirs.user_cache_dir("qlib", ensure_exists=True), os.W_OK):
+            return Path(usual)
+    os.environ["QLIB_CACHE"] = own = tempfile.mkdtemp(prefix="qlib-")  # workers inherit it
+    atexit.register(shutil.rmtree, own, ignore_errors=True)
+    return Path(own)
 
 
 def mark_used(path: Path | str) -> None:

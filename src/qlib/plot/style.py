@@ -142,7 +142,7 @@ def rejected_points(ax: Any, x: Any, y: Any, **style: Any) -> None:
 
 def nothing(why: str, state: str = "not drawn") -> Figure:
     """Stands in for a figure that the data cannot give; the report lists the reason."""
-    figure = Figure((6, 0.4))
+    figure = ShownFigure((6, 0.4))
     figure.set_label(f"{state}: {why}")
     figure.text(0.01, 0.5, plain(f"Not drawn: {why}"), va="center", color="#555")
     return figure
