@@ -11,8 +11,8 @@ from scipy import fft, signal
 from speed import example
 
 import qlib
-from qlib.measuring.oscillators import peak_motions
-from qlib.measuring.shaking import PERIODS_S
+from qlib.extras.motion.oscillators import peak_motions
+from qlib.extras.motion.recipe import PERIODS_S
 
 
 def main() -> None:

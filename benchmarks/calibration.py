@@ -18,9 +18,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import qlib
-from qlib.base.bands import octave
-from qlib.base.methods import title_of
-from qlib.base.progress import progress
+from qlib.core.bands import octave
+from qlib.core.methods import title_of
+from qlib.core.progress import progress
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network, regional_network, scattering_network
 from qlib.simulate.scenario import Law, Ray, Scenario

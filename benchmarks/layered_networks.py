@@ -13,12 +13,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import qlib
-from qlib.base.envelope import coda_columns
-from qlib.estimate.layers.fit import in_windows
-from qlib.estimate.layers.table import physical
-from qlib.estimate.medium.envelopes import BandEnvelopes
-from qlib.transfer.layered import LayeredGreen, Reach
-from qlib.transfer.walk import Earth
+from qlib.extras.layers.fit import in_windows
+from qlib.extras.layers.green import LayeredGreen, Reach
+from qlib.extras.layers.table import physical
+from qlib.methods.envelopes.band import BandEnvelopes
+from qlib.methods.envelopes.transfer.walk import Earth
+from qlib.methods.envelopes.windows import coda_columns
 
 BAND_HZ, WINDOWS, EVENTS, STATIONS = 3.0, 42, 14, 10
 # Mean free paths in km and absorptions in 1/s, from the upper crust down.

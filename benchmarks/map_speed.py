@@ -16,8 +16,8 @@ from speed import example
 from threadpoolctl import threadpool_limits
 
 import qlib
-from qlib.estimate.maps.folds import clusters_of, dealt
-from qlib.estimate.statistics.regression import codes_of
+from qlib.core.statistics.regression import codes_of
+from qlib.extras.maps.folds import clusters_of, dealt
 from qlib.simulate.paths import amplitude_table
 
 SMOOTHINGS = np.geomspace(10, 1e4, 7)  # half as many as qlib tries

@@ -21,8 +21,8 @@ import numpy as np
 import pandas as pd
 
 import qlib
-from qlib.base.parameters import usual
-from qlib.base.paths import notebooks
+from qlib.core.parameters import usual
+from qlib.core.paths import notebooks
 
 # `data` and `out` say where to read and write. The other two must change nothing.
 NOT_VARIED = {"data", "out", "jobs", "scheduler"}

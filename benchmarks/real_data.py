@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 import qlib
-from qlib.base.rejections import reject
-from qlib.estimate.layers.linear import LinearFit
-from qlib.estimate.statistics.regression import codes_of, solve_terms
+from qlib.core.rejections import reject
+from qlib.core.statistics.regression import codes_of, solve_terms
+from qlib.extras.layers.linear import LinearFit
 
 FOLDS = 5
 BANDS_HZ = (1.5, 3, 6, 12)

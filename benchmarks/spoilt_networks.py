@@ -16,7 +16,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import qlib
-from qlib.measuring.run import audited
+from qlib.core.measuring.run import audited
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network
 

@@ -9,10 +9,10 @@ import pytest
 from obspy.io.sac import SACTrace
 
 import qlib
-from qlib.base.envelope import coda_columns, coda_lags_s
+from qlib.methods.envelopes.transfer.green import Green
+from qlib.methods.envelopes.windows import coda_columns, coda_lags_s
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import local_network
-from qlib.transfer.green import Green
 
 
 def small(events=5, stations=5, **changes):

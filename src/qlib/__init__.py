@@ -6,6 +6,6 @@ Everything else may change.
 
 import lazy_loader
 
-from qlib.base import paths as _paths  # noqa: F401 (it notes the state of the source, for the cache)
+from qlib.core import paths as _paths  # noqa: F401 (it notes the state of the source, for the cache)
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

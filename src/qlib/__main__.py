@@ -1,5 +1,5 @@
 """`python -m qlib` is the `qlib` command."""
 
-from qlib.commands.main import main
+from qlib.cli.main import main
 
 raise SystemExit(main())

@@ -12,9 +12,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import qlib
-from qlib.base import paths
-from qlib.base.errors import FigureFailed
-from qlib.base.parameters import _our_kinds, checked, declared
+from qlib.core import paths
+from qlib.core.errors import FigureFailed
+from qlib.core.parameters import _our_kinds, checked, declared
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 from parameter_effects import cells_of, effects, outputs
 
 import qlib
-from qlib.base.parameters import usual
-from qlib.base.paths import notebooks
+from qlib.core.parameters import usual
+from qlib.core.paths import notebooks
 
 
 def run_all(study, **values):

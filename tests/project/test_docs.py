@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import qlib
-from qlib.base.parameters import parameters_of
-from qlib.base.paths import notebooks
+from qlib.core.parameters import parameters_of
+from qlib.core.paths import notebooks
 
 ROOT = Path(__file__).parents[2]
 

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -20,8 +21,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import qlib
-from qlib.base.parameters import parameters_of
-from qlib.base.paths import notebooks
+from qlib.core.methods import methods
+from qlib.core.parameters import parameters_of
+from qlib.core.paths import notebooks
 
 ROOT = Path(__file__).parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -29,22 +31,24 @@ REQUIRED = sum(
     PYPROJECT["project"]["optional-dependencies"].values(), PYPROJECT["project"]["dependencies"]
 )
 NOTEBOOKS = list(notebooks().values())
+# What each part may import, besides the plain modules of core. A test fails on a part not listed.
+SHARED = "read records core.measuring core.statistics core.q core.figures"
 MAY_IMPORT = {
-    "base": "",
-    "read": "",
-    "audit": "read",
-    "records": "read audit",
-    "measuring": "read audit records",
-    "transfer": "",
-    "estimate": "transfer",
+    "core": "",
     "simulate": "",
-    "published": "estimate",
-    "plot": "read audit records measuring transfer estimate",
-    "save": "read audit records measuring estimate",
-    "explore": "read audit records measuring estimate plot save",
-    "fetch": "read",
-    "codanorm": "read audit records measuring estimate plot",
+    "read": "simulate",
+    "records": "read",
+    "core.measuring": "read records",
+    "core.statistics": "",
+    "core.q": "core.statistics",
+    "core.figures": SHARED,
+    "published": "core.q",
+    "methods": SHARED,
+    "report": f"{SHARED} published",
+    "extras": f"{SHARED} methods",
+    "cli": f"{SHARED} published methods report extras",
 }
+STUDIES = ("slovenia", "virginia", "baikal", "ionian")
 
 
 def module_name(path):
@@ -66,10 +70,16 @@ def imported_by(module):
             yield from (alias.name for alias in node.names)
 
 
-def imports(stage):
-    for module in MODULES:
-        if f"{module}.".startswith(f"qlib.{stage}."):
-            yield from imported_by(module)
+def part_of(module):
+    names = module.split(".")[1:]
+    is_folder = (ROOT / "src" / "qlib").joinpath(*names[:2]).is_dir()
+    return ".".join(names[:2]) if names[0] == "core" and is_folder else names[0]
+
+
+def imports(folder):
+    inside = [module for module in MODULES if f"{module}.".startswith(f"qlib.{folder}.")]
+    assert inside, f"there is no {folder}"
+    return [name for module in inside for name in imported_by(module)]
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -84,14 +94,55 @@ def test_the_parts_of_read_share_only_its_plain_modules(part):
     assert part in used and used <= {part, "limits", "model", "text", "times"}
 
 
-@pytest.mark.parametrize("stage", MAY_IMPORT)
-def test_imports_point_backwards(stage):
-    used = {name.split(".")[1] for name in imports(stage) if name.startswith("qlib.")}
-    assert used <= {"base", stage, *MAY_IMPORT[stage].split()}
+def test_imports_point_backwards():
+    used = {}
+    for module in MODULES.keys() - {"qlib", "qlib.plot", "qlib.__main__"}:
+        ours = (name for name in imported_by(module) if name.startswith("qlib."))
+        used.setdefault(part_of(module), set()).update(map(part_of, ours))
+    assert set(used) == set(MAY_IMPORT)
+    for part, others in used.items():
+        assert others <= {"core", part, *MAY_IMPORT[part].split()}, part
 
 
-def test_estimators_do_without_obspy():
-    assert not [name for name in imports("estimate") if name.startswith("obspy")]
+@pytest.mark.parametrize("folder", ["core.statistics", "core.q", "extras.layers", "extras.maps"])
+def test_estimators_do_without_obspy(folder):
+    assert not [name for name in imports(folder) if name.startswith("obspy")]
+
+
+def test_shared_code_names_no_method():
+    names = set(methods()) - set(notebooks()) - {"residual"}  # those two are also plain words
+    for module, path in MODULES.items():
+        if module.split(".")[1:2] in (["core"], ["read"], ["records"], ["report"]):
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            assert not names & {n.value for n in nodes if isinstance(n, ast.Constant)}, module
+
+
+def test_each_method_opens_with_its_equation():
+    for name in MODULES:
+        if re.fullmatch(r"qlib\.(methods|extras)\.\w+", name) and name != "qlib.extras.compare":
+            assert re.search(r"\n\n    .*[=∝].*\n\n", import_module(name).__doc__), name
+
+
+FOUR_STUDIES = """
+import sys
+from parameter_effects import outputs
+for study in sys.argv[1:]:
+    list(outputs(study, {"data": "grsn", "out": study}, cells := {}))
+    cells["run"].finish()
+print(cells["qlib"].__file__, {"numba", "pyrvt"} & set(sys.modules))
+"""
+
+
+def test_the_four_studies_run_without_the_extras_and_their_libraries(tmp_path):
+    for name in ("src", "notebooks", "data"):
+        ignored = shutil.ignore_patterns("extras", "raw", "results")
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=ignored)
+    own = {"PYTHONPATH": f"{tmp_path / 'src'}{os.pathsep}{ROOT / 'benchmarks'}"}
+    command = [sys.executable, "-c", FOUR_STUDIES, *STUDIES]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | own, text=True)
+    assert printed.splitlines()[-1] == f"{tmp_path / 'src' / 'qlib' / '__init__.py'} set()"
+    for study in STUDIES:
+        assert json.loads((tmp_path / study / "run.json").read_text())["answers"]
 
 
 def test_environment_yml_lists_what_pyproject_does():
@@ -210,7 +261,7 @@ def test_parallel_make_gives_each_run_one_core():
     "code",
     [
         "import qlib",
-        "from qlib.commands.main import main; main(['run', 'compare', '-p', 'x', '1'])",
+        "from qlib.cli.main import main; main(['run', 'compare', '-p', 'x', '1'])",
     ],
 )
 def test_nothing_heavy_is_imported_before_it_is_used(code):

@@ -11,7 +11,7 @@ import pytest
 from synthetic import save_tables
 
 import qlib
-from qlib.commands.main import main
+from qlib.cli.main import main
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import qlib
-from qlib.commands.main import main
+from qlib.cli.main import main
 from qlib.read.formats.baikal5 import is_baikal5, read_baikal5
 
 

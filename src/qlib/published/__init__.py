@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from qlib.base.errors import require_choice
-from qlib.base.paths import published_table as table
+from qlib.core.errors import require_choice
+from qlib.core.paths import published_table as table
 from qlib.published import baikal, ionian, slovenia, virginia
 
 __all__ = ["claims", "relations", "table"]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from obspy.geodetics import gps2dist_azimuth
 
-from qlib.base.paths import published_table
-from qlib.estimate.q.power_law import fit_power_law
+from qlib.core.paths import published_table
+from qlib.core.q.power_law import fit_power_law
 from qlib.published.claims import Claim, about, stated
 
 _HRM = (51.628, 106.955)  # from CodaNorm's files; the paper prints no coordinates

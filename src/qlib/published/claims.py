@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import pandas as pd
 
-from qlib.estimate.q.power_law import fit_power_law
+from qlib.core.q.power_law import fit_power_law
 
 Claim = dict[str, str]
 OUR_READING = "our reading"

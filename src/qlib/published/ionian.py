@@ -6,7 +6,7 @@ from math import log10, sqrt
 import pandas as pd
 from obspy.geodetics import gps2dist_azimuth
 
-from qlib.base.paths import published_table
+from qlib.core.paths import published_table
 from qlib.published.claims import Claim, about, claim, stated
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from qlib.base.paths import published_table
+from qlib.core.paths import published_table
 from qlib.published.claims import Claim, claim, counted_once, law_claims, stated
 
 

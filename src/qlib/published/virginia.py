@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from qlib.base.methods import title_of
-from qlib.base.paths import published_table
+from qlib.core.methods import title_of
+from qlib.core.paths import published_table
 from qlib.published.claims import Claim, claim, stated
 
 _MIDPOINTS = "Printed ranges enter as their midpoints."

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qlib.base.errors import InputError, require_choice
-from qlib.base.paths import file_digest
-from qlib.base.sphere import ENDS, arc_km, ends_of
-from qlib.base.words import counted, listed
+from qlib.core.errors import InputError, require_choice
+from qlib.core.methods import methods
+from qlib.core.paths import file_digest
+from qlib.core.sphere import ENDS, arc_km, ends_of
+from qlib.core.words import counted, listed
 from qlib.read.dataset import Dataset
 from qlib.read.tables.headings import NAMES_OF, plain_heading
 from qlib.read.tables.long import read_long
@@ -155,7 +156,8 @@ def read_amplitudes(
         raise InputError(f"{paths[0]} cannot be read: it lacks the heading frequency_hz. {_ADVICE}")
     table = table.reindex(columns=[*_TEXTS, *_NUMBERS]).drop(columns=["low_hz", "high_hz"])
     table[list(_TEXTS)] = table[list(_TEXTS)].astype("str").fillna("")
-    wanted = "s_decay" if table.method.isin(["", "s_decay"]).any() else "lg_decay"
+    served = [name for name, method in methods().items() if method.from_table]
+    wanted = next((name for name in served if table.method.isin(["", name]).any()), "")
     table = table[table.method.isin(["", wanted])].reset_index(drop=True)
     if table.empty:
         raise InputError(f"{paths[0]} holds no amplitudes of direct S or of Lg.")

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from qlib.base.errors import InputError, nearest, require_choice, require_velocity
-from qlib.base.rejections import passed_over
-from qlib.base.words import counted
+from qlib.core.errors import InputError, nearest, require_choice, require_velocity
+from qlib.core.rejections import passed_over
+from qlib.core.words import counted
 from qlib.read.assemble.accounting import notes_on, require_records
 from qlib.read.assemble.arrivals import Arrivals
 from qlib.read.assemble.bulletin import Bulletin

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from qlib.base import cache
-from qlib.base.paths import code_digest, file_stamp
-from qlib.base.rejections import kind_of
+from qlib.core import cache
+from qlib.core.paths import code_digest, file_stamp
+from qlib.core.rejections import kind_of
 from qlib.read.dataset import Dataset
 from qlib.read.scan import list_files
 
@@ -46,7 +46,7 @@ def _unpacked_are_there(dataset: Dataset) -> bool:
 
 def indexed(folder: Path, settings: str, read: Callable[[], Dataset]) -> Dataset:
     """What ``read`` gives for a folder under some settings; from the cache if nothing changed."""
-    code = code_digest("read")
+    code = code_digest()
     key = hashlib.sha256(ascii((str(folder), settings, code)).encode()).hexdigest()
     start_ns = time.time_ns()
     state, last_ns = _state(folder)
@@ -60,7 +60,7 @@ def indexed(folder: Path, settings: str, read: Callable[[], Dataset]) -> Dataset
     unreadable = (dataset.files.problem.map(kind_of) == "unreadable").any()
     split = dataset.files.format.isin(_SPLIT_FORMATS).any()
     settled = start_ns - last_ns > _SETTLED_NS
-    same_code = code_digest("read") == code  # reading may have imported more of it
+    same_code = code_digest() == code  # reading may have imported more of it
     if settled and same_code and not unreadable and not split:
         fields = {name: getattr(dataset, name) for name in _FIELDS}
         cache.store("indexes", key, (state, fields | {"files": dataset.files.to_dict("list")}))

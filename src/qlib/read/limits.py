@@ -1,6 +1,6 @@
 """Limits on size, checked before anything is parsed."""
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 
 TABLE_BYTES = 50_000_000
 AMPLITUDE_BYTES = 400_000_000

@@ -10,9 +10,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from qlib.base.errors import InputError
-from qlib.base.paths import file_digest
-from qlib.base.progress import progress
+from qlib.core.errors import InputError
+from qlib.core.paths import file_digest
+from qlib.core.progress import progress
 from qlib.read.formats import (
     archives,
     calibration,

@@ -6,13 +6,13 @@ from math import inf, isnan
 
 import numpy as np
 
-from qlib.audit import samples as audit
-from qlib.base.arrays import Array
-from qlib.base.errors import InputError, Rejected, nearest
-from qlib.base.rejections import Kind, kind_of
+from qlib.core.arrays import Array
+from qlib.core.errors import InputError, Rejected, nearest
+from qlib.core.rejections import Kind, kind_of
 from qlib.read.assemble.pairing import Component, Pair
 from qlib.read.assemble.sensors import OBLIQUE, direction
 from qlib.read.dataset import Dataset
+from qlib.records.audit import samples as audit
 from qlib.records.deconvolve import EDGE_S, to_velocity
 from qlib.records.merge import STARTS_LATE, Decoder, lay_out
 from qlib.records.quality import second_event_s

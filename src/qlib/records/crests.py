@@ -6,7 +6,7 @@ top stays straight between two corners, whereas a sound wave bends most at its c
 
 import numpy as np
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 
 _REACH = 12  # samples on each side in which the corners of a crest are sought
 _HIGH, _LOW = 0.4, 0.1  # of the peak

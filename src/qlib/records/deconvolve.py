@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 from qlib.read.assemble.responses import Response, grid_hz
 
 EDGE_S = 0.5  # tapered at each end, and so kept out of every window

@@ -6,7 +6,7 @@ Ground motion does that only by chance, and the roughness on either side says ho
 
 import numpy as np
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 from qlib.records.quality import run_edges
 
 _CHANCE = 1e-10  # for each sample; a record has some 50,000

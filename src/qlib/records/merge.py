@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from qlib.audit.samples import are_whole
-from qlib.base.arrays import Array
-from qlib.base.errors import Rejected
-from qlib.base.rejections import Kind
+from qlib.core.arrays import Array
+from qlib.core.errors import Rejected
+from qlib.core.rejections import Kind
 from qlib.read.assemble.pairing import Component, Pair
 from qlib.read.formats.headers import instrument_of, seed_id_of
 from qlib.read.formats.waveforms import decode
+from qlib.records.audit.samples import are_whole
 from qlib.records.quality import runs
 
 STARTS_LATE, NOT_NUMBERS = "record starts too late", "NaN samples"  # kinds of rejection

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 from qlib.records.crests import straight_crests
 
 Span = tuple[int, int]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qlib.base.arrays import Array
-from qlib.base.rejections import Kind
+from qlib.core.arrays import Array
+from qlib.core.rejections import Kind
 
 _BLOCK = 64  # samples
 _SPIKE_RATIO = 15

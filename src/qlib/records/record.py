@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from qlib.audit.finding import Finding
-from qlib.base.arrays import Array
-from qlib.base.bands import Band
-from qlib.base.errors import Rejected
-from qlib.base.rejections import Kind
+from qlib.core.arrays import Array
+from qlib.core.bands import Band
+from qlib.core.errors import Rejected
+from qlib.core.rejections import Kind
 from qlib.read.assemble.pairing import Pair
 from qlib.read.assemble.responses import NYQUIST_SHARE
+from qlib.records.audit.finding import Finding
 from qlib.records.merge import STARTS_LATE
 
 SHORTEST_NOISE_S = 1.5

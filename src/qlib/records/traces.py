@@ -5,15 +5,15 @@ from math import inf
 
 import numpy as np
 
-from qlib.audit import samples as audit
-from qlib.audit.finding import Finding
-from qlib.audit.instruments import dead_components, dead_finding, unit_finding
-from qlib.base.arrays import Array
-from qlib.base.errors import Rejected
-from qlib.base.rejections import Kind, kind_of
-from qlib.base.words import listed
+from qlib.core.arrays import Array
+from qlib.core.errors import Rejected
+from qlib.core.rejections import Kind, kind_of
+from qlib.core.words import listed
 from qlib.read.assemble.metadata import RAW_UNITS
 from qlib.read.assemble.pairing import Component, Pair
+from qlib.records.audit import samples as audit
+from qlib.records.audit.finding import Finding
+from qlib.records.audit.instruments import dead_components, dead_finding, unit_finding
 from qlib.records.filled import filled_stretches
 from qlib.records.merge import DIFFERING, Decoder, lay_out, one_copy
 from qlib.records.overload import overloads

@@ -11,7 +11,7 @@ from obspy.core import event as quakeml
 from obspy.geodetics import gps2dist_azimuth
 from scipy import fft
 
-from qlib.base.progress import progress
+from qlib.core.progress import progress
 from qlib.simulate.instruments import NETWORK, SENSORS, counts_per_m_s, inventory
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, offset
 from qlib.simulate.waves import corner_hz, velocity_spectrum

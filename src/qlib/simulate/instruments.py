@@ -7,7 +7,7 @@ from obspy import UTCDateTime
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 from obspy.core.inventory.response import InstrumentSensitivity, PolesZerosResponseStage
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 from qlib.simulate.scenario import Scenario
 
 NETWORK = "XX"

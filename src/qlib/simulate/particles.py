@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 
 _PARTICLES = 120_000
 _PATHS = np.geomspace(0.01, 80, 27)

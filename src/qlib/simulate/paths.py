@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 
 # Latitude, longitude, radius in km, and the change of 1/Q at the centre as a share of the usual.
 Body = tuple[float, float, float, float]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 
 
 class Law(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 
 Amplification = Callable[[Array], Array]
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from obspy.geodetics import gps2dist_azimuth
 
-from qlib.base.cache import cache_folder, mark_used
-from qlib.base.paths import code_digest, file_digest, published_table
+from qlib.core.cache import cache_folder, mark_used
+from qlib.core.paths import code_digest, file_digest, published_table
 from qlib.simulate import paths
 from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import (
@@ -283,7 +283,7 @@ def _write_paths(folder: Path, seed: int) -> None:
 
 def twin_folder(study: str, seed: int) -> Path:
     """The folder of a study's twin, simulated on first use and kept in the cache."""
-    folder = cache_folder() / "twins" / f"{study}-{seed}-{code_digest('simulate')[:12]}"
+    folder = cache_folder() / "twins" / f"{study}-{seed}-{code_digest('simulate', 'core')[:12]}"
     if not _is_intact(folder):
         shutil.rmtree(folder, ignore_errors=True)
         folder.parent.mkdir(parents=True, exist_ok=True)

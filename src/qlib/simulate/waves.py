@@ -7,7 +7,7 @@ phase, so that nothing arrives early.
 import numpy as np
 from scipy import fft
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 from qlib.simulate.particles import scattered_per_km3
 from qlib.simulate.scenario import Law, Ray, Receiver, Scatterers, Scenario, Source
 

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from math import isnan
 from pathlib import Path
 
-from qlib.base.errors import InputError
-from qlib.base.rejections import kind_of
-from qlib.base.words import counted, listed
+from qlib.core.errors import InputError
+from qlib.core.rejections import kind_of
+from qlib.core.words import counted, listed
 from qlib.read.assemble.pairing import Model, Pair
 from qlib.read.assemble.sensors import why_unusable
 from qlib.read.model import NO_SAC_ORIGIN, Event, Found, own_table, utc_text

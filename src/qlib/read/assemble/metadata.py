@@ -6,7 +6,7 @@ from functools import cache
 from math import isnan
 from typing import NamedTuple
 
-from qlib.base.errors import InputError, Rejected
+from qlib.core.errors import InputError, Rejected
 from qlib.read.assemble.responses import (
     QUANTITIES,
     Response,

@@ -8,8 +8,8 @@ from math import hypot, inf, isnan, nan
 import numpy as np
 from obspy.geodetics import gps2dist_azimuth
 
-from qlib.base.errors import Rejected
-from qlib.base.rejections import Kind, kind_of
+from qlib.core.errors import Rejected
+from qlib.core.rejections import Kind, kind_of
 from qlib.read.assemble.arrivals import Arrivals, Picked, origin_shift_s, why_impossible
 from qlib.read.assemble.metadata import Doubt, Metadata
 from qlib.read.assemble.places import Places

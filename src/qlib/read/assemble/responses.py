@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qlib.base.arrays import Array
-from qlib.base.errors import InputError
+from qlib.core.arrays import Array
+from qlib.core.errors import InputError
 from qlib.read.model import PolesZeros, Sensitivity, Tabulated
 
 NYQUIST_SHARE = 0.8  # anti-alias filters cut in above this

@@ -6,8 +6,8 @@ from math import isnan
 import numpy as np
 from obspy.geodetics import degrees2kilometers, locations2degrees
 
-from qlib.base.arrays import Array
-from qlib.base.errors import InputError
+from qlib.core.arrays import Array
+from qlib.core.errors import InputError
 from qlib.read.assemble.arrivals import Arrivals
 from qlib.read.assemble.places import Places
 from qlib.read.model import Event, Found, Place

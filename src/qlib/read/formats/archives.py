@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from qlib.base.cache import cache_folder, mark_used
-from qlib.base.paths import file_digest
+from qlib.core.cache import cache_folder, mark_used
+from qlib.core.paths import file_digest
 from qlib.read.limits import ARCHIVE_BYTES, ARCHIVE_MEMBERS, require_size
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from obspy import Stream, Trace, UTCDateTime
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 
 _MAIN = struct.Struct("<16h16s5d32x")
 _CHANNEL = struct.Struct("<4h24s24s2d")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlib.base.arrays import Array
+from qlib.core.arrays import Array
 from qlib.read.model import Channel, Found, Place, PolesZeros, Sensitivity, Tabulated
 from qlib.read.text import decode
 

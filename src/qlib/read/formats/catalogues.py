@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from lxml import etree
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 from qlib.read.formats.plugins import plugin
 from qlib.read.limits import METADATA_BYTES, require_size
 from qlib.read.model import DELETED, Event, Found, Pick, or_nan, time_name

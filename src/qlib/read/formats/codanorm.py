@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import isnan, nan
 from pathlib import Path
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 from qlib.read.limits import TABLE_BYTES, require_size
 from qlib.read.model import Event, Found, Pick, Place, time_name
 from qlib.read.text import MISSING, decode, position

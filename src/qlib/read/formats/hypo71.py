@@ -6,7 +6,7 @@ from itertools import product
 from math import inf, isnan, nan
 from pathlib import Path
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 from qlib.read.formats.cards import CLOCK, DAY, TWO, UNREAD, fixed, minute_s, position
 from qlib.read.formats.stations import add_listed
 from qlib.read.model import Event, Found, Pick, Place, first_known, separation_km, time_name

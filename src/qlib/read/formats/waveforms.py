@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 from obspy import UTCDateTime
 from obspy.io.mseed.util import get_record_information
 
-from qlib.base.paths import file_stamp
+from qlib.core.paths import file_stamp
 from qlib.read.formats.headers import add_header, instrument_of, seed_id_of
 from qlib.read.formats.plugins import plugin
 from qlib.read.formats.seisan import read_seisan

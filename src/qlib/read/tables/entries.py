@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import partial
 from math import copysign, inf, isnan, nan
 
-from qlib.base.errors import InputError
-from qlib.base.words import counted, listed
+from qlib.core.errors import InputError
+from qlib.core.words import counted, listed
 from qlib.read.model import DELETED, Event, Found, Pick, Place, first_known, own_table, time_name
 from qlib.read.tables.sheets import Sheet
 from qlib.read.text import MISSING, degrees, flagged_number, number, require_place

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qlib.base.arrays import Array
-from qlib.base.errors import InputError
-from qlib.base.paths import file_digest, write_whole
-from qlib.base.rejections import Kind
+from qlib.core.arrays import Array
+from qlib.core.errors import InputError
+from qlib.core.paths import file_digest, write_whole
+from qlib.core.rejections import Kind
 from qlib.read.tables.headings import NAMES_OF, plain_heading
 from qlib.read.tables.sheets import read_named
 from qlib.read.text import number

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 from qlib.read.limits import AMPLITUDE_BYTES, require_size
 from qlib.read.tables.headings import plain_heading
 

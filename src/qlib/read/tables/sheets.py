@@ -12,7 +12,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from qlib.base.errors import InputError
+from qlib.core.errors import InputError
 from qlib.read.limits import TABLE_BYTES, require_size
 from qlib.read.tables.headings import HEADINGS, Heading, plain_heading, read_heading
 from qlib.read.text import decode

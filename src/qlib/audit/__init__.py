@@ -1,1 +1,0 @@
-"""Physical tests that find a wrong unit, gain, clock or depth by its mark on the data."""

@@ -1,1 +1,0 @@
-"""What every stage shares: errors, bands, colours and locations on disk."""

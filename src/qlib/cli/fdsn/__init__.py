@@ -1,0 +1,1 @@
+"""Fetch events and records from FDSN services."""

@@ -1,0 +1,1 @@
+"""What the methods share. Its own modules are plain, and any other may import them."""

@@ -1,0 +1,1 @@
+"""Apply recipes to records: windows, spectra, filters, the cache and the workers."""

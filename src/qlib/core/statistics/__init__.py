@@ -1,0 +1,1 @@
+"""One regression, one jackknife and one search on a grid."""

@@ -1,1 +1,0 @@
-"""A crust in layers, and the choice between it and simpler media."""

@@ -1,1 +1,0 @@
-"""Maps of Q, which are given only where they predict paths that they have not seen."""

@@ -1,1 +1,0 @@
-"""The scattering medium that explains the envelopes, and what it predicts."""

@@ -1,1 +1,0 @@
-"""Kappa, and a stochastic model of ground motion that is tested on the recorded shaking."""

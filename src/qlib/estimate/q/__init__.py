@@ -1,1 +1,0 @@
-"""Q by band from direct waves, Lg and the coda."""

@@ -1,1 +1,0 @@
-"""Moments, corner frequencies and stress drops."""

@@ -1,1 +1,0 @@
-"""Regression, resampling and searches that all estimators share. They know no seismology."""

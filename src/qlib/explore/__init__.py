@@ -1,1 +1,0 @@
-"""Look through records in a notebook, and exclude the bad ones."""

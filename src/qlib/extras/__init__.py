@@ -1,0 +1,1 @@
+"""What goes beyond the four studies, which run without it."""

@@ -1,0 +1,25 @@
+"""Absorption and scattering in an upper crust, a lower crust and a mantle.
+
+    E(t) = source · site · G(r, t; the mean free path and absorption of each layer)
+
+`green` finds G from a walk of particles, `fit` fits one band, and `judge` asks whether the layers
+predict other events better than a simpler medium does. `estimator` puts these together.
+"""
+
+from qlib.core.methods import Method
+from qlib.core.palette import BLUE
+
+_NEEDS = "records from before P into the coda"
+METHODS = {
+    "rt_layers": Method(
+        "A crust in layers",
+        BLUE,
+        "Envelopes",
+        "scattering",
+        _NEEDS,
+        "scattering",
+        rank=6,
+        gives="layers",
+        part="total",
+    )
+}

@@ -1,0 +1,106 @@
+"""Each record's kappa: the slope of its ln spectrum against frequency, less the source's shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qlib.core.arrays import Array
+from qlib.core.statistics.regression import codes_of, solve_terms
+from qlib.methods.envelopes.sources.brune import (
+    USUAL_STRESS_MPA,
+    Spectra,
+    log_corner,
+    moment_nm_of,
+    shape,
+)
+
+FITS = {
+    "corrected": "spectra less the shape of an ω² source",
+    "above the corner": "acceleration well above the corner frequency",
+    "displacement": "displacement well below the corner frequency",
+}
+LEAST_WIDTH_HZ = 10.0
+_CLEAR_OF_CORNER = 3.0  # at this ratio of frequencies, the source is within 10% of its asymptote
+_LOWEST_HZ = 2.0  # of a fit to displacement
+
+
+@dataclass(frozen=True)
+class Lines:
+    """By record: kappa, NaN if it has none. By record and band: what was fitted, and the line."""
+
+    kappa_s: Array
+    in_fit: Array
+    y: Array
+    line: Array
+
+
+@dataclass(frozen=True)
+class RecordSpectra:
+    """ln of Fourier displacement by record and band, NaN where it is not usable."""
+
+    records: pd.DataFrame
+    events: Array
+    stations: Array
+    frequency_hz: Array
+    width_hz: Array
+    logs: Array
+
+    @classmethod
+    def of(cls, used: pd.DataFrame, widths_hz: dict[float, float]) -> "RecordSpectra":
+        """From usable rows, and the width of each band."""
+        velocity = used.pivot(index="record", columns="frequency_hz", values="amplitude")
+        f_hz = velocity.columns.to_numpy(float)
+        records = used.drop_duplicates("record").set_index("record").loc[velocity.index]
+        logs = np.log(velocity.to_numpy() / (2 * np.pi * f_hz))
+        width_hz = np.array([widths_hz[one_hz] for one_hz in f_hz])
+        return cls(
+            records, codes_of(records.event), codes_of(records.station), f_hz, width_hz, logs
+        )
+
+    def corners_hz(self, keep: Array, x: Array) -> Array:
+        """The corner of each record's event, from the event terms of the kept records.
+
+        A corner trades off against kappa, and so does not hold between halves of real data. It is
+        averaged, in ln, with the corner that the catalogue's magnitude has at a usual stress.
+        """
+        terms, counts = np.full((2, self.events.max() + 1, len(self.frequency_hz)), np.nan)
+        for band, logs in enumerate(self.logs.T):
+            weights = keep & np.isfinite(logs)
+            if weights.any():
+                # A little damping keeps the decay with x apart from the stations in a cluster.
+                terms[:, band] = solve_terms(
+                    logs + np.log(x), x, self.events, self.stations,
+                    weights=weights, level_penalty=0.5, x_penalty=1e-6,
+                ).group_terms  # fmt: skip
+                counts[:, band] = np.bincount(self.events, weights)
+        weights = np.nan_to_num(counts / (counts + 4)) * self.width_hz / self.frequency_hz
+        fitted = Spectra(self.frequency_hz, terms, weights).fit(2.0).log_corner[self.events]
+        magnitude = self.records.magnitude.where(lambda m: m.between(-2, 8) & (m != 0)).to_numpy()
+        usual = log_corner(np.log(moment_nm_of(magnitude)), np.log(USUAL_STRESS_MPA), 3.5)
+        return np.exp(np.where(np.isnan(usual), fitted, (fitted + usual) / 2))
+
+    def lines(self, corners_hz: Array, band_hz: tuple[float, float], fit: str) -> Lines:
+        """Fit ln A = constant - π κ f, in the bands that are usable and that this fit allows."""
+        f_hz, corner_hz = self.frequency_hz, corners_hz[:, None]
+        low_hz, high_hz = band_hz
+        if fit == "corrected":
+            y = self.logs - shape(f_hz, corner_hz, 0.0, 2.0)
+            allowed = f_hz >= low_hz
+        elif fit == "above the corner":
+            y = self.logs + 2 * np.log(2 * np.pi * f_hz)
+            allowed = f_hz >= np.maximum(low_hz, _CLEAR_OF_CORNER * corner_hz)
+        else:
+            y = self.logs
+            allowed = (f_hz >= _LOWEST_HZ) & (f_hz <= corner_hz / _CLEAR_OF_CORNER)
+        in_fit = allowed & (f_hz <= high_hz) & np.isfinite(y)
+        in_fit &= (in_fit @ self.width_hz >= LEAST_WIDTH_HZ)[:, None]
+        weights = in_fit * self.width_hz
+
+        def mean(values: Array) -> Array:
+            total = np.where(in_fit, weights * values, 0).sum(axis=1, keepdims=True)
+            return total / np.where(in_fit.any(axis=1), weights.sum(axis=1), np.nan)[:, None]
+
+        centred_hz = f_hz - mean(f_hz)
+        slope = mean(centred_hz * y) / mean(centred_hz**2)
+        return Lines(-slope[:, 0] / np.pi, in_fit, y, mean(y) + slope * centred_hz)

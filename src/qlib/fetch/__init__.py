@@ -1,1 +1,0 @@
-"""From an FDSN data centre to a data folder."""

@@ -1,1 +1,0 @@
-"""Stage 3: arrays in, one row a record and band out."""

@@ -1,0 +1,1 @@
+"""The study's program CodaNorm: its settings, its files and its workbook."""

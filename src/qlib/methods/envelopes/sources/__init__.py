@@ -1,0 +1,1 @@
+"""Source spectra and site terms, from the levels that a fitted medium leaves over."""

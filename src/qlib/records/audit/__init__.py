@@ -1,0 +1,1 @@
+"""Physical tests of the metadata against the waveforms."""

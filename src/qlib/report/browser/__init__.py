@@ -1,0 +1,1 @@
+"""Step through records in JupyterLab, and exclude them."""

@@ -1,0 +1,127 @@
+"""What a run found and how, in words: the table of answers and a paragraph for a paper."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from qlib.core.rejections import Kind, rejected_for
+from qlib.core.result import Result
+from qlib.core.words import counted, extent, joined
+from qlib.read.dataset import Dataset
+
+_CELLS = ("answer", "q0", "n", "band", "q", "caution", "detail")
+_RECORD = ["event", "station"]
+
+
+def _leading(results: Sequence[Result]) -> list[Result]:
+    """The results that ran, less those for which a recommended one of the same method stands."""
+    ran = [result for result in results if not result.skipped]
+    advised = {(r.method, type(r)) for r in ran if r.estimator == "recommended"}
+    return [r for r in ran if r.estimator == "recommended" or (r.method, type(r)) not in advised]
+
+
+def _records(results: Sequence[Result]) -> pd.DataFrame:
+    """The records that any of these results used."""
+    tables = (result.used.reindex(columns=[*_RECORD, "site", "distance_km"]) for result in results)
+    return pd.concat(table.drop_duplicates(_RECORD) for table in tables).drop_duplicates(_RECORD)
+
+
+def _counted_at(records: pd.DataFrame, count: str) -> str:
+    distances_km = records.distance_km.dropna()
+    return f"{count} at {extent(distances_km, 'km')}" if len(distances_km) else count
+
+
+def answers(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """A row a method and kind of result, for its first reference; the advised ones come first."""
+    rows: dict[Any, dict[str, Any]] = {}
+    leading = _leading(results)
+    for result in sorted(results, key=lambda r: (bool(r.skipped), r.estimator != "recommended")):
+        advised = result.estimator == "recommended"
+        row: dict[str, Any] = {"method": result.title, **dict.fromkeys(_CELLS, "")}
+        if not result.skipped:
+            row |= result.summary() | {"records": len(_records([result]))}
+        row |= {"advised": advised, "quote": advised and row.get("quote", False)}
+        row |= {"leads": any(result is one for one in leading), "skipped": result.skipped}
+        rows.setdefault((result.method, result.title, type(result)), row)
+    rejected = {method for row in rows.values() for method in row.pop("rejects", ())}
+    return [
+        row | {"quote": row["quote"] and method not in rejected}
+        for (method, *_), row in rows.items()
+    ]
+
+
+def records_used(results: Sequence[Result]) -> int:
+    """How many records the paragraph on methods counts as used."""
+    return len(_records(leading)) if (leading := _leading(results)) else 0
+
+
+def _left_out(results: Sequence[Result]) -> list[str]:
+    """Sentences on the records that the audit or the user took out."""
+    kinds = Kind.AUDIT, Kind.EXCLUDED, Kind.NOT_CHOSEN
+    rows = pd.concat(
+        r.rows.loc[rejected_for(r.rows, *kinds), [*_RECORD, "reason"]] for r in results
+    )
+    used = _records(results)[_RECORD]
+
+    def count(rows: pd.DataFrame) -> str:
+        records = rows[_RECORD].drop_duplicates()
+        partly = len(records.merge(used))
+        note = f" ({partly} of them only in some bands or methods)" if partly else ""
+        return counted(len(records), "record") + note
+
+    text = []
+    if len(audited := rows[rejected_for(rows, Kind.AUDIT)]):
+        text.append(f"A test of the metadata against the waveforms cost {count(audited)}.")
+    if len(excluded := rows[rejected_for(rows, Kind.EXCLUDED)]):
+        text.append(f"We excluded {count(excluded)} ourselves.")
+    for reason, own in rows[rejected_for(rows, Kind.NOT_CHOSEN)].groupby("reason"):
+        why = str(reason).partition(":")[2].strip().rstrip(".")
+        text.append(f"We chose to leave out {count(own)}: {why}.")
+    return text
+
+
+def _took(phrases: Sequence[str]) -> str:
+    nested = any(", " in phrase or " and " in phrase for phrase in phrases)
+    return joined(phrases, "; " if nested else ", ")
+
+
+def _methods(results: Sequence[Result], used: int) -> list[str]:
+    """Each method's sentence and values. Values that all of them share are given once."""
+    alike: dict[str, list[Result]] = {}
+    for result in results:
+        alike.setdefault(result.how or f"We applied the method “{result.title}”.", []).append(
+            result
+        )
+    taken = {how: [p for result in own for p in result.settings()] for how, own in alike.items()}
+    first, *others = taken.values()
+    shared = [phrase for phrase in first if others and all(phrase in own for own in others)]
+    text = [f"For every method we took {_took(shared)}."] if shared else []
+    for how, own in alike.items():
+        phrases = [phrase for phrase in taken[how] if phrase not in shared]
+        if len(records := _records(own)) < used:
+            phrases.insert(0, _counted_at(records, counted(len(records), "record")))
+        text.append(f"{how} We took {_took(phrases)}." if phrases else how)
+    return text
+
+
+def methods_paragraph(dataset: Dataset, results: Sequence[Result]) -> tuple[str, list[str]] | None:
+    """What these results did and applied; and the references that they cite, in full."""
+    if not (ran := _leading(results)):
+        return None
+    used = _records(ran)
+    share = _counted_at(used, f"{len(used)} of {counted(len(dataset.records), 'record')}")
+    text = [
+        f"We used {share}, from {counted(used.event.nunique(), 'event')} at "
+        f"{counted(used.site.fillna(used.station).nunique(), 'station')}"
+        + ("." if dataset.evidence == "recorded" else "; all are synthetic."),
+        "Windows were left out where clipping, a gap, a spike or a second event was found."
+        if dataset.pairs
+        else "The amplitudes were taken from a table, with no check of noise or of flaws.",
+        *_left_out(ran),
+        *_methods(ran, len(used)),
+        *dict.fromkeys(filter(None, (result.closing() for result in ran))),
+        f"The work was done with qlib {version('qlib-seismic')}.",
+    ]
+    return " ".join(text), sorted({full for result in ran for full in result.references()})
