@@ -1,11 +1,13 @@
 """The tables are the same from the cache, from several processes and from a cluster."""
 
 import os
+import pickle
 import shutil
 import signal
 import subprocess
 import sys
 import time
+import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -80,10 +82,11 @@ def test_changed_samples_picks_parameters_or_code_are(
 
 def test_a_damaged_cache_is_measured_again(dataset, expected, events_measured, tmp_path):
     qlib.measure(dataset, RECIPES)
-    a, b, c, d, *_ = sorted((tmp_path / "cache" / "measurements").rglob("*.bin"))
+    a, b, c, d, e, *_ = sorted((tmp_path / "cache" / "measurements").rglob("*.bin"))
     a.write_bytes(a.read_bytes()[:-20])
     b.write_bytes(b.read_bytes()[:200] + b"\xff\x00" + b.read_bytes()[202:])
     shutil.copy(d, c)
+    e.write_bytes(b"")
     assert_same(qlib.measure(dataset, RECIPES), expected)
 
 
@@ -188,6 +191,14 @@ def test_an_unchanged_folder_is_not_read_again(indexed, dataset, expected):
     assert qlib.read_data(indexed[0], vs_km_s=3) and indexed[1]
 
 
+def test_friuli_with_its_doubtful_channels_is_not_read_again(shared, monkeypatch):
+    first = qlib.read_data(shared / "recordings" / "friuli-2019")
+    assert any(component.doubt for pair in first.pairs for component in pair.components)
+    monkeypatch.setattr(datasets, "read_folder", lambda *_: pytest.fail("it is read again"))
+    again = qlib.read_data(shared / "recordings" / "friuli-2019")
+    assert repr(again.pairs) == repr(first.pairs) and again.summary() == first.summary()
+
+
 def edit_in_disguise(folder):
     path = folder / "events.xml"
     before = path.stat()
@@ -226,8 +237,16 @@ def test_an_entry_of_the_cache_cannot_call_a_function(tmp_path, monkeypatch):
             return os.mkdir, (str(tmp_path / "called"),)
 
     monkeypatch.setenv("QLIB_CACHE", str(tmp_path))
-    cache.store("measurements", "a", Call())
-    assert cache.load("measurements", "a") is None and not (tmp_path / "called").exists()
+    with pytest.warns(UserWarning, match="mkdir is not a plain value"):
+        cache.store("measurements", "a", Call())
+    assert not list(tmp_path.iterdir())
+    cache.store("measurements", "a", 1)
+    (entry,) = tmp_path.rglob("*.bin")
+    content = pickle.dumps(("a", Call()))
+    entry.write_bytes(zlib.crc32(content).to_bytes(4) + content)
+    with pytest.warns(UserWarning, match="mkdir is not a plain value"):
+        assert cache.load("measurements", "a") is None
+    assert not (tmp_path / "called").exists()
 
 
 def test_recipes_that_share_a_reading_give_what_each_gives_alone(dataset):

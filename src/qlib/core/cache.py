@@ -7,6 +7,7 @@ import pickle
 import shutil
 import tempfile
 import time
+import warnings
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -29,6 +30,7 @@ _PLAIN = {
     "pathlib": "PosixPath WindowsPath",
     "pathlib._local": "PosixPath WindowsPath",
     "qlib.read.model": "Event Segment",
+    "qlib.read.assemble.metadata": "Doubt",
     "qlib.read.assemble.pairing": "Component Pair",
     "qlib.read.assemble.responses": "Response",
 }
@@ -37,7 +39,7 @@ _PLAIN = {
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if name not in _PLAIN.get(module, "").split():
-            raise pickle.UnpicklingError(name)
+            raise pickle.UnpicklingError(f"{module}.{name} is not a plain value")
         return super().find_class(module, name)
 
 
@@ -63,26 +65,36 @@ def _path(kind: str, key: str) -> str:
     return os.path.join(cache_folder(), kind, key[:2], f"{key}.bin")
 
 
+def _opened(kind: str, key: str, content: bytes) -> Any:
+    """The value in an undamaged entry. If it cannot be built, every run would miss it: say so."""
+    try:
+        stored_key, value = _Unpickler(io.BytesIO(content)).load()
+    except Exception as error:  # unpickling raises every kind
+        warnings.warn(f"qlib's cache cannot keep one of its {kind}: {error}.", stacklevel=2)
+        return None
+    return value if stored_key == key else None
+
+
 def load(kind: str, key: str) -> Any:
-    """An entry, or None if it is absent, damaged in any way, or belongs to another key."""
+    """An entry, or None if it is absent, damaged, or belongs to another key."""
     try:
         with open(path := _path(kind, key), "rb") as file:
             checksum = file.read(4)
             content = file.read()
-        if int.from_bytes(checksum) != zlib.crc32(content):
-            return None
-        stored_key, value = _Unpickler(io.BytesIO(content)).load()
-    except Exception:
+    except OSError:
+        return None
+    if not content or int.from_bytes(checksum) != zlib.crc32(content):
         return None
     mark_used(path)
-    return value if stored_key == key else None
+    return _opened(kind, key, content)
 
 
 def store(kind: str, key: str, value: Any) -> None:
     """Save plain values and contiguous arrays. A full or read-only disk costs only speed."""
     content = pickle.dumps((key, value), 5)
-    with suppress(OSError):
-        write_whole(Path(_path(kind, key)), zlib.crc32(content).to_bytes(4) + content)
+    if _opened(kind, key, content) is not None:
+        with suppress(OSError):
+            write_whole(Path(_path(kind, key)), zlib.crc32(content).to_bytes(4) + content)
 
 
 def _files(folder: Path | str) -> list[tuple[float, int, str]]:
