@@ -22,9 +22,8 @@ from qlib.core.bands import octave
 from qlib.core.methods import title_of
 from qlib.core.progress import progress
 from qlib.simulate.folder import write_folder
-from qlib.simulate.networks import local_network, regional_network, scattering_network
+from qlib.simulate.networks import local_network, regional_network, resonance, scattering_network
 from qlib.simulate.scenario import Law, Ray, Scenario
-from qlib.simulate.sites import resonance
 
 Row = dict[str, Any]
 SITE_HZ, BANDS_HZ = (1, 2, 4, 8), (1.5, 3, 6, 12)

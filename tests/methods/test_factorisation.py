@@ -12,8 +12,7 @@ from synthetic import altered, simulate, small
 import qlib
 from qlib.methods.factorisation.moments import moment_per_area
 from qlib.methods.factorisation.wavelet import minimum_phase
-from qlib.simulate.networks import scattering_network
-from qlib.simulate.sites import resonance
+from qlib.simulate.networks import resonance, scattering_network
 
 TIME_S = np.arange(200) / 50
 

@@ -5,8 +5,7 @@ import pytest
 from synthetic import exact_decay, measured, simulate
 
 import qlib
-from qlib.simulate.networks import regional_network
-from qlib.simulate.sites import resonance
+from qlib.simulate.networks import regional_network, resonance
 
 INVERSE_Q = {1.0: 1 / 200, 4.0: 1 / 400}
 ALONG_KM = np.array([0.0, 60, 130, 220])

@@ -15,8 +15,7 @@ from obspy.io.sac import SACTrace
 
 import qlib
 from qlib.read.assemble.bulletin import Bulletin
-from qlib.read.assemble.phases import plain_phase
-from qlib.read.model import Event, Found
+from qlib.read.model import Event, Found, plain_phase
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 either_order = pytest.mark.parametrize(("one", "other"), ["az", "za"])

@@ -15,7 +15,7 @@ from qlib.core.measuring.marks import local_magnitude
 from qlib.core.measuring.run import audited
 from qlib.records.audit.levels import against_network, slopes
 from qlib.report.audit_figure import against_network as draw
-from qlib.simulate.sites import resonance, soil_column
+from qlib.simulate.networks import resonance, soil_column
 
 BAD = "XX.S03"
 

@@ -10,7 +10,7 @@ import qlib
 from qlib.read.assemble.responses import differ, evaluate, flat_in
 from qlib.read.model import PolesZeros
 from qlib.records.audit import samples as audit
-from qlib.records.audit.finding import Check
+from qlib.records.audit.fault import Check
 from qlib.records.overload import overloads
 
 pytestmark = pytest.mark.filterwarnings("ignore:The encoding specified")

@@ -46,6 +46,6 @@ def test_noise_ends_a_second_before_p_and_a_tenth_sooner_without_a_pick(dataset,
 def test_a_second_event_must_treble_the_amplitude(factor, expected_s):
     time_s = np.arange(4000) / 100
     counts = np.sin(2 * np.pi * 5 * time_s) * np.where(time_s < 20, 1, factor)
-    found_s = second_event_s(counts[None], 100, 0)
+    found_s = second_event_s(counts[None], 100)
     # Two of the three seconds after the one from 18 s are strong.
     assert found_s == expected_s

@@ -9,15 +9,16 @@ import pandas as pd
 from qlib.core.errors import InputError
 from qlib.core.progress import progress
 from qlib.methods.coda_norm.program.files import Files
-from qlib.methods.coda_norm.program.output import draw_windows, write_workbook
-from qlib.methods.coda_norm.program.settings import Settings, interpret
-from qlib.methods.coda_norm.program.tables import (
+from qlib.methods.coda_norm.program.output import (
+    draw_windows,
     q_sheet,
     read_event,
     regress,
     regression_rows,
     sheet_row,
+    write_workbook,
 )
+from qlib.methods.coda_norm.program.settings import Settings, interpret
 from qlib.read.formats.codanorm import Station, read_catalogue, read_settings
 from qlib.report import folder
 

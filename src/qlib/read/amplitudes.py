@@ -17,9 +17,8 @@ from qlib.core.paths import file_digest
 from qlib.core.sphere import ENDS, arc_km, ends_of
 from qlib.core.words import counted, listed
 from qlib.read.dataset import Dataset
-from qlib.read.tables.headings import NAMES_OF, plain_heading
-from qlib.read.tables.long import read_long
-from qlib.read.tables.sheets import read_named
+from qlib.read.tables.headings import NAMES_OF
+from qlib.read.tables.sheets import read_long, read_named
 from qlib.read.text import MISSING, number
 
 _NUMBERS = {
@@ -120,9 +119,7 @@ def _by_cell(path: Path, chosen: dict[str, str], notes: list[str]) -> pd.DataFra
 def _one_file(path: Path, columns: str, several: bool, notes: list[str]) -> pd.DataFrame:
     names, chosen, frequency_hz = _chosen(columns)
     if names or (path.stat().st_size > _LONG_BYTES and path.suffix.lower() != ".xlsx"):
-        headings = {name: usual.split() for name, usual in (_NUMBERS | _TEXTS).items()}
-        headings |= {name: [plain_heading(heading)] for name, heading in chosen.items()}
-        table = read_long(path, names, headings, list(_TEXTS))
+        table = read_long(path, names, _NUMBERS | _TEXTS, chosen, list(_TEXTS))
     else:
         table = _by_cell(path, chosen, notes)
     if "distance_km" not in table and "epicentral_km" in table:

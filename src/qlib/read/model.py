@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from math import inf, isnan, nan
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -21,6 +22,15 @@ _OWN_TABLE = re.compile(
 NO_SAC_ORIGIN = (
     "SAC headers give a hypocentre but no origin time, since the header o is unset; set it, or "
     "give the origin in events.csv"
+)
+# Phase name -> wave and rank; the lowest rank present is used. Head waves are left out for S,
+# because the S and coda windows belong to the crustal wave.
+PHASES = {"P": ("P", 0), "Pg": ("P", 0), "Pn": ("P", 0), "Pb": ("P", 0), "P*": ("P", 0)}
+PHASES |= {"Sg": ("S", 0), "S": ("S", 1), "Sb": ("S", 2), "S*": ("S", 2), "Lg": ("S", 3)}
+SWITCHED_OFF = "switched off"
+# Bulletins print an onset before the phase, and a polarity and a weight after it: iPg, EPU0.
+_PRINTED = re.compile(
+    r"[+-]?(?P<onset>[ieq])?(?P<phase>[ps][gnb*]?|lg)(?(onset)[ucd]?)[+-]?(?P<weight>[0-4])?", re.I
 )
 
 
@@ -234,3 +244,16 @@ class EpochIndex(Generic[Dated]):
     def at(self, key: str, time_s: float) -> list[Dated]:
         items = self._filed.get((key, None), []) + self._filed.get((key, int(time_s // 86400)), [])
         return [item for item in items if item.start_s <= time_s < item.end_s]
+
+
+@cache
+def plain_phase(name: str) -> str:
+    """A phase as PHASES spells it, or SWITCHED_OFF for weight 4. Other names stay as they are."""
+    if not (printed := _PRINTED.fullmatch(re.sub(r"[\s_()?]", "", name))):
+        return name
+    return SWITCHED_OFF if printed["weight"] == "4" else printed["phase"].capitalize()
+
+
+def wave_of(name: str) -> str:
+    """P or S; empty for a phase that is not used."""
+    return PHASES.get(plain_phase(name), ("", 0))[0]

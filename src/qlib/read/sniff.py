@@ -11,8 +11,7 @@ from qlib.read.formats.calibration import is_seisan_response
 from qlib.read.formats.codanorm import is_catalogue
 from qlib.read.formats.hypo71 import is_hypo71
 from qlib.read.formats.plugins import claiming_formats
-from qlib.read.formats.seisan import long_marker_order
-from qlib.read.formats.waveforms import MINISEED_START, sac_byte_order
+from qlib.read.formats.waveforms import MINISEED_START, long_marker_order, sac_byte_order
 from qlib.read.tables.sheets import missing_heading, separator_of
 from qlib.read.text import decode
 

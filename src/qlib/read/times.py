@@ -127,6 +127,12 @@ def possible_orders(dates: Iterable[str], date_order: str) -> set[str]:
     return orders
 
 
+def iso_time_s(text: str) -> float:
+    """An ISO 8601 time, which is in UTC unless it says otherwise."""
+    moment = datetime.fromisoformat(text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
 def after_s(origin_s: float, time_of_day_s: float) -> float:
     """The moment nearest the origin that has this time of day, so that picks may pass midnight."""
     return origin_s + (time_of_day_s - origin_s + 43200) % 86400 - 43200

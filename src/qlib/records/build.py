@@ -88,7 +88,7 @@ def _intruders(pair: Pair, traces: list[Trace], start_s: float, codes: str) -> l
     first_s = max(1.5 * pair.s_s, pair.s_s + 10)
     first = max(0, round((first_s - 8 - start_s) * pair.rate_hz))
     counts = np.array([trace.counts[first:] for trace in traces])
-    if (jump_s := second_event_s(counts, pair.rate_hz, 0)) is not None:
+    if (jump_s := second_event_s(counts, pair.rate_hz)) is not None:
         time_s = start_s + first / pair.rate_hz + jump_s
         reason = f"{Kind.SECOND_EVENT}: energy jumps in the coda at {time_s:.0f} s"
         flaws.append(Flaw(time_s - 1, inf, codes, reason))

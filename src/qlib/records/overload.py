@@ -10,7 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qlib.core.arrays import Array
-from qlib.records.crests import straight_crests
 
 Span = tuple[int, int]
 
@@ -28,6 +27,12 @@ _AT_NYQUIST = np.hanning(41) * (-1) ** np.arange(41)  # passes the top tenth of 
 # A tapered sinc, which gives four values between each two of 16 samples.
 _TAPS = np.arange(7, -9, -1)[:, None] + np.arange(4) / 4
 _UPSAMPLE = np.sinc(_TAPS) * np.cos(np.pi * _TAPS / 16) ** 2
+_REACH = 12  # samples on each side in which the corners of a crest are sought
+_HIGH, _LOW = 0.4, 0.1  # of the peak, for a crest and for its flanks
+_STRAIGHT, _NEARLY = 0.01, 0.2  # the bend of a sample over that of its corners
+_SURELY_STRAIGHT = 9.0  # a log-likelihood ratio; 1,200 sound records reached 7 at most
+# k for causal filters with corners up to about a fiftieth of the sampling rate.
+_UNDOING = np.array([0, 0.08, 0.16, 0.24, 0.32, 0.42, 0.54, 0.68])[:, None]
 
 
 def _piled_up(counts: Array, whole_numbers: bool) -> Span | None:
@@ -208,6 +213,54 @@ def _under_a_ceiling(strong: dict[int, _Strong]) -> dict[int, Span]:
     return spans
 
 
+def _bends(motion: Array, whole_numbers: bool) -> tuple[Array, Array]:
+    """The high samples that lie between two corners; and for each k, their bend over the corners'.
+
+    If y is x after a causal Butterworth high-pass, x'' is nearly y'' + k y' + k² y / 2, where k
+    grows with the corner frequency. A zero-phase filter has k = 0.
+    """
+    size = np.abs(motion)
+    peak = size.max()
+    high = np.flatnonzero(size[_REACH + 1 : -_REACH - 1] > _HIGH * peak) + _REACH + 1
+    sign = np.sign(motion[high])
+    corners = []
+    for outward in (-1, 1):
+        side = motion[high + outward * np.arange(_REACH + 2)[:, None]] * sign
+        same_crest = np.logical_and.accumulate(side[1:-1] > _LOW * peak)
+        corners.append(np.max(-np.diff(side, 2, axis=0) * same_crest, axis=0))
+    corner = np.minimum(*corners)
+    # Lesser corners are noise on a slow swing, or too small for rounding to leave a bend.
+    sharp = corner > max(0.02 * peak, 1 / _STRAIGHT if whole_numbers else 0)
+    high, corner = high[sharp], corner[sharp]
+    before, y, after = motion[high - 1], motion[high], motion[high + 1]
+    bend = before - 2 * y + after + _UNDOING * (after - before) / 2 + _UNDOING**2 * y / 2
+    return high, np.abs(bend) / corner
+
+
+def _straight_crests(motions: list[Array], whole_numbers: bool) -> list[Span | None]:
+    """Each component's clipping that a high-pass has hidden. Motions are about their means.
+
+    The filter tilts and shifts a flat top, so that no level is left at which samples pile up. But
+    the top stays straight between two corners, whereas a sound wave bends most at its crests.
+    In a sound wave, small bends are spread evenly, so that one in twenty of the nearly straight
+    samples is straight. In a clipped one, about half are.
+    """
+    found = [_bends(motion, whole_numbers) for motion in motions]
+    straight = sum(np.count_nonzero(bends < _STRAIGHT, axis=1) for _, bends in found)
+    others = sum(np.count_nonzero(bends < _NEARLY, axis=1) for _, bends in found) - straight
+    chance = _STRAIGHT / _NEARLY
+    evidence = straight * np.log(0.5 / chance) + others * np.log(0.5 / (1 - chance))
+    if np.max(evidence) < _SURELY_STRAIGHT:
+        return [None] * len(motions)
+    best = np.argmax(evidence)
+    spans = []
+    for high, bends in found:
+        at = high[bends[best] < _NEARLY]
+        clipped = (bends[best] < _STRAIGHT).any()
+        spans.append((int(at[0]), int(at[-1]) + 1) if clipped else None)
+    return spans
+
+
 def _covering(spans: list[Span | None]) -> Span | None:
     found = [span for span in spans if span]
     if not found:
@@ -233,7 +286,7 @@ def overloads(components: list[Array], whole_numbers: bool, rate_hz: float) -> l
     motions = [one.motion for one in strong.values()]
     # A high-pass leaves no offset, so most raw counts are spared this test.
     if not whole_numbers or all(abs(components[i].mean()) < strong[i].quiet / 4 for i in strong):
-        for i, crests in zip(strong, straight_crests(motions, whole_numbers)):
+        for i, crests in zip(strong, _straight_crests(motions, whole_numbers)):
             found[i].append(crests)
     # One digitiser has one full scale for all its channels.
     if whole_numbers and (scales := [s for i in strong if (s := _wraps_at(components[i]))]):

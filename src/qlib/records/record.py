@@ -14,7 +14,7 @@ from qlib.core.errors import Rejected
 from qlib.core.rejections import Kind
 from qlib.read.assemble.pairing import Pair
 from qlib.read.assemble.responses import NYQUIST_SHARE
-from qlib.records.audit.finding import Finding
+from qlib.records.audit.fault import Finding
 from qlib.records.merge import STARTS_LATE
 
 SHORTEST_NOISE_S = 1.5

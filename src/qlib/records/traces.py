@@ -12,12 +12,11 @@ from qlib.core.words import listed
 from qlib.read.assemble.metadata import RAW_UNITS
 from qlib.read.assemble.pairing import Component, Pair
 from qlib.records.audit import samples as audit
-from qlib.records.audit.finding import Finding
-from qlib.records.audit.instruments import dead_components, dead_finding, unit_finding
-from qlib.records.filled import filled_stretches
+from qlib.records.audit.components import dead_components, dead_finding, unit_finding
+from qlib.records.audit.fault import Finding
 from qlib.records.merge import DIFFERING, Decoder, lay_out, one_copy
 from qlib.records.overload import overloads
-from qlib.records.quality import runs, spikes
+from qlib.records.quality import filled_stretches, runs, spikes
 
 _DEAD, _TAPERED = "dead", "tapered"  # kinds of rejection
 _FILTERED_GAP = f"{Kind.GAP}: filled and then filtered"

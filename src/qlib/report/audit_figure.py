@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.core.palette import CYCLE, GREY
-from qlib.records.audit.finding import Check
+from qlib.records.audit.fault import Check
 from qlib.records.audit.network import Audit
 
 _MOST_NAMED = 12

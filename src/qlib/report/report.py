@@ -25,7 +25,7 @@ from qlib.core.result import Result
 from qlib.core.words import counted
 from qlib.read.dataset import Dataset
 from qlib.records.audit.network import in_words
-from qlib.report import figures, folder, latex, pages, summary, traces
+from qlib.report import figures, folder, pages, summary, traces
 from qlib.report.folder import STAGE_VARIABLE, default_out
 from qlib.report.idle import without_effect
 from qlib.report.tables import COLUMNS, logs_of, stack, standard_tables, write_csv, write_logs
@@ -320,7 +320,7 @@ class Report:
             **sides,
         )
         (stage / "report.html").write_text(page, encoding="utf-8")
-        macros = latex.macros(self._study, dataset, results, tables["sources"])
+        macros = summary.macros(self._study, dataset, results, tables["sources"])
         (stage / "macros.tex").write_text(macros, encoding="utf-8")
         return run
 

@@ -1,7 +1,8 @@
-"""What a run found and how, in words: the table of answers and a paragraph for a paper."""
+"""What a run found and how: the table of answers, and a paragraph and macros for a paper."""
 
 from collections.abc import Sequence
 from importlib.metadata import version
+from math import isfinite
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from qlib.read.dataset import Dataset
 
 _CELLS = ("answer", "q0", "n", "band", "q", "caution", "detail")
 _RECORD = ["event", "station"]
+_DIGITS = ["Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine"]
 
 
 def _leading(results: Sequence[Result]) -> list[Result]:
@@ -125,3 +127,31 @@ def methods_paragraph(dataset: Dataset, results: Sequence[Result]) -> tuple[str,
         f"The work was done with qlib {version('qlib-seismic')}.",
     ]
     return " ".join(text), sorted({full for result in ran for full in result.references()})
+
+
+def _macro_name(*parts: str) -> str:
+    """TeX allows only letters in a name: q0_low becomes QZeroLow, and 1.5 OnePointFive."""
+    text = "".join(word.capitalize() for part in parts for word in part.split("_"))
+    spelt = (_DIGITS[int(c)] if c.isdigit() else "Point" if c == "." else c for c in text)
+    return "".join(part for part in spelt if part.isascii() and part.isalpha())
+
+
+def macros(study: str, dataset: Dataset, results: Sequence[Result], sources: pd.DataFrame) -> str:
+    """The text of macros.tex: headline numbers, so that a paper never retypes them."""
+    values: dict[tuple[str, ...], str] = {("evidence",): dataset.evidence}
+    values[("records",)] = str(len(dataset.records))
+    values |= {("events",): str(len(dataset.events)), ("stations",): str(len(dataset.stations))}
+    numbers: dict[tuple[str, ...], tuple[float, int]] = {}
+    for result in results:
+        numbers |= {(result.method, result.estimator, *k): v for k, v in result.macros().items()}
+    if len(sources):
+        by_event = sources.groupby("event").mw.median()
+        numbers |= {("mw_smallest",): (by_event.min(), 2), ("mw_largest",): (by_event.max(), 2)}
+    texts = {
+        **values,
+        **{key: f"{v:.{places}f}" for key, (v, places) in numbers.items() if isfinite(v)},
+    }
+    lines = [
+        f"\\newcommand{{\\{_macro_name(study, *key)}}}{{{text}}}" for key, text in texts.items()
+    ]
+    return "\n".join([f"% Written by qlib. Evidence: {dataset.evidence}.", *lines, ""])

@@ -22,11 +22,14 @@ from qlib.simulate.folder import write_folder
 from qlib.simulate.networks import (
     kappa_network,
     local_network,
+    random_site,
     regional_network,
+    resonance,
     scattering_network,
+    soil_column,
+    tabulated,
 )
 from qlib.simulate.scenario import Law, Ray, Receiver, Scenario, Source, hourly, offset
-from qlib.simulate.sites import random_site, resonance, soil_column, tabulated
 
 _INVENTED = "Station coordinates are invented."
 

@@ -1,4 +1,8 @@
-"""Run tasks here, on the local cores or on a Dask cluster, each with one BLAS thread."""
+"""Run tasks here, on the local cores or on a Dask cluster, each with one BLAS thread.
+
+Joblib's Dask backend would not do: it sends the responses with every task, of which the scheduler
+keeps a log; it lets results pile up; and for a cluster of one core it runs the tasks here.
+"""
 
 import io
 import pickle

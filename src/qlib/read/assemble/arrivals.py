@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qlib.read.assemble.bulletin import LONGEST_TRAVEL_S, Bulletin
-from qlib.read.assemble.phases import PHASES, SWITCHED_OFF, plain_phase
 from qlib.read.assemble.places import SAME_PLACE_KM, Places
 from qlib.read.assemble.precedence import Precedence
-from qlib.read.model import Event, Found, Pick, separation_km
+from qlib.read.model import PHASES, SWITCHED_OFF, Event, Found, Pick, plain_phase, separation_km
 
 # Fastest speed (km/s), seconds allowed before it, slowest speed, seconds allowed after it. A pick
 # that no second pick vouches for must fit narrowly enough to tell P from S.

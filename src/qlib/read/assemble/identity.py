@@ -6,8 +6,7 @@ from itertools import combinations, starmap
 from math import inf
 from statistics import median
 
-from qlib.read.assemble.phases import plain_phase, wave_of
-from qlib.read.model import Event, Pick, first_known, separation_km
+from qlib.read.model import Event, Pick, first_known, plain_phase, separation_km, wave_of
 
 # How far two agencies may differ on one earthquake.
 _SAME_S = 8.0

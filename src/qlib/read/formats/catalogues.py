@@ -4,7 +4,6 @@ import re
 import zipfile
 from collections import defaultdict
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from qlib.read.formats.plugins import plugin
 from qlib.read.limits import METADATA_BYTES, require_size
 from qlib.read.model import DELETED, Event, Found, Pick, or_nan, time_name
 from qlib.read.text import require_place
+from qlib.read.times import iso_time_s
 
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _NORDIC_OFF = ("4", "5", "6", "7", "8")
@@ -95,11 +95,6 @@ def _text(element: Any, path: str) -> str:
     return (element.findtext("/".join("{*}" + tag for tag in path.split("/"))) or "").strip()
 
 
-def _time_s(element: Any) -> float:
-    moment = datetime.fromisoformat(_text(element, "time/value"))
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
 def _preferred(event: Any, tag: str) -> Any:
     wanted = _text(event, f"preferred{tag.capitalize()}ID")
 
@@ -122,7 +117,7 @@ def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
                 network=codes.get("networkCode", ""),
                 station=codes.get("stationCode", ""),
                 phase=_text(pick, "phaseHint"),
-                time_s=_time_s(pick),
+                time_s=iso_time_s(_text(pick, "time/value")),
                 source=source,
                 automatic=_text(pick, "evaluationMode") == "automatic",
             )
@@ -141,7 +136,7 @@ def _add_quakeml_event(event: Any, source: str, found: Found) -> None:
     status = _text(origin, "evaluationStatus")
     located = Event(
         name,
-        _time_s(origin),
+        iso_time_s(_text(origin, "time/value")),
         float(_text(origin, "latitude/value")),
         float(_text(origin, "longitude/value")),
         or_nan(_text(origin, "depth/value")) / 1000,

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from datetime import UTC, datetime
 from math import asin, atan2, cos, degrees, hypot, nan, radians, sin
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from qlib.read.formats.catalogues import add_located
 from qlib.read.formats.stations import add_listed
 from qlib.read.model import Channel, Event, Found, Pick, Place, sensor_of
 from qlib.read.text import decode, number, require_place
+from qlib.read.times import iso_time_s
 
 _EARTH_RADIUS_M = 6_371_000
 _EVENT_KEYS = (
@@ -48,11 +48,6 @@ def is_stations(text: str) -> bool:
     return any(_STATION.fullmatch(line) for _, line in _lines(text)[:1])
 
 
-def _time_s(text: str) -> float:
-    moment = datetime.fromisoformat(text)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
 def _position(values: _Values) -> tuple[float, float]:
     """The point that lies ``north_shift`` and ``east_shift`` metres from the given one."""
     latitude, longitude, north_m, east_m = (
@@ -78,7 +73,7 @@ def _add_events(entries: list[_Values], source: str, found: Found) -> list[str]:
         try:
             event = Event(
                 name if uses[name] == 1 and name != "None" else "",
-                _time_s(values.get("time", "")),
+                iso_time_s(values.get("time", "")),
                 *_position(values),
                 depth_km=number(values.get("depth", "")) / 1000,
                 magnitude=number(values.get("magnitude", "")),
@@ -174,7 +169,7 @@ def add_yaml(path: Path, source: str, found: Found) -> None:
 def _marked_picks(words: list[str], names: dict[str, str], source: str) -> list[Pick]:
     """The picks of a phase marker; one that spans some time is taken at its start."""
     *_, seed_ids, event_hash, _, _, phase, _, automatic = words
-    pick = Pick(names.get(event_hash, ""), "", "", phase, _time_s(" ".join(words[1:3])), source)
+    pick = Pick(names.get(event_hash, ""), "", "", phase, iso_time_s(" ".join(words[1:3])), source)
     codes = (seed_id.split(".")[:2] for seed_id in seed_ids.split(","))
     return [
         replace(pick, network=network.strip("*"), station=station, automatic=automatic == "True")

@@ -4,8 +4,10 @@ import hashlib
 import io
 import re
 import struct
+import tempfile
 import threading
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,7 +18,6 @@ from obspy.io.mseed.util import get_record_information
 from qlib.core.paths import file_stamp
 from qlib.read.formats.headers import add_header, instrument_of, seed_id_of
 from qlib.read.formats.plugins import plugin
-from qlib.read.formats.seisan import read_seisan
 from qlib.read.model import Found, Segment
 
 MINISEED_START = re.compile(rb"[\d \0]{6}[DRQM][ \0]")
@@ -26,6 +27,7 @@ _DECODE_WHOLE_BYTES = 200_000  # below this, selecting records costs more than i
 _SAC_FOOTER = ("delta", "b", "e", "o", "a", *(f"t{i}" for i in range(10)))
 # ObsPy hands libmseed process-wide callbacks, which a second thread would free while in use.
 _DECODING = threading.Lock()
+_SEISAN_LINE_BYTES = 80
 
 
 def sac_byte_order(head: bytes) -> str:
@@ -99,7 +101,7 @@ def _read(path: Path, format: str, **options: Any) -> list[Any]:
         if format == "SAC":
             return _read_sac(path)
         if format == "SEISAN":
-            return read_seisan(path)
+            return _read_seisan(path)
         return list(plugin("waveform", format, "readFormat")(str(path), **options))
 
 
@@ -148,3 +150,38 @@ def index_waveforms(path: Path, format: str, digest: str, source: str, found: Fo
         if format != "MSEED":
             add_header(trace, source, found)
     return remark
+
+
+def long_marker_order(head: bytes) -> str:
+    """The struct prefix under which a SEISAN file starts with 8-byte markers; else empty."""
+    for order in "<>":
+        marker = struct.pack(f"{order}q", _SEISAN_LINE_BYTES)
+        if head[:8] == head[88:96] == head[96:104] == marker:
+            return order
+    return ""
+
+
+def _fortran_records(content: bytes, order: str) -> Iterator[bytes]:
+    """Fortran puts the length of each record before it and after it."""
+    at = 0
+    while marker := content[at : at + 8]:
+        end = at + 8 + int.from_bytes(marker, "little" if order == "<" else "big")
+        if content[end : end + 8] != marker:
+            raise ValueError("truncated or damaged: it ends inside a record")
+        yield content[at + 8 : end]
+        at = end + 8
+
+
+def _read_seisan(path: Path) -> list[Any]:
+    """ObsPy knows no 8-byte markers, so it is given a copy with 4."""
+    read = plugin("waveform", "SEISAN", "readFormat")
+    with path.open("rb") as file:
+        order = long_marker_order(file.read(104))
+    if not order:
+        return list(read(str(path)))
+    with tempfile.TemporaryDirectory() as scratch:
+        with (copy := Path(scratch, "copy")).open("wb") as file:
+            for record in _fortran_records(path.read_bytes(), order):
+                marker = struct.pack(f"{order}i", len(record))
+                file.write(marker + record + marker)
+        return list(read(str(copy)))

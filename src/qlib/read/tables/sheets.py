@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
@@ -12,8 +12,10 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from qlib.core.errors import InputError
-from qlib.read.limits import TABLE_BYTES, require_size
+from qlib.read.limits import AMPLITUDE_BYTES, TABLE_BYTES, require_size
 from qlib.read.tables.headings import HEADINGS, Heading, plain_heading, read_heading
 from qlib.read.text import decode
 
@@ -180,6 +182,16 @@ def _pages(path: Path, source: str) -> dict[str, Grid]:
     return grids
 
 
+def _columns(
+    names: list[str], aliases: Mapping[str, str], chosen: Mapping[str, str]
+) -> dict[str, int]:
+    """Where each column lies among plain headings: under the user's heading, or a usual one."""
+    wanted = {name: usual.split() for name, usual in aliases.items()}
+    wanted |= {name: [plain_heading(heading)] for name, heading in chosen.items()}
+    found = {name: [names.index(h) for h in usual if h in names] for name, usual in wanted.items()}
+    return {name: at[0] for name, at in found.items() if at}
+
+
 def read_named(
     path: Path, aliases: Mapping[str, str], needed: Collection[str], chosen: Mapping[str, str]
 ) -> Sheet:
@@ -187,16 +199,11 @@ def read_named(
 
     ``aliases`` are the usual headings of each column, and ``chosen`` those that the user gave.
     """
-    wanted = {name: usual.split() for name, usual in aliases.items()}
-    wanted |= {name: [plain_heading(heading)] for name, heading in chosen.items()}
     lacking = [list(needed)]
 
     def read(cells: list[str]) -> Heading | None:
         names = list(map(plain_heading, cells))
-        found = {
-            name: [names.index(h) for h in usual if h in names] for name, usual in wanted.items()
-        }
-        columns = {name: at[0] for name, at in found.items() if at}
+        columns = _columns(names, aliases, chosen)
         lacking.append([name for name in dict.fromkeys([*needed, *chosen]) if name not in columns])
         twice = [cells[i] for i in columns.values() if names.count(names[i]) > 1]
         return None if lacking[-1] else Heading(columns, {}, twice)
@@ -214,3 +221,43 @@ def read_named(
         line, fault = sheet.ragged[0]
         raise InputError(f"{sheet.source}, line {line}: {fault}.")
     return sheet
+
+
+def read_long(
+    path: Path,
+    names: Sequence[str],
+    aliases: Mapping[str, str],
+    chosen: Mapping[str, str],
+    texts: Sequence[str],
+) -> pd.DataFrame:
+    """A table that is too long to read cell by cell, or whose columns ``names`` gives in order.
+
+    A cell that should be a number and is none becomes NaN.
+    """
+    require_size(path.stat().st_size, AMPLITUDE_BYTES, path.name, "a table of amplitudes")
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        first = next((line.strip() for line in file if line.strip()[:1] not in "#"), "")
+    separator = next((mark for mark in "\t;|," if mark in first), None)
+    cells = first.split(separator)
+    if names and len(names) != len(cells):
+        raise InputError(f"{path.name} has {len(cells)} columns, but columns names {len(names)}.")
+    if names:
+        columns = {at: name for at, name in enumerate(names) if name != "-"}
+    else:
+        plain = list(map(plain_heading, cells))
+        columns = {at: name for name, at in _columns(plain, aliases, chosen).items()}
+    try:
+        table = pd.read_csv(
+            path, sep=separator or r"\s+", header=None if names else 0, names=range(len(cells)),
+            usecols=list(columns), dtype={at: str for at in columns if columns[at] in texts},
+            comment="#", keep_default_na=False, encoding_errors="replace", low_memory=False,
+        ).rename(columns=columns)  # fmt: skip
+    except ValueError as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    for name in table:
+        own = table[name]
+        if name in texts:
+            table[name] = own.fillna("").str.strip()
+        elif own.dtype.kind not in "if":
+            table[name] = pd.to_numeric(own.astype("str").str.replace(",", "."), "coerce")
+    return table.astype({name: float for name in table if name not in texts})

@@ -1,13 +1,36 @@
-"""A finding with the records that it concerns, and the methods that it would spoil."""
+"""What the audit reports: findings, the records that they concern, and the harm that they do."""
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qlib.core.words import counted
-from qlib.records.audit.finding import Check, Finding
+
+
+class Check(StrEnum):
+    """The audit's tests, as audit.csv names them."""
+
+    SPECTRA = "spectra"
+    COMPONENTS = "components"
+    MAGNITUDE = "magnitude"
+    ONSET = "onset"
+    SAMPLES = "samples"
+    INSTRUMENT = "instrument"
+
+
+class Finding(NamedTuple):
+    """A fault of one record, or of all records of an event or a station if the other is empty.
+
+    ``finding`` says what was seen and its likely cause; ``action``, what was done and the cure.
+    """
+
+    check: Check
+    finding: str
+    action: str
+    event: str = ""
+    station: str = ""
 
 
 class Harm(IntEnum):

@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import optimize
 
 from qlib.core.arrays import Array
-from qlib.records.audit.fault import Fault, Harm, times
-from qlib.records.audit.finding import Check
+from qlib.records.audit.fault import Check, Fault, Harm, times
 
 _FASTEST_DECAY_PER_S = 0.2
 _POLISHES = 4

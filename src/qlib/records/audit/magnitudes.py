@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from qlib.records.audit.fault import Fault, Harm
-from qlib.records.audit.finding import Check
+from qlib.records.audit.fault import Check, Fault, Harm
 
 _DOUBTFUL, _PLAIN = 1.0, 2.0  # magnitude units; scales and regions differ by up to about 0.7
 _ONE_EVENT = 1.5

@@ -10,8 +10,7 @@ from qlib.core.rejections import Kind, rejected_for, usable
 from qlib.core.words import counted, listed
 from qlib.read.dataset import Dataset
 from qlib.records.audit.components import swapped_channels, weak_channels
-from qlib.records.audit.fault import Fault, Harm, only
-from qlib.records.audit.finding import Check, Finding
+from qlib.records.audit.fault import Check, Fault, Finding, Harm, only
 from qlib.records.audit.levels import against_network, level_faults, slopes
 from qlib.records.audit.magnitudes import magnitude_faults, stray_records
 from qlib.records.audit.onsets import depth_faults, onset_faults, pick_faults

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qlib.records.audit.fault import Fault, Harm
-from qlib.records.audit.finding import Check
+from qlib.records.audit.fault import Check, Fault, Harm
 
 _RISE = 3.0  # in amplitude, from one second to the next
 _CLEAR, _P_MUST_SHOW = 20.0, 100.0  # the peak over the background

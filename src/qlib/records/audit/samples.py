@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from qlib.core.arrays import Array
 from qlib.read.assemble.responses import NYQUIST_SHARE
-from qlib.records.audit.finding import Check, Finding
+from qlib.records.audit.fault import Check, Finding
 
 Span = tuple[int, int]
 

@@ -21,8 +21,7 @@ from qlib.read.dataset import Dataset
 from qlib.read.tables.exclusions import Exclusion, default_path, read_exclusions, rewrite
 from qlib.records.build import any_record
 from qlib.report.browser.controls import show_controls
-from qlib.report.browser.points import fate, points_of
-from qlib.report.browser.view import View
+from qlib.report.browser.view import View, fate, points_of
 from qlib.report.figures import drawn, show
 
 BY_EVENT = "by event"

@@ -24,6 +24,42 @@ from qlib.core.rejections import usable
 from qlib.core.result import Result
 from qlib.records.record import Record
 
+_COLUMNS = ["record", "event", "station", "frequency_hz", "distance_km", "reason"]
+
+
+def _levels(rows: pd.DataFrame, logs: pd.Series) -> pd.Series:
+    """log10 less the medians of its event and its station among the used records."""
+    for name in ("event", "station") * 2:
+        medians = logs.where(usable(rows)).groupby([rows.frequency_hz, rows[name]])
+        logs = logs - medians.transform("median").fillna(0)
+    return logs
+
+
+def points_of(measured: Measurements, result: Result | None) -> tuple[pd.DataFrame, str]:
+    """A row a record and band with its ``value`` and the ``fitted`` one; and what the value is."""
+    rows = (result or measured).rows
+    points = rows[_COLUMNS].assign(value=np.nan, fitted=0.0)
+    if result and (own := result.points()):
+        return points.assign(**own[0]), own[1]
+    if name := next((name for name in ("amplitude", "horizontal") if name in rows), ""):
+        points["value"] = _levels(rows, np.log10(rows[name]))
+    return points, "log₁₀ amplitude, corrected\nfor source and site"
+
+
+def fate(rows: pd.DataFrame) -> str:
+    """What became of one record's rows, in sentences."""
+    sentences = []
+    for reason, own in rows.groupby("reason"):
+        f_hz = np.unique(own.frequency_hz.dropna())
+        bands = (
+            ", ".join(f"{f:.3g}" for f in f_hz)
+            if len(f_hz) < 8
+            else f"{f_hz[0]:.3g} to {f_hz[-1]:.3g}"
+        )
+        where = f" at {bands} Hz" if len(f_hz) else ""
+        sentences.append(f"Rejected{where} ({reason})." if reason else f"Used{where}.")
+    return " ".join(sentences) or "It was not offered to this method."
+
 
 def _wipe(ax: Any) -> None:
     """Quicker than clearing the axes, which would build their ticks anew."""
@@ -82,10 +118,9 @@ class View:
         )
         first_s, last_s = (first_s, last_s) if first_s < last_s else (record.start_s, record.end_s)
         time_s = record.time_s
-        peak = 1e-300
         seen = (time_s >= first_s) & (time_s <= last_s)
         traces = [own - np.median(np.nan_to_num(own[seen])) for own in shown.samples.values()]
-        peak = max(peak, *(np.abs(np.nan_to_num(trace[seen])).max() for trace in traces))
+        peak = max(1e-300, *(np.abs(np.nan_to_num(trace[seen])).max() for trace in traces))
         for i, trace in enumerate(traces):
             ax.plot(time_s, trace / peak / 1.8 - i, c=BLACK, lw=0.4)
         mark_record(ax, record, windows, codes)
