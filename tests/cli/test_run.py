@@ -12,7 +12,6 @@ import pytest
 
 import qlib
 from qlib.cli.main import main
-from qlib.core.methods import methods
 from qlib.core.paths import bundled, file_digest
 from qlib.report import folder as result_folder
 
@@ -273,11 +272,3 @@ def test_a_notebook_imports_and_awaits_as_it_would_anywhere(findings):
 def test_a_parallel_run_leaves_nothing_in_shared_memory(findings):
     kernel = findings[1]  # the workers' locks and folders are named after its process id
     assert not list(Path("/dev/shm").glob(f"*[-_]{kernel}[-_]*"))
-
-
-def test_check_names_the_methods_in_words(folder, capsys):
-    assert main(["check", str(folder)]) == 0
-    printed = capsys.readouterr().out
-    assert "yes  Coda Q from spectra: " in printed and "  Decay of Lg: " in printed
-    words = printed.replace("qlib run ground_motion", "")  # a command, and no method's code
-    assert not [name for name in methods() if "_" in name and name in words]

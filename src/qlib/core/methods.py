@@ -26,6 +26,11 @@ class Method(NamedTuple):
     rank: int = 100  # its place in lists and legends
     wave: str = "S"
     gives: str = "Q"
+    # For `qlib check`, as "module:function": why measurements cannot serve, or "" if they can.
+    # An estimator that is quick needs none, and is asked itself.
+    why_not: str = ""
+    slow: bool = False  # whether `qlib check` should try it on a sample of the records first
+    given: str = ""  # what the user must name before it runs
     part: str = ""  # the attribute of the estimator's result that is its own, if that has several
     log: str = ""  # the name under which such parts share one count of rejections
     from_table: bool = False  # whether a table of amplitudes can stand for its measurements

@@ -20,6 +20,8 @@ METHODS = {
         "scattering",
         rank=6,
         gives="layers",
+        why_not=f"{__name__}.estimator:why_not",
+        slow=True,
         part="total",
     )
 }

@@ -36,8 +36,23 @@ def _reach(used: pd.DataFrame, length_s: float) -> Reach:
     return Reach(tuple(means_km), float(np.ceil(used.distance_km.max())), max(length_s, 90.0))
 
 
-def _enough(band: pd.DataFrame) -> bool:
-    return band.event.nunique() >= _FEWEST_EVENTS and len(band) >= _FEWEST_RECORDS
+def _bands_to_fit(used: pd.DataFrame) -> dict[float, pd.DataFrame]:
+    """The rows of each band that has enough, from only some of the events if they are many."""
+    # Beyond a few thousand records the model's error is all that is left.
+    some = sorted(set(used.event))[:: 1 + used.record.nunique() // _MOST_RECORDS]
+    return {
+        f_hz: own
+        for f_hz, own in used[used.event.isin(some)].groupby("frequency_hz")
+        if own.event.nunique() >= _FEWEST_EVENTS and len(own) >= _FEWEST_RECORDS
+    }
+
+
+def why_not(measured: Measurements, moho_km: float = 0.0) -> str:
+    """Why these measurements can give no layers; empty if they can."""
+    rows = offered_rows(measured, moho_km or USUAL_MOHO_KM)
+    if _bands_to_fit(rows[usable(rows)]):
+        return ""
+    return f"Layers need {_FEWEST_RECORDS} records of {_FEWEST_EVENTS} events in some band."
 
 
 def _fit_bands(
@@ -125,16 +140,11 @@ def layers(
         return _skipped(measured, rows, "upper_crust_km must be less than moho_km.")
     if vs_km_s >= MANTLE_VS_KM_S:
         return _skipped(measured, rows, f"The crust must be slower than {MANTLE_VS_KM_S:g} km/s.")
-    used = used_rows(rows, measured.tables.get("low", rows[:0]))
-    # Beyond a few thousand records the model's error is all that is left.
-    some = sorted(set(used.event))[:: 1 + used.record.nunique() // _MOST_RECORDS]
-    fitted = {
-        f: own for f, own in used[used.event.isin(some)].groupby("frequency_hz") if _enough(own)
-    }
-    asked_hz = sorted(set(fitted) & set(rows.frequency_hz))
-    if not asked_hz:
-        why = f"Layers need {_FEWEST_RECORDS} records of {_FEWEST_EVENTS} events in some band."
+    if why := why_not(measured, moho_km):
         return _skipped(measured, rows, why)
+    used = used_rows(measured, rows)
+    fitted = _bands_to_fit(used)
+    asked_hz = sorted(set(fitted) & set(rows.frequency_hz))
     rows = reject(rows, ~rows.frequency_hz.isin(asked_hz), "too few records in this band")
 
     count, reach = int(used.windows.max()), _reach(used, measured.recipe.length_s)
@@ -182,7 +192,8 @@ def layers(
         "simpler media, judged by how well it predicted events left out, and "
         f"{'preferred' if preferred == 'layers' else 'found not to be needed'}."
     )
-    if len(some) < used.event.nunique():
-        how += f" Only {len(some)} of the {used.event.nunique()} events were fitted."
+    if used.record.nunique() >= _MOST_RECORDS:
+        some = pd.concat(fitted).event.nunique()
+        how += f" Only {some} of the {used.event.nunique()} events were fitted."
     centres = f"bands centred on {joined(f'{f_hz:g}' for f_hz in asked_hz)} Hz"
     return result.described(measured, how, centres, *envelopes_taken(measured, rows, vs_km_s))

@@ -12,7 +12,16 @@ from qlib.core.palette import BLUE, GREEN, RED
 _FAST = "responses, 50 samples a second, and three events"
 _SHAKING = "horizontals with responses, of three events at three stations"
 _KAPPA = Method(
-    "Kappa from S", BLUE, "KappaS", "kappa", _FAST, "ground_motion", rank=11, gives="kappa"
+    "Kappa from S",
+    BLUE,
+    "KappaS",
+    "kappa",
+    _FAST,
+    "ground_motion",
+    rank=11,
+    gives="kappa",
+    why_not=f"{__name__}.kappa:why_not",
+    slow=True,
 )
 METHODS = {
     "kappa_s": _KAPPA,
@@ -28,6 +37,8 @@ METHODS = {
         "ground_motion",
         rank=12,
         gives="motions",
+        why_not=f"{__name__}.estimator:why_not",
+        slow=True,
     ),
 }
 REFERENCES = {

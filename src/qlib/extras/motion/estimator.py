@@ -106,7 +106,9 @@ def _offered(rows: pd.DataFrame) -> pd.DataFrame:
     return reject(rows, bands < _FEWEST_BANDS, f"band too narrow: under {_FEWEST_BANDS} are usable")
 
 
-def _why_not(rows: pd.DataFrame) -> str:
+def why_not(measured: Measurements) -> str:
+    """Why these measurements can give no model; empty if they can."""
+    rows = _offered(measured.rows)
     used = rows[usable(rows)]
     if used.empty:
         return why_unusable(rows)
@@ -238,7 +240,7 @@ def ground_motion(
     rows = _offered(measured.rows)
     peaks = measured.tables.get("peaks", rows[:0].assign(period_s=np.nan))
     peaks = peaks[usable(peaks)]
-    if why := _why_not(rows):
+    if why := why_not(measured):
         rows = reject(rows, True, f"method skipped: {why}")
         table = pd.DataFrame(columns=_PART_COLUMNS)
         return MotionResult(*labels_of(measured), table, rows, skipped=why, motions=flatfile(peaks))

@@ -22,7 +22,7 @@ from qlib.extras.motion.slopes import FITS, LEAST_WIDTH_HZ, Lines, RecordSpectra
 
 KAPPA_COLUMNS = "method station kappa0_s kappa0_low kappa0_high records caution".split()
 _FEWEST_EVENTS = 3
-_SHIFT_HZ = 4.0
+_BAND_HZ, _SHIFT_HZ = (10, 30), 4.0
 _MOVES_S = 0.010
 # Neighbouring events repeat one path and its error, so a station's records count for less than
 # their number when its term is told from the slope.
@@ -90,29 +90,19 @@ class KappaResult(Result):
         return ax
 
 
-@dataclass(frozen=True)
-class _Regression:
-    """kappa = κ₀ of the station + term of the event + slope × x, where x is a travel time."""
-
-    spectra: RecordSpectra
-    x_s: Array
-    penalty: float
-
-    def solve(self, kappa_s: Array, keep: Array) -> Array:
-        """κ₀ of each station, and last the slope, which is 1/Q."""
-        events, stations = self.spectra.events, self.spectra.stations
-        keep = keep & np.isfinite(kappa_s)
-        if not keep.any():
-            return np.full(stations.max() + 2, np.nan)
-        fit = solve_terms(
-            kappa_s, self.x_s, events, stations, weights=keep, level_penalty=self.penalty
-        )
-        of_events = (fit.group_terms - fit.group_terms[events[keep]].mean())[events]
-        # Shrinking steadies the slope, but would pull each κ₀ towards the network's.
-        at_station = np.where(keep, kappa_s - fit.coefficients[0] * self.x_s - of_events, 0)
-        counts = np.bincount(stations, keep)
-        kappa0_s = np.bincount(stations, at_station) / np.where(counts, counts, np.nan)
-        return np.append(kappa0_s, fit.coefficients)
+def _regressed(spectra: RecordSpectra, kappa_s: Array, penalty: float, keep: Any = True) -> Array:
+    """Each station's κ₀, and last 1/Q, from kappa = κ₀ + term of the event + travel time / Q."""
+    events, stations, time_s = spectra.events, spectra.stations, spectra.time_s
+    keep = keep & np.isfinite(kappa_s)
+    if not keep.any():
+        return np.full(stations.max() + 2, np.nan)
+    fit = solve_terms(kappa_s, time_s, events, stations, weights=keep, level_penalty=penalty)
+    of_events = (fit.group_terms - fit.group_terms[events[keep]].mean())[events]
+    # Shrinking steadies the slope, but would pull each κ₀ towards the network's.
+    at_station = np.where(keep, kappa_s - fit.coefficients[0] * time_s - of_events, 0)
+    counts = np.bincount(stations, keep)
+    kappa0_s = np.bincount(stations, at_station) / np.where(counts, counts, np.nan)
+    return np.append(kappa0_s, fit.coefficients)
 
 
 def _cautions(table: pd.DataFrame, other_bands: dict[str, Array], path_error_s: Array) -> list[str]:
@@ -149,7 +139,13 @@ def _skipped(measured: Measurements, rows: pd.DataFrame, why: str) -> KappaResul
     return KappaResult(*labels_of(measured), pd.DataFrame(columns=KAPPA_COLUMNS), rows, skipped=why)
 
 
-def _why_not(measured: Measurements, band_hz: tuple[float, float]) -> str:
+def why_not(
+    measured: Measurements,
+    band_hz: tuple[float, float] = _BAND_HZ,
+    fit: str = "corrected",
+    vs_km_s: float = 3.5,
+) -> str:
+    """Why these measurements can give no κ₀; empty if they can."""
     used = measured.used
     if used.empty:
         return why_unusable(measured.rows)
@@ -159,13 +155,22 @@ def _why_not(measured: Measurements, band_hz: tuple[float, float]) -> str:
             f"{LEAST_WIDTH_HZ:g} Hz above {band_hz[0]:g} Hz: the sampling is too slow, or the "
             "noise too strong."
         )
+    spectra = RecordSpectra.of(measured, vs_km_s)
+    kappa_s = spectra.lines(spectra.corners_hz(), band_hz, fit).kappa_s
+    if (count := np.bincount(spectra.stations, np.isfinite(kappa_s)).max()) < _FEWEST_EVENTS:
+        return (
+            f"κ₀ needs {_FEWEST_EVENTS} events at a station, and this fit ({fit}) can use "
+            f"{count:.0f} at most."
+        )
+    if np.isnan(_regressed(spectra, kappa_s, penalty=1.0)[-1]):
+        return "No event has kappa at two distances, so the site cannot be told from the path."
     return ""
 
 
 def kappa(
     measured: Measurements,
     *,
-    kappa_band_hz: Sequence[float] = (10, 30),
+    kappa_band_hz: Sequence[float] = _BAND_HZ,
     kappa_fit: str = "corrected",
     vs_km_s: float = 3.5,
     seed: int = 0,
@@ -203,48 +208,28 @@ def kappa(
             f"[10, 30], not {kappa_band_hz!r}."
         )
     rows, band_hz = measured.rows, (kappa_band_hz[0], kappa_band_hz[1])
-    if why := _why_not(measured, band_hz):
+    if why := why_not(measured, band_hz, kappa_fit, vs_km_s):
         return _skipped(measured, rows, why)
-    widths_hz = {band.centre_hz: band.high_hz - band.low_hz for band in measured.recipe.bands}
-    spectra = RecordSpectra.of(measured.used, widths_hz)
-    records, every = spectra.records, np.ones(len(spectra.records), bool)
-    of_coda = measured.method == "kappa_coda"
-    x_s = records.start_s + records.length_s / 2 if of_coda else records.distance_km / vs_km_s
-    x_s = x_s.to_numpy()
-    corners_hz = spectra.corners_hz(every, x_s)
+    spectra, of_coda = RecordSpectra.of(measured, vs_km_s), measured.method == "kappa_coda"
+    records, x_s, corners_hz = spectra.records, spectra.time_s, spectra.corners_hz()
     lines = spectra.lines(corners_hz, band_hz, kappa_fit)
     has = np.isfinite(lines.kappa_s)
     narrow = f"band too narrow: under {LEAST_WIDTH_HZ:g} Hz is usable for the fit ({kappa_fit})"
     rows = reject(rows, ~rows.record.isin(records.index[has]), narrow)
-    if (count := np.bincount(spectra.stations, has).max()) < _FEWEST_EVENTS:
-        why = (
-            f"κ₀ needs {_FEWEST_EVENTS} events at a station, and this fit ({kappa_fit}) can use "
-            f"{count:.0f} at most."
-        )
-        return _skipped(measured, rows, why)
-
     penalty = random_level_penalty(
         lines.kappa_s[has], x_s[has], spectra.events[has], spectra.stations[has]
     )
-    regression = _Regression(spectra, x_s, _REPEATS * max(penalty, 0.01))
+    penalty = _REPEATS * max(penalty, 0.01)
 
-    def solved(keep: Array) -> Array:
-        own = spectra.lines(spectra.corners_hz(keep, x_s), band_hz, kappa_fit)
-        return regression.solve(own.kappa_s, keep)
+    def solved(keep: Any = True, within_hz: tuple[float, float] = band_hz) -> Array:
+        own = spectra.lines(spectra.corners_hz(keep), within_hz, kappa_fit)
+        return _regressed(spectra, own.kappa_s, penalty, keep)
 
     found = Jackknife.of(records, seed).apply(solved)
-    if not np.isfinite(found.full[-1]):
-        why = "No event has kappa at two distances, so the site cannot be told from the path."
-        return _skipped(measured, rows, why)
     slope = found[-1].estimate()
     table = _station_table(found, records.station, has).assign(method=measured.method)
     shifted = [(band_hz[0] + by_hz, band_hz[1] + by_hz) for by_hz in (-_SHIFT_HZ, _SHIFT_HZ)]
-    other_bands = {
-        f"{low_hz:g}–{high_hz:g} Hz": regression.solve(
-            spectra.lines(corners_hz, (low_hz, high_hz), kappa_fit).kappa_s, every
-        )
-        for low_hz, high_hz in shifted
-    }
+    other_bands = {f"{low:g}–{high:g} Hz": solved(within_hz=(low, high)) for low, high in shifted}
     mean_x_s = np.bincount(spectra.stations, x_s) / np.bincount(spectra.stations)
     table["caution"] = _cautions(table, other_bands, (slope.interval[1] - slope.value) * mean_x_s)
     f_hz = np.where(lines.in_fit, spectra.frequency_hz, np.nan)

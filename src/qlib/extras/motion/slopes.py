@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.core.arrays import Array
+from qlib.core.measurements import Measurements
 from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.methods.envelopes.sources.brune import (
     USUAL_STRESS_MPA,
@@ -37,8 +38,12 @@ class Lines:
 
 @dataclass(frozen=True)
 class RecordSpectra:
-    """ln of Fourier displacement by record and band, NaN where it is not usable."""
+    """ln of Fourier displacement by record and band, NaN where it is not usable.
 
+    ``time_s`` is how long each record's waves have travelled: R / β, or the coda's lapse time.
+    """
+
+    time_s: Array
     records: pd.DataFrame
     events: Array
     stations: Array
@@ -47,18 +52,21 @@ class RecordSpectra:
     logs: Array
 
     @classmethod
-    def of(cls, used: pd.DataFrame, widths_hz: dict[float, float]) -> "RecordSpectra":
-        """From usable rows, and the width of each band."""
+    def of(cls, measured: Measurements, vs_km_s: float) -> "RecordSpectra":
+        used = measured.used
         velocity = used.pivot(index="record", columns="frequency_hz", values="amplitude")
         f_hz = velocity.columns.to_numpy(float)
         records = used.drop_duplicates("record").set_index("record").loc[velocity.index]
         logs = np.log(velocity.to_numpy() / (2 * np.pi * f_hz))
+        widths_hz = {band.centre_hz: band.high_hz - band.low_hz for band in measured.recipe.bands}
         width_hz = np.array([widths_hz[one_hz] for one_hz in f_hz])
-        return cls(
-            records, codes_of(records.event), codes_of(records.station), f_hz, width_hz, logs
-        )
+        time_s = records.distance_km / vs_km_s
+        if measured.method == "kappa_coda":
+            time_s = records.start_s + records.length_s / 2
+        events, stations = codes_of(records.event), codes_of(records.station)
+        return cls(time_s.to_numpy(), records, events, stations, f_hz, width_hz, logs)
 
-    def corners_hz(self, keep: Array, x: Array) -> Array:
+    def corners_hz(self, keep: Array | bool = True) -> Array:
         """The corner of each record's event, from the event terms of the kept records.
 
         A corner trades off against kappa, and so does not hold between halves of real data. It is
@@ -68,9 +76,9 @@ class RecordSpectra:
         for band, logs in enumerate(self.logs.T):
             weights = keep & np.isfinite(logs)
             if weights.any():
-                # A little damping keeps the decay with x apart from the stations in a cluster.
+                # A little damping keeps the decay with time apart from the stations in a cluster.
                 terms[:, band] = solve_terms(
-                    logs + np.log(x), x, self.events, self.stations,
+                    logs + np.log(self.time_s), self.time_s, self.events, self.stations,
                     weights=weights, level_penalty=0.5, x_penalty=1e-6,
                 ).group_terms  # fmt: skip
                 counts[:, band] = np.bincount(self.events, weights)

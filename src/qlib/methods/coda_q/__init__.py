@@ -13,6 +13,8 @@ _NEEDS = "15 s of coda above the noise"
 _SPECTRAL = Method(
     "Coda Q from spectra", RED, "CodaSpectral", "coda_q", _NEEDS, "virginia", rank=4, wave="coda"
 )
-_ENVELOPE = _SPECTRAL._replace(title="Coda Q from envelopes", colour=ORANGE, recipe="CodaEnvelope")
+_ENVELOPE = _SPECTRAL._replace(
+    title="Coda Q from envelopes", colour=ORANGE, recipe="CodaEnvelope", slow=True
+)
 METHODS = {"coda_spectral": _SPECTRAL, "coda_envelope": _ENVELOPE}
 REFERENCES = {"Aki and Chouet, 1975": "Aki and Chouet (1975), J. Geophys. Res. 80, 3322–3342."}

@@ -19,6 +19,8 @@ _Q = Method(
     _NEEDS,
     "scattering",
     rank=5,
+    why_not=f"{__name__}.estimator:why_not",
+    slow=True,
     log="rt",
     quick={"intervals": False},
 )
@@ -30,6 +32,7 @@ METHODS = {
         title="Envelope inversion",
         estimator="sources_and_sites",
         needs="three components with responses",
+        why_not=f"{__name__}.sources.estimator:why_not",
         rank=10,
         wave="coda",
         gives="sites",

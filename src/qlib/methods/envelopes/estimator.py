@@ -111,9 +111,14 @@ def offered_rows(measured: Measurements, moho_km: float) -> pd.DataFrame:
     return without_doublets(rows, rows)
 
 
-def used_rows(rows: pd.DataFrame, low: pd.DataFrame) -> pd.DataFrame:
+def why_not(measured: Measurements, moho_km: float = 0.0) -> str:
+    """Why these measurements can give no medium; empty if they can."""
+    return too_few(offered_rows(measured, moho_km))
+
+
+def used_rows(measured: Measurements, rows: pd.DataFrame) -> pd.DataFrame:
     """The usable rows, and those of the same records in the low bands that only sources need."""
-    used = rows[usable(rows)]
+    used, low = rows[usable(rows)], measured.tables.get("low", rows[:0])
     low = low[usable(low) & low.record.isin(used.record[used.calibrated > 0])]
     return pd.concat([used, low] if len(low) else [used], ignore_index=True)
 
@@ -184,9 +189,9 @@ def scattering(
         )
     measured, joint = replace(measured, estimator=estimator), estimator == "recommended"
     rows = offered_rows(measured, moho_km)
-    if why := too_few(rows):
+    if why := why_not(measured, moho_km):
         return _skipped(measured, rows, why)
-    used, lost = used_rows(rows, measured.tables.get("low", rows[:0])), lost_rows(rows)
+    used, lost = used_rows(measured, rows), lost_rows(rows)
     model = Model(green_of(rows[usable(rows)], vs_km_s, moho_km), used)
     jackknife = Jackknife.of(used, seed, ("event", "site") if intervals else ())
     bands, bands_hz = [], np.unique(used.frequency_hz)

@@ -20,6 +20,7 @@ METHODS = {
         "ionian",
         rank=7,
         gives="sites",
+        slow=True,
     )
 }
 REFERENCES = {

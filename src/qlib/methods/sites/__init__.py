@@ -15,10 +15,18 @@ _RATIO = Method(
 )
 METHODS = {
     "hvsr": _RATIO._replace(
-        title="Horizontal over vertical", colour=PINK, recipe="CodaFactorisation", estimator="hvsr"
+        title="Horizontal over vertical",
+        colour=PINK,
+        recipe="CodaFactorisation",
+        estimator="hvsr",
+        slow=True,
     ),
-    "ssr": _RATIO,
+    "ssr": _RATIO._replace(
+        needs="horizontals with responses, at two stations close together",
+        why_not=f"{__name__}.ratios:why_no_reference",
+        given="a reference station (-p reference NET.STA)",
+    ),
     "git": _RATIO._replace(
-        title="Generalised inversion", colour=GREEN, estimator="generalised_inversion"
+        title="Generalised inversion", colour=GREEN, estimator="generalised_inversion", slow=True
     ),
 }

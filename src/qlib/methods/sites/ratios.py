@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,26 @@ def _from_ratios(
     return site_result(measured, rows, table, notes, {"ratios": ratios})
 
 
+def _share_a_path(separation_km: Any, distance_km: Any) -> Any:
+    return 10 * separation_km <= distance_km
+
+
+def why_no_reference(measured: Measurements) -> str:
+    """Why no station can be the reference of a spectral ratio of S; empty if one can."""
+    rows = with_horizontals(measured.rows)
+    if not usable(rows).any():
+        return why_unusable(rows)
+    for _, own in rows[usable(rows)].groupby("event"):
+        records = own.drop_duplicates("station").sort_values("station")
+        place_km = (records.epicentral_km * np.exp(1j * np.radians(records.azimuth_deg))).to_numpy()
+        near = _share_a_path(np.abs(place_km[:, None] - place_km), records.distance_km.to_numpy())
+        np.fill_diagonal(near, False)
+        in_band = pd.crosstab(own.station, own.frequency_hz).to_numpy()
+        if (near & (in_band @ in_band.T > 0)).any():
+            return ""
+    return "No two stations share an event that is ten times farther away than they are apart."
+
+
 def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
     """Horizontal spectra of each event over those at ``reference``, averaged geometrically.
 
@@ -134,7 +155,7 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
     if measured.method == "ssr":
         rows = reject(
             rows,
-            ~(10 * rows.separation_km <= rows.distance_km),
+            ~_share_a_path(rows.separation_km, rows.distance_km),
             "too far from the reference: over a tenth of the path",
         )
     elif far := rows.station[usable(rows) & (rows.separation_km > _TRUSTED_KM)].nunique():

@@ -10,7 +10,9 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.errors import InputError, require_density
 from qlib.core.measurements import Measurements
+from qlib.core.rejections import usable
 from qlib.core.statistics.resample import Replicates
+from qlib.methods.envelopes.estimator import offered_rows, why_not as why_no_medium
 from qlib.methods.envelopes.result import FittedMedium
 from qlib.methods.envelopes.sources.brune import FALL_OFF_RANGE, KAPPA_RANGE_S, Spectra
 from qlib.methods.envelopes.sources.levels import Levels, split_levels
@@ -126,6 +128,18 @@ def _no_sources(medium: FittedMedium, why: str) -> SourceResult:
     return SourceResult(*_labels(medium), pd.DataFrame(columns=_COLUMNS), medium.rows, skipped=why)
 
 
+def _why_no_levels(rows: pd.DataFrame) -> str:
+    used = rows[usable(rows)]
+    if used[used.calibrated > 0].duplicated(["event", "frequency_hz"]).any():
+        return ""
+    return "No two stations with responses share an event."
+
+
+def why_not(measured: Measurements) -> str:
+    """Why no medium of these measurements can give sources and sites; empty if one can."""
+    return why_no_medium(measured) or _why_no_levels(offered_rows(measured, 0.0))
+
+
 def sources_and_sites(
     medium: FittedMedium,
     reference: Sequence[str] = (),
@@ -160,14 +174,15 @@ def sources_and_sites(
     if fall_off and not FALL_OFF_RANGE[0] <= fall_off <= FALL_OFF_RANGE[1]:
         raise InputError(f"fall_off must be 0, or from 1 to 4, not {fall_off!r}.")
     named = Measurements(*_labels(medium), (), medium.rows)
-    thirds = []
-    if medium.jackknife and medium.bands_hz:
+    why, thirds = medium.skipped or _why_no_levels(medium.rows), []
+    if not why and medium.jackknife and medium.bands_hz:
         for band, third in product(medium.measured_bands, THIRDS):
             if levels := split_levels(medium, medium.jackknife, band, third, reference):
                 thirds.append(levels)
     if not thirds:
-        tied = " with the reference" if reference else ""
-        why = medium.skipped or f"No two stations with responses share an event{tied}."
+        if not why and medium.bands_hz:
+            why = "No two stations with responses share an event with the reference."
+        why = why or "The medium is resolved in no band."
         return _no_sources(medium, why), no_sites(named, medium.rows, why)
     against = ",".join(reference) or "median"
     ratios = pd.concat(
