@@ -11,8 +11,7 @@ from qlib.core.statistics.interval import Estimate
 from qlib.core.statistics.regression import fit_lines, random_level_penalty, solve_terms
 from qlib.core.statistics.resample import Jackknife
 from qlib.core.statistics.robust import huber_mean, robust_deviation, tukey_weights, tukey_widening
-from qlib.core.statistics.search import minimum
-from qlib.core.statistics.signed_fit import fit_signed
+from qlib.core.statistics.search import fit_signed, minimum
 
 
 @pytest.mark.parametrize("events", [12, 3000])  # the dense and the sparse path

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from synthetic import exact_decay, exact_envelopes
 
 import qlib
-from qlib.methods.coda_norm.coda_curve import CodaCurve
+from qlib.methods.coda_norm.estimator import CodaCurve
 
 KM = np.random.default_rng(0).uniform(10, 100, (8, 6))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from qlib.methods.factorisation.event_mw import event_mw
-from qlib.methods.sites import lapse, same_lapse
+from qlib.methods.sites import lapse
 from qlib.methods.sites.inversion import _one_frequency
 from qlib.methods.sites.result import mean_ratios
 
@@ -30,7 +30,7 @@ def test_any_shared_decay_cancels_whatever_the_records_own_q():
     # C shares no window with A, but B shares some with both.
     spans = [("A", 1, 30, 30, decay, 319), ("B", 4, 30, 60, decay, 599), ("C", 2, 65, 60, decay)]
     rows = pd.DataFrame([coda(*span) for span in spans])
-    found, y = same_lapse.ratios(rows, "A"), same_lapse.levels(rows).y
+    found, y = lapse.ratios(rows, "A"), lapse.levels(rows).y
     assert list(np.exp(found.log_ratio)) == pytest.approx([1, 4, 2])
     assert list(np.exp(y - y[0])) == pytest.approx([1, 4, 2])
     assert list(found.windows) == [3, 3, 0]
@@ -43,7 +43,7 @@ def test_coda_q_bridges_a_gap_between_codas():
         return -np.pi * 2 * t / 300 - np.log(t)
 
     rows = pd.DataFrame([coda("A", 1, 30, 60, decay), coda("B", 3, 140, 60, decay)])
-    assert np.exp(same_lapse.ratios(rows, "A").log_ratio[1]) == pytest.approx(3)
+    assert np.exp(lapse.ratios(rows, "A").log_ratio[1]) == pytest.approx(3)
 
 
 def test_a_hopeless_record_moves_no_site_term():

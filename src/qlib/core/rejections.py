@@ -33,7 +33,7 @@ def kind_of(reason: str) -> str:
 
 def usable(rows: pd.DataFrame) -> Array:
     """Which rows have no reason against them."""
-    return (rows["reason"] == "").to_numpy()
+    return np.asarray(rows["reason"]) == ""
 
 
 def rejected_for(rows: pd.DataFrame, *kinds: str) -> Array:

@@ -1,23 +1,26 @@
-"""Coda decay with lapse time, from spectra and from envelopes (Aki and Chouet, 1975).
+"""A record's coda: its power against lapse time, its decay, and its level beneath a direct wave.
 
-Single scattering gives power ∝ t⁻² exp(-2π f t / Q). No instrument response is needed.
+Single scattering gives power ∝ t⁻² exp(-2π f t / Q).
 """
 
-from math import inf, nan, pi, sqrt
+from contextlib import suppress
+from math import inf, log, nan, pi, sqrt
 
 import numpy as np
 
 from qlib.core.arrays import Array
 from qlib.core.bands import Band, with_thirds
 from qlib.core.errors import Rejected
-from qlib.core.measuring.coda_end import Series, above_noise
-from qlib.core.measuring.recipe import Row
-from qlib.core.measuring.spectra import band_noise, band_power, frames
+from qlib.core.measuring.coda_end import FEWEST_WINDOWS, Series, above_noise
+from qlib.core.measuring.recipe import Row, Window
+from qlib.core.measuring.spectra import band_density, band_noise, band_power, frames, taper
 from qlib.records.record import Record, shared
 
 WINDOW_S = 5.0
 EARLIEST_S = 15.0  # before this, near stations still ring with the direct waves
 _NOISE_S = 10.0
+_EARLY_S, _LATE_S, _MIN_SNR = 3.0, 40.0, 3.0
+_RISE = 0.07  # of the travel time: the coda builds up while S, some 0.02 s a km long, goes by
 
 
 def coda_samples(
@@ -85,3 +88,40 @@ def decay_row(time_s: Array, y: Array, frequency_hz: float) -> Row:
         "lapse_start_s": float(time_s[0]),
         "lapse_end_s": float(time_s[-1]),
     }
+
+
+@shared
+def _coda(record: Record, codes: str, bands: tuple[Band, ...]) -> list[Row]:
+    rows: list[Row] = [{} for _ in bands]
+    with suppress(Rejected):
+        early = Window((1 + _RISE) * record.pair.s_s + 1, _EARLY_S)
+        after = band_density(record, codes, early, "hann", bands)
+        early_s = early.start_s + _EARLY_S / 2
+        series, y, counts = clean_coda(record, codes, bands, _LATE_S, _MIN_SNR)
+        late_s = series.time_s[:FEWEST_WINDOWS].mean()
+        levels = y[:FEWEST_WINDOWS].mean(axis=0)
+        for i, (row, band, count) in enumerate(zip(rows, bands, counts)):
+            if count >= FEWEST_WINDOWS and after[i] > 2 * series.noise[i]:
+                decay = decay_row(series.time_s[:count], y[:count, i], band.centre_hz)
+                row |= {"early_s": early_s, "late_s": late_s}
+                row["early_log"] = log((after[i] - series.noise[i]) * early_s**2)
+                row |= {"late_log": levels[i], "late_inverse_q": decay["inverse_q"]}
+                row["late_weight_s2"] = decay["weight_s2"]
+    return rows
+
+
+@shared
+def coda_beneath(record: Record, codes: str, window: Window, bands: tuple[Band, ...]) -> list[Row]:
+    """By band, ln(t² P) just after the S pulse and at the start of the late coda, and its decay.
+
+    A coda with that ln(t² P) at ``centre_s`` adds ``exposure`` times t² P to the squared amplitude.
+    """
+    rate_hz = record.rate_hz
+    s_s = record.pair.s_s
+    weights = taper("cosine10", round(window.length_s * rate_hz)) ** 2
+    time_s = window.start_s + np.arange(len(weights)) / rate_hz
+    risen = np.clip((time_s / s_s - 1) / _RISE, 0, 1)
+    weights = weights * risen / np.maximum(time_s, s_s) ** 2
+    common = {"centre_s": float(weights @ time_s / weights.sum())}
+    common["exposure"] = float(weights.sum()) / (2 * rate_hz)
+    return [common | row for row in _coda(record, codes, bands)]

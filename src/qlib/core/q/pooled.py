@@ -18,33 +18,32 @@ _FEWEST_RECORDS = 3
 
 
 class InverseQ(NamedTuple):
-    """1/Q of one band as a whole, and in the first and the second part of each contrast."""
+    """1/Q of one band under each mask: as a whole, and in the two parts of each contrast."""
 
-    whole: float
-    first: Sequence[float] | Array = ()
-    second: Sequence[float] | Array = ()
+    whole: Array
+    first: Sequence[Array] | Array = ()
+    second: Sequence[Array] | Array = ()
 
 
 class BandFit(NamedTuple):
-    """A method in one band. ``inverse_q`` takes a mask of the band's rows that are kept."""
+    """A method in one band. ``inverse_q`` takes a stack of masks of the rows that are kept."""
 
     inverse_q: Callable[[Array], InverseQ]
     contrasts: Sequence[Contrast] = ()
     doubts: Sequence[Doubt] = ()
 
     def whole(self, keep: Array) -> float:
-        return self.inverse_q(keep).whole
+        return self.inverse_q(keep[None]).whole[0]
 
     def resampled(self, jackknife: Jackknife) -> tuple[Replicates, list[Comparison]]:
         """The replicates of 1/Q, and those of each contrast."""
         with np.errstate(divide="ignore", invalid="ignore"):  # a replicate may have nothing left
-            found = [self.inverse_q(keep) for keep in jackknife.masks]
-        first = jackknife.holding([one.first for one in found])
-        second = jackknife.holding([one.second for one in found])
+            found = self.inverse_q(jackknife.masks)
         comparisons = [
-            Comparison(contrast, first[i], second[i]) for i, contrast in enumerate(self.contrasts)
+            Comparison(contrast, jackknife.holding(first), jackknife.holding(second))
+            for contrast, first, second in zip(self.contrasts, found.first, found.second)
         ]
-        return jackknife.holding([one.whole for one in found]), comparisons
+        return jackknife.holding(found.whole), comparisons
 
 
 def too_few(rows: pd.DataFrame) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from qlib.core.arrays import Array
 from qlib.core.statistics.interval import Estimate
 from qlib.core.statistics.resample import Replicates
-from qlib.core.statistics.signed_fit import fit_signed
+from qlib.core.statistics.search import fit_signed
 
 
 @dataclass(frozen=True)

@@ -116,20 +116,20 @@ def _splits(band: pd.DataFrame) -> dict[Contrast, Array]:
     }
 
 
-def _slopes(left: Remainder) -> tuple[float, Array, Array]:
+def _slopes(products: Array) -> tuple[Array, Array, Array]:
     """The slope of the whole, and of the two parts of each split, from columns x, c..., y.
 
-    Write S for the sums of products that the terms leave. Then y = a x has a = Sxy / Sxx. With
-    the second part's distance c, y = a x + b c has
+    S are the sums of products that the terms leave, with the masks along a last axis. Then y = a x
+    has a = Sxy / Sxx. With the second part's distance c, y = a x + b c has
 
         b = (Scy - Sxc Sxy / Sxx) / (Scc - Sxc² / Sxx),    a = (Sxy - b Sxc) / Sxx,
 
     and the two parts have the slopes a and a + b.
     """
     x, c, y = 0, slice(1, -1), -1
-    squares = np.where(left.explained, np.nan, left.products.diagonal())
+    squares = products.diagonal().T
     s_xx, s_cc = squares[x], squares[c]
-    s_xy, s_xc, s_cy = left.products[x, y], left.products[x, c], left.products[c, y]
+    s_xy, s_xc, s_cy = products[x, y], products[x, c], products[c, y]
     apart_from_x = s_cc - s_xc**2 / s_xx
     b = (s_cy - s_xc * s_xy / s_xx) / np.where(apart_from_x > 1e-6 * s_cc, apart_from_x, np.nan)
     a = (s_xy - b * s_xc) / s_xx
@@ -145,11 +145,17 @@ def decay_fit(
 ) -> BandFit:
     """1/Q and its contrasts. ``y_from`` gives y anew from the kept rows, if it depends on them."""
     regression, splits = Terms.of(band, terms), _splits(band)
-    distances_km = np.column_stack([regression.x_km, *splits.values()])
+    columns = np.column_stack([regression.x_km, *splits.values(), regression.y])
 
-    def inverse_q(keep: Array) -> InverseQ:
-        y = y_from(keep) if y_from else regression.y
-        slopes = _slopes(regression.removed_from(np.column_stack([distances_km, y]), keep))
+    def inverse_q(masks: Array) -> InverseQ:
+        products = []
+        for keep in masks:
+            if y_from:
+                columns[:, -1] = y_from(keep)
+            left = regression.removed_from(columns, keep)
+            # A distance that the terms explain has no slope.
+            products.append(left.products + np.diag(np.where(left.explained, np.nan, 0)))
+        slopes = _slopes(np.stack(products, axis=-1))
         return InverseQ(*(inverse_q_from_slope(s, frequency_hz, velocity_km_s) for s in slopes))
 
     return BandFit(inverse_q, list(splits))

@@ -1,13 +1,15 @@
-"""A value with its error, and the 95% interval that follows."""
+"""A value with its error and its 95% interval, and the scatter beyond known errors."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from qlib.core.arrays import Array
 
 _LARGEST_LOG = 99  # keeps the exponential of a useless interval finite
+LEAST_VARIANCE, _LARGEST_VARIANCE = 1e-6, 100.0  # of a logarithm or a magnitude
 
 
 class Estimate(NamedTuple):
@@ -40,3 +42,17 @@ def mean_estimate(values: Array) -> Estimate:
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else np.nan, np.nan, 0)
     return Estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)), len(values) - 1)
+
+
+def excess_variance(misfit: Callable[[float], float], dof: int) -> float:
+    """The added variance at which a fit's χ² falls to its degrees of freedom (Paule and Mandel).
+
+    ``misfit`` gives χ² for an added variance.
+    """
+    if dof < 1 or misfit(LEAST_VARIANCE) <= dof:
+        return LEAST_VARIANCE
+    if misfit(_LARGEST_VARIANCE) >= dof:
+        return _LARGEST_VARIANCE
+    return float(
+        optimize.brentq(lambda v: misfit(v) - dof, LEAST_VARIANCE, _LARGEST_VARIANCE, rtol=1e-6)
+    )

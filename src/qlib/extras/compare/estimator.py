@@ -16,7 +16,6 @@ from qlib.core.measuring.recipe import Recipe
 from qlib.core.methods import methods
 from qlib.core.q.result import Q_COLUMNS, QResult
 from qlib.extras.compare.predicted import as_predicted
-from qlib.extras.layers.result import Layers
 from qlib.methods.envelopes.result import FittedMedium, Medium
 from qlib.read.amplitudes import AmplitudeTable
 from qlib.read.dataset import Dataset
@@ -163,7 +162,7 @@ def predicted_q(
     measured: Sequence[Measurements],
     results: Sequence[QResult],
     *,
-    layers: Layers | None = None,
+    layers: FittedMedium | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """The Q that each method should measure in a fitted medium, beside the Q that it did measure.

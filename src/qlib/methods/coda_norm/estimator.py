@@ -1,10 +1,11 @@
 """Qp and Qs from direct waves normalised by the coda (Predein and others, 2017)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from qlib.core.arrays import Array
 from qlib.core.errors import require_choice, require_velocity
 from qlib.core.measurements import Measurements, by_band, require_method
 from qlib.core.q.averaged import averaged_result
@@ -23,7 +24,6 @@ from qlib.core.q.selection import choose_records, with_weak
 from qlib.core.q.terms import decay_fit, with_reduced
 from qlib.core.rejections import usable
 from qlib.core.words import extent
-from qlib.methods.coda_norm.coda_curve import CodaCurve
 
 _MIN_SPREAD_KM = 5.0
 _FEWEST_EVENTS = 3
@@ -187,3 +187,46 @@ def coda_norm(
         *path_taken(result.rows, wave, velocity_km_s, spreading_exponent, crossover_km),
         TERMS_TAKEN[terms],
     )
+
+
+def _shapes(time_s: Array, count: int) -> Array:
+    """Along a last axis, scaled to like slopes at about 50 s."""
+    return np.stack([time_s, 50 * np.log(time_s), 15 * np.sqrt(time_s)][:count], axis=-1)
+
+
+def _shape_count(middle_s: Array) -> int:
+    early_s, late_s = np.quantile(middle_s, [0.03, 0.97])
+    if late_s > 3 * early_s and len(middle_s) > 60:
+        return 3
+    return 2 if late_s > 1.3 * early_s and len(middle_s) > 15 else 1
+
+
+@dataclass(frozen=True)
+class CodaCurve:
+    """By row: each shape's slope over its coda, and change from there to the common lapse time."""
+
+    slopes: Array
+    changes: Array
+    decay_per_s: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, band: pd.DataFrame, lapse_s: float) -> "CodaCurve":
+        own_s = band.lapse_s.to_numpy()
+        first_s = np.asarray(band.get("decay_start_s", own_s - 2))
+        last_s = np.asarray(band.get("decay_end_s", own_s + 2))
+        count = _shape_count((first_s + last_s) / 2)
+        time_s = np.linspace(first_s, last_s, 9)
+        centred_s = (time_s - time_s.mean(axis=0))[..., None]
+        return cls(
+            slopes=(centred_s * _shapes(time_s, count)).sum(axis=0) / (centred_s**2).sum(axis=0),
+            changes=_shapes(np.array(lapse_s), count) - _shapes(own_s, count),
+            decay_per_s=(np.pi * band.frequency_hz * band.coda_inverse_q).to_numpy(),
+            weights=band.weight_s2.to_numpy(),
+        )
+
+    def fall(self, keep: Array) -> Array:
+        """How far each row's ln(t A) falls by the common lapse time, as the kept codas show it."""
+        weighted = self.slopes.T * (self.weights * keep)
+        normal = weighted @ self.slopes + 1e-9 * np.eye(len(weighted))
+        return self.changes @ np.linalg.solve(normal, weighted @ self.decay_per_s)

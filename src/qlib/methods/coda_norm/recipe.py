@@ -5,6 +5,7 @@ Source, site and instrument are common to both, so no response is needed.
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from itertools import product
 from math import ceil, exp, inf, sqrt
 from typing import ClassVar, Self
 
@@ -13,8 +14,7 @@ import numpy as np
 from qlib.core.arrays import Array
 from qlib.core.bands import Band, BandsHz
 from qlib.core.errors import InputError, Rejected, require_positive
-from qlib.core.measuring.beneath import coda_beneath
-from qlib.core.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, decay_row
+from qlib.core.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, coda_beneath, decay_row
 from qlib.core.measuring.filters import band_passed, codanorm_band
 from qlib.core.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.core.rejections import Kind
@@ -32,18 +32,25 @@ _CHANNELS = {"N": "ns", "E": "ew"}
 
 
 @shared
-def _mean_squares(record: Record, code: str, window: Window, bands: tuple[Band, ...]) -> Array:
-    """Of one filtered component in a window, by band; NaN in a band that cannot be measured."""
-    lead_s = min(_RUN_IN_S, window.start_s - record.clear_since(code, window.start_s))
-    (samples,) = record.window(code, window.start_s - lead_s, window.length_s + lead_s)
+def _mean_squares(record: Record, window: Window, bands: tuple[Band, ...]) -> dict[str, Array]:
+    """Of each filtered component that is sound in a window, by band; NaN in a band it lacks."""
+    runs = {}
+    for code in record.samples:
+        if record.is_clear(code, *window):
+            lead_s = min(_RUN_IN_S, window.start_s - record.clear_since(code, window.start_s))
+            (run,) = record.window(code, window.start_s - lead_s, window.length_s + lead_s)
+            runs[code] = run - run[0]
+    # The filter starts from rest, so zeros ahead of a shorter run change nothing.
+    samples = np.zeros((len(runs), max(map(len, runs.values()))))
+    for padded_run, run in zip(samples, runs.values()):
+        padded_run[-len(run) :] = run
     count = round(window.length_s * record.rate_hz)
-    squares = np.full(len(bands), np.nan)
-    for i, band in enumerate(bands):
-        wide = codanorm_band(band.centre_hz)
-        if not record.band_problem(wide, code):
-            passed = band_passed(samples - samples[0], record.rate_hz, wide)
-            squares[i] = np.mean(passed[-count:] ** 2)
-    return squares
+    squares = np.full((len(runs), len(bands)), np.nan)
+    for i, wide in enumerate(codanorm_band(band.centre_hz) for band in bands):
+        if any(sound := [not record.band_problem(wide, code) for code in runs]):
+            passed = band_passed(samples[sound], record.rate_hz, wide)
+            squares[sound, i] = np.mean(passed[:, -count:] ** 2, axis=1)
+    return dict(zip(runs, squares))
 
 
 @dataclass(frozen=True)
@@ -122,16 +129,13 @@ class _CodaNorm(ComponentRecipe):
     def _filtered_rows(self, record: Record, codes: str) -> list[Row]:
         direct, coda = self.windows(record).values()
         noise = Window(*record.noise_span_s(codes, self.window_s))
-        direct_squares, coda_squares, noise_squares = {}, {}, {}
-        for code in codes:
-            direct_squares[code] = _mean_squares(record, code, direct, self.bands)
-            coda_squares[code] = _mean_squares(record, code, coda, self.bands)
-            noise_squares[code] = _mean_squares(record, code, noise, self.bands)
-        for code in sorted(set(record.samples) - set(codes)):
-            # These are only listed, so a fault in them costs no record.
-            if record.is_clear(code, *direct) and record.is_clear(code, *coda):
-                direct_squares[code] = _mean_squares(record, code, direct, self.bands)
-                coda_squares[code] = _mean_squares(record, code, coda, self.bands)
+        for code, window in product(codes, (direct, coda, noise)):
+            record.window(code, *window)  # rejects the record, with its flaw
+        direct_squares, coda_squares, noise_squares = (
+            _mean_squares(record, window, self.bands) for window in (direct, coda, noise)
+        )
+        # The other components are only listed, so a fault in them costs no record.
+        listed = [*codes, *sorted(direct_squares.keys() & coda_squares.keys() - set(codes))]
         direct_rms, coda_rms, noise_rms = (
             np.sqrt(np.mean([squares[code] for code in codes], axis=0))
             for squares in (direct_squares, coda_squares, noise_squares)
@@ -144,7 +148,7 @@ class _CodaNorm(ComponentRecipe):
                 row["coda_amplitude"] = coda_rms[i]
                 row["lapse_s"] = coda.start_s
                 row["snr"] = min(direct_rms[i], coda_rms[i]) / max(noise_rms[i], 1e-300)
-                for code in direct_squares:
+                for code in listed:
                     channel = _CHANNELS.get(code, code).lower()
                     row[f"{self.wave.lower()}_{channel}"] = sqrt(direct_squares[code][i])
                     row[f"c_{channel}"] = sqrt(coda_squares[code][i])
@@ -232,22 +236,8 @@ class CodaNormP(_CodaNorm):
 
     Parameters
     ----------
-    estimator : str
-        "recommended", or "paper" for our reading of the study's recipe.
-    bands_hz : sequence
-        Octave centres, or [low, high] pairs, in Hz.
-    min_snr : float
-        Least amplitude of the signal over that of the noise before P.
-    component : str
-        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
-    window_s : float
-        Length of the direct wave's window, in s; 0 means the usual one.
-    lapse_s : float
-        The common lapse time, in s; 0 chooses it from the data.
-    max_distance_km : float
-        Farther records are left out; hypocentral, in km.
-    coef : float
-        ``paper`` reads the coda at this many S travel times; 0 means at ``lapse_s``.
+    estimator, bands_hz, min_snr, component, window_s, lapse_s, max_distance_km, coef
+        As in `CodaNormS`.
     """
 
     method: ClassVar[str] = "coda_norm_p"

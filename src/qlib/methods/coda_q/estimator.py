@@ -18,8 +18,12 @@ _CODAQ_MIN_R, _CODAQ_RANGE = 0.5, (10, 10_000)
 _ENDS = ["lapse_start_s", "lapse_end_s"]
 
 
-def _mean(values: Array, weights: Array, keep: Array) -> float:
-    return np.sum(keep @ (weights * values)) / np.sum(keep @ weights)
+def _mean(values: Array, weights: Array, masks: Array) -> Array:
+    """The weighted mean under each mask. A record may have several values, along a last axis."""
+    sums, totals = (
+        each.reshape(len(values), -1).sum(axis=1) for each in (weights * values, weights)
+    )
+    return (masks @ sums) / (masks @ totals)
 
 
 def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
@@ -29,17 +33,17 @@ def _band_fit(band: pd.DataFrame, _: float) -> BandFit:
     """
     weight, value = band.weight_s2.to_numpy(), band.inverse_q.to_numpy()
     if "first_s" not in band:
-        return BandFit(lambda keep: InverseQ(_mean(value, weight, keep)))
+        return BandFit(lambda masks: InverseQ(_mean(value, weight, masks)))
     # By record, and by half of its coda.
     half_s = band[["first_s", "second_s"]].to_numpy()
     half_weight = band[["first_weight_s2", "second_weight_s2"]].to_numpy()
     half_value = band[["first_inverse_q", "second_inverse_q"]].to_numpy()
     middle_s = np.average(half_s, weights=half_weight)
 
-    def inverse_q(keep: Array) -> InverseQ:
-        early = _mean(half_value, half_weight * (half_s < middle_s), keep)
-        late = _mean(half_value, half_weight * (half_s >= middle_s), keep)
-        return InverseQ(_mean(value, weight, keep), [early], [late])
+    def inverse_q(masks: Array) -> InverseQ:
+        early = _mean(half_value, half_weight * (half_s < middle_s), masks)
+        late = _mean(half_value, half_weight * (half_s >= middle_s), masks)
+        return InverseQ(_mean(value, weight, masks), [early], [late])
 
     before = f"before {middle_s:.0f} s"
     contrast = Contrast("Coda Q changes with lapse time", "lapse time", before, "after", 0.04)

@@ -215,22 +215,8 @@ class CodaEnvelope(_Coda):
 
     Parameters
     ----------
-    estimator : str
-        "recommended", "paper" or "codaq".
-    bands_hz : sequence
-        Octave centres, or [low, high] pairs, in Hz.
-    min_snr : float
-        Least amplitude of the signal over that of the noise before P.
-    component : str
-        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
-    length_s : float
-        Longest coda that ``recommended`` fits, in s.
-    events : sequence of str
-        The events to use; by default all.
-    start_s : float
-        A fixed lapse time to start at, in s; 0 means twice the S travel time.
-    spreading_exponent : float
-        Amplitude spreads as lapse time to minus this power.
+    estimator, bands_hz, min_snr, component, length_s, events, start_s, spreading_exponent
+        As in `CodaSpectral`.
     """
 
     method: ClassVar[str] = "coda_envelope"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from qlib.core.statistics.excess import LEAST_VARIANCE, excess_variance
+from qlib.core.statistics.interval import LEAST_VARIANCE, excess_variance
 from qlib.core.statistics.regression import codes_of, group_variances, remove_terms, solve_terms
 
 _FREE = 1e4  # a variance of station terms that does not hold them back

@@ -12,9 +12,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from scipy import fft
 
-from qlib.core.figures.panels import MOST_CURVES, station_panels
 from qlib.core.figures.records import NO_RECORD
-from qlib.core.figures.style import label_outer, legend_beside, new_figure, nothing, plain, styled
+from qlib.core.figures.style import (
+    MOST_CURVES,
+    label_outer,
+    legend_beside,
+    new_figure,
+    nothing,
+    plain,
+    station_panels,
+    styled,
+)
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.log_grid import GRID_HZ
 from qlib.core.measuring.recipe import Window

@@ -9,8 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from qlib.core.figures.maps import station_values
-from qlib.core.figures.panels import station_panels
-from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
+from qlib.core.figures.style import (
+    legend_beside,
+    new_figure,
+    nothing,
+    plain,
+    station_panels,
+    styled,
+)
 from qlib.core.palette import BLACK, CYCLE, GREY
 from qlib.methods.factorisation.moments import MomentResult
 from qlib.read.dataset import Dataset

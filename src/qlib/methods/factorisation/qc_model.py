@@ -14,7 +14,7 @@ from qlib.core.measuring.filters import butterworth_power, envelope_energy, tape
 from qlib.core.measuring.log_grid import from_grid, log_on_grid
 from qlib.core.measuring.recipe import Window
 from qlib.core.measuring.spectra import power_density
-from qlib.core.statistics.signed_fit import SignedFit, fit_signed
+from qlib.core.statistics.search import SignedFit, fit_signed
 from qlib.methods.factorisation.reliable_band import NOISE_S
 from qlib.records.record import Record
 

@@ -110,22 +110,8 @@ class LgTwoStation(LgDecay):
 
     Parameters
     ----------
-    estimator : str
-        "recommended", or "paper" for our reading of the study's recipe.
-    bands_hz : sequence
-        Octave centres, or [low, high] pairs, in Hz.
-    min_snr : float
-        Least amplitude of the signal over that of the noise before P.
-    component : str
-        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
-    velocity_km_s : float
-        The wave's velocity, in km/s.
-    min_distance_km : float
-        Nearer records are left out; epicentral, in km.
-    window_s : float
-        Length of the window of ``paper``, in s.
-    taper : str
-        Of ``paper``: "hann", "hamming", "boxcar", "cosine5", "cosine10" or "leading10".
+    estimator, bands_hz, min_snr, component, velocity_km_s, min_distance_km, window_s, taper
+        As in `LgDecay`.
     """
 
     window_s: float = 10.0

@@ -81,15 +81,15 @@ def _band_fit(legs: pd.DataFrame, frequency_hz: float, vs_km_s: float) -> BandFi
     row_a, row_b = legs.row_a.to_numpy(), legs.row_b.to_numpy()
     gap_km, difference = legs.gap_km.to_numpy(), legs.difference.to_numpy()
 
-    def inverse_q(keep: Array) -> InverseQ:
+    def inverse_q(keep: Array) -> float:
         whole = keep[row_a] & keep[row_b]
         from_one_side = np.bincount(pairs, whole & (gap_km < 0)) > 0
         from_the_other = np.bincount(pairs, whole & (gap_km > 0)) > 0
         whole &= (from_one_side & from_the_other)[pairs]
         slope = solve_terms(difference, gap_km, pairs, weights=whole).coefficients[0]
-        return InverseQ(inverse_q_from_slope(slope, frequency_hz, vs_km_s))
+        return inverse_q_from_slope(slope, frequency_hz, vs_km_s)
 
-    return BandFit(inverse_q)
+    return BandFit(lambda masks: InverseQ(np.array([inverse_q(keep) for keep in masks])))
 
 
 def lg_two_station(

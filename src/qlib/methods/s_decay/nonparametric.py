@@ -113,18 +113,8 @@ def attenuation_function(
 
     Parameters
     ----------
-    measured : Measurements
-        Of the recipe `SDecay`.
-    nodes : int
-        Number of evenly spaced distances.
-    smoothing : float
-        Weight of the penalty on curvature.
-    nodes_km : sequence of float
-        Hypocentral distances to use instead, in km.
-    station_terms : bool
-        Whether each station has a term.
-    damping : float
-        The penalty λ; 0 means that ``smoothing`` is used.
+    measured, nodes, smoothing, nodes_km, station_terms, damping
+        As in `attenuation_terms`.
 
     Returns
     -------

@@ -7,7 +7,7 @@ spreading is straight against ln R, and attenuation against R.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from qlib.core.errors import require_velocity
 from qlib.core.measurements import Measurements, by_band
 from qlib.core.q.checks import q_text
 from qlib.core.q.coda_share import LESS_CODA, capped, without_coda
-from qlib.core.q.decay import TERMS_TAKEN, choose_terms, log_segments, require_hinges
+from qlib.core.q.decay import TERMS_TAKEN, Choice, choose_terms, log_segments, require_hinges
 from qlib.core.q.pooled import resampled_result, too_few
 from qlib.core.q.result import QResult, skip
 from qlib.core.q.terms import Terms, inverse_q_from_slope, with_reduced
@@ -79,6 +79,46 @@ def _slopes(bands: list[_Band], changes: Array, keep: Array) -> list[float]:
     return [_respread(band, changes).solve(keep[band.at]).coefficients[0] for band in bands]
 
 
+class _Fit(NamedTuple):
+    """The rows of ``used`` are corrected with the exponents ``start``."""
+
+    used: pd.DataFrame
+    bands: list[_Band]
+    start: Array
+    exponents: Replicates
+    slopes: Replicates
+
+
+def _fit(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    hinges_km: Sequence[float],
+    exponent: float,
+    terms: str,
+    seed: int,
+) -> tuple[Choice, _Fit | None]:
+    """The exponents, and each band's slope, in every replicate; or why there are none."""
+    segments, fitted = log_segments(rows.x_km, hinges_km), np.full(len(hinges_km) + 1, exponent)
+    for _ in range(2):  # records and station terms are chosen anew under the fitted spreading
+        start = fitted
+        choice = choose_terms(
+            measured, rows.assign(y=rows.y + segments @ start), terms, MIN_SPREAD_KM
+        )
+        if why := choice.skipped or too_few(choice.rows):
+            return choice._replace(skipped=why), None
+        used = choice.rows[usable(choice.rows)]
+        bands = _bands(used, choice.terms, hinges_km)
+        fitted = start + _exponent_changes(bands, np.ones(len(used), bool))
+        if not np.isfinite(fitted).all():
+            span = f"{used.x_km.min():.0f} to {used.x_km.max():.0f} km"
+            why = f"Records at {span} do not fix an exponent in every segment."
+            return choice._replace(skipped=why), None
+    jackknife = Jackknife.of(used, seed)
+    changes = jackknife.apply(lambda keep: _exponent_changes(bands, keep)).values
+    slopes = jackknife.holding([_slopes(bands, *one) for one in zip(changes, jackknife.masks)])
+    return choice, _Fit(used, bands, start, jackknife.holding(start + changes), slopes)
+
+
 def _prediction_errors(regression: Terms, known: Array) -> tuple[float, int]:
     """The sum of squares, and their freedom, in the events left out; each has a free source."""
     if known.all() or not known.any():
@@ -107,10 +147,9 @@ def _validation(bands: list[_Band], used: pd.DataFrame, assumed: Array, seed: in
     return (np.sqrt(sums.squares / sums.freedom) / np.log(10)).reset_index(name="rms_log10")
 
 
-def _distance_model(
-    slopes: Replicates, exponents: Replicates, used: pd.DataFrame, hinges_km: Sequence[float]
-) -> pd.DataFrame:
+def _distance_model(fit: _Fit, hinges_km: Sequence[float]) -> pd.DataFrame:
     """log10 amplitude against distance, over that at the first, within the distances observed."""
+    used, exponents, slopes = fit.used, fit.exponents, fit.slopes
     first_km, last_km = used.x_km.min(), used.x_km.max()
     usual_km = np.outer([1, 10, 100, 1000], [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9]).ravel()
     km = np.unique([*usual_km, *hinges_km])
@@ -210,29 +249,13 @@ def fit_spreading(
     """
     require_velocity(vs_km_s=vs_km_s)
     require_hinges(hinges_km)
-    plain = offered(measured, 0.0, max_distance_km)
-    plain, coda_notes = without_coda(plain) if subtract_coda else (plain, [])
-    segments = log_segments(plain.x_km, hinges_km)
-    fitted = np.full(len(hinges_km) + 1, spreading_exponent)
-    for _ in range(2):  # records and station terms are chosen anew under the fitted spreading
-        start = fitted
-        choice = choose_terms(
-            measured, plain.assign(y=plain.y + segments @ start), terms, MIN_SPREAD_KM
-        )
-        if why := choice.skipped or too_few(choice.rows):
-            return skip(measured, choice.rows, why)
-        used = choice.rows[usable(choice.rows)]
-        bands, every = _bands(used, choice.terms, hinges_km), np.ones(len(used), bool)
-        fitted = start + _exponent_changes(bands, every)
-        if not np.isfinite(fitted).all():
-            span = f"{used.x_km.min():.0f} to {used.x_km.max():.0f} km"
-            why = f"Records at {span} do not fix an exponent in every segment."
-            return skip(measured, choice.rows, why)
-
-    jackknife, bands_hz = Jackknife.of(used, seed), np.unique(used.frequency_hz)
-    changes = jackknife.apply(lambda keep: _exponent_changes(bands, keep)).values
-    exponents = jackknife.holding(start + changes)
-    slopes = jackknife.holding([_slopes(bands, *one) for one in zip(changes, jackknife.masks)])
+    as_recorded = offered(measured, 0.0, max_distance_km)
+    plain, coda_notes = without_coda(as_recorded) if subtract_coda else (as_recorded, [])
+    choice, fit = _fit(measured, plain, hinges_km, spreading_exponent, terms, seed)
+    if fit is None:
+        return skip(measured, choice.rows, choice.skipped)
+    used, bands, start, exponents, slopes = fit
+    bands_hz, every = np.unique(used.frequency_hz), np.ones(len(used), bool)
     inverse_q = slopes.holding(inverse_q_from_slope(slopes.values, bands_hz, vs_km_s))
 
     table = _exponent_table(exponents, [used.x_km.min(), *hinges_km, used.x_km.max()])
@@ -242,18 +265,18 @@ def fit_spreading(
     assumed_slopes = np.array(_slopes(bands, assumed, every))
     cautions = _cautions(table, inverse_q_from_slope(assumed_slopes, bands_hz, vs_km_s))
     for band, f_hz, texts in zip(bands, bands_hz, cautions):
-        refit = _respread(band, changes[0])
+        refit = _respread(band, exponents.full - start)
         for doubt in capped(used.iloc[band.at]):
             slope = refit.solve(doubt.free).coefficients[0]
             texts.append(f"{doubt.text} {q_text(inverse_q_from_slope(slope, f_hz, vs_km_s))}.")
-    model = _distance_model(slopes, exponents, used, hinges_km)
+    model = _distance_model(fit, hinges_km)
     model["log10_direct"] = model.log10_amplitude
     if "coda_share" in used:  # the ground shakes with the coda too
-        options: dict[str, Any] = {"terms": terms, "max_distance_km": max_distance_km, "seed": seed}
-        recorded = fit_spreading(measured, hinges_km, subtract_coda=False, **options)
+        _, recorded = _fit(measured, as_recorded, hinges_km, spreading_exponent, terms, seed)
         direct = model[["frequency_hz", "distance_km", "log10_direct"]]
-        model = recorded.details.get("distance model", model[:0]).drop(columns="log10_direct")
-        model = model.merge(direct, "left")
+        model = (
+            _distance_model(recorded, hinges_km).merge(direct, "left") if recorded else model[:0]
+        )
     details = {
         "exponents": table,
         "correlation": _correlation(bands_hz, inverse_q, exponents),
@@ -261,7 +284,8 @@ def fit_spreading(
         "validation": _validation(bands, used, assumed, seed),
     }
     notes = [*_notes(table, details["validation"]), *choice.notes, *coda_notes]
-    rows = with_reduced(choice.rows.assign(y=plain.y + segments @ fitted), choice.terms)
+    y = plain.y + log_segments(plain.x_km, hinges_km) @ exponents.full
+    rows = with_reduced(choice.rows.assign(y=y), choice.terms)
     hinges = f" and bent at {joined(f'{km:g}' for km in hinges_km)} km" if len(hinges_km) else ""
     return resampled_result(measured, rows, inverse_q, cautions, notes, details).described(
         measured,

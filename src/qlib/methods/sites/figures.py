@@ -8,8 +8,15 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from qlib.core.figures.panels import MOST_CURVES, station_panels
-from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
+from qlib.core.figures.style import (
+    MOST_CURVES,
+    legend_beside,
+    new_figure,
+    nothing,
+    plain,
+    station_panels,
+    styled,
+)
 from qlib.core.measurements import Measurements
 from qlib.core.methods import colour_of
 from qlib.core.palette import BLACK, BLUE, GREY, ORANGE, SKY

@@ -13,7 +13,7 @@ from qlib.core.measurements import Measurements, require_method
 from qlib.core.q.decay import path_taken, stations_separable
 from qlib.core.q.terms import inverse_q_from_slope
 from qlib.core.rejections import reject, usable, why_unusable
-from qlib.core.statistics.excess import excess_variance
+from qlib.core.statistics.interval import excess_variance
 from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.core.statistics.resample import Jackknife
 from qlib.methods.sites.result import (

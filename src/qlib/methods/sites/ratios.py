@@ -10,7 +10,7 @@ import pandas as pd
 from qlib.core.measurements import Measurements, require_method
 from qlib.core.rejections import reject, usable, why_unusable
 from qlib.core.words import counted
-from qlib.methods.sites import same_lapse
+from qlib.methods.sites import lapse
 from qlib.methods.sites.inversion import station_terms
 from qlib.methods.sites.result import (
     SiteResult,
@@ -55,7 +55,7 @@ def _against_the_mean(measured: Measurements, rows: pd.DataFrame) -> SiteResult:
     weighted = _weighted(measured) and bool(usable(rows).any())
     rows = rows.assign(y=np.log(rows.horizontal))
     if weighted:
-        rows = rows.assign(**same_lapse.levels(rows[usable(rows)]))
+        rows = rows.assign(**lapse.levels(rows[usable(rows)]))
     result = station_terms(measured, rows, "", weighted=weighted)
     distances_km = result.used.groupby("station").distance_km.median()
     if (spread_km := distances_km.max() - distances_km.min()) > _TRUSTED_KM:
@@ -147,7 +147,7 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
         separation_km=np.abs(rows.epicentral_km * np.exp(1j * angle) - base.epicentral_km),
     )
     if _weighted(measured):
-        rows = rows.assign(**same_lapse.ratios(rows[usable(rows)], reference))
+        rows = rows.assign(**lapse.ratios(rows[usable(rows)], reference))
     rows = reject(
         rows, rows.log_ratio.isna(), f"no reference: {reference} lacks this event or frequency"
     )

@@ -12,8 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from qlib.core.bands import Band
 from qlib.core.errors import Rejected
 from qlib.core.figures.records import WINDOW_COLOURS, mark_record, windows_of
-from qlib.core.figures.shown import ShownFigure
-from qlib.core.figures.style import plain, rejected_points, styled
+from qlib.core.figures.style import ShownFigure, plain, rejected_points, styled
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.filters import filtered
 from qlib.core.measuring.recipe import Window
