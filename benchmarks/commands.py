@@ -81,6 +81,11 @@ def _time_compare(data: Path, scratch: Path) -> None:
     _report(f"{data.name}, again", again_s)
 
 
+def _time_check(data: Path, scratch: Path) -> None:
+    caches = [scratch / f"check-{turn}" for turn in range(ROUNDS)]
+    _report(f"qlib check {data.name}", [timed(cache, "check", data).time_s for cache in caches])
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -88,6 +93,7 @@ def main() -> None:
             times_s = [timed(scratch, *words.split(), status=status).time_s for _ in range(ROUNDS)]
             _report(f"qlib {words}", times_s)
         if real := example("ridgecrest-2019", sys.argv[1:]):
+            _time_check(real, scratch)
             _time_compare(real, scratch)
         _time_compare(simulated(scratch / "1000-simulated", 50, 20), scratch)
 

@@ -71,3 +71,12 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     test = doctest.DocTestParser().get_doctest(text, {}, "tutorial", None, None)
     failed, tried = doctest.DocTestRunner(optionflags=options | doctest.ELLIPSIS).run(test)
     assert tried > 15 and not failed
+
+
+def test_the_way_from_a_paper_to_its_function_leads_there():
+    found = re.findall(r"`(\w+/\w+\.py)`: ((?:`\w+`(?:, )?)+)", page("architecture.md"))
+    assert len(found) > 10
+    for path, names in found:
+        source = (ROOT / "src" / "qlib" / "methods" / path).read_text(encoding="utf-8")
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(?m)^(def|class) {name}\b", source), f"{path}: {name}"

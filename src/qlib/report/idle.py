@@ -69,7 +69,7 @@ def _idle(
 def without_effect(
     study: str, given: dict[str, Any], dataset: Dataset, results: Sequence[Result]
 ) -> list[str]:
-    """A sentence for each such parameter. studies.toml says what a notebook's own ones serve."""
+    """A sentence for each such parameter. `studies` says what a notebook's own ones serve."""
     defaults = usual(study)
     reasons: dict[str, str] = {}
     for names, why in _idle(study, given, dataset, results):

@@ -9,12 +9,21 @@ from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
 from qlib.core.display import table_html
+from qlib.core.paths import STUDIES
 
 
 @cache
 def studies() -> dict[str, dict[str, Any]]:
-    """Each notebook's title and source, and the captions of its figures and tables."""
-    return tomllib.loads(Path(__file__).with_name("studies.toml").read_text(encoding="utf-8"))
+    """What the folder studies/ says of each notebook.
+
+    Under ``figure`` and ``table`` are its captions by name: a text, or [its number in the study, a
+    text]. ``main`` is the figure that leads its report, and ``published`` the printed tables that
+    it keeps. The rest tells when a parameter can have no effect. ``only_for`` gives those that
+    serve one method alone, and ``needs`` those that act only with another. ``fits_p`` says that
+    vp_km_s does more than predict arrivals, and ``random`` that the seed does more than group.
+    """
+    paths = {study: Path(__file__).with_name("studies") / f"{study}.toml" for study in STUDIES}
+    return {study: tomllib.loads(path.read_text(encoding="utf-8")) for study, path in paths.items()}
 
 
 def render(template: str, **values: Any) -> str:
