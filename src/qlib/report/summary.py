@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from qlib.core.rejections import Kind, rejected_for
+from qlib.core.rejections import Kind, rejected_for, usable
 from qlib.core.result import Result
 from qlib.core.words import counted, extent, joined
 from qlib.read.dataset import Dataset
@@ -26,7 +26,8 @@ def _leading(results: Sequence[Result]) -> list[Result]:
 
 def _records(results: Sequence[Result]) -> pd.DataFrame:
     """The records that any of these results used."""
-    tables = (result.used.reindex(columns=[*_RECORD, "site", "distance_km"]) for result in results)
+    columns = [*_RECORD, "site", "distance_km"]
+    tables = (r.rows.reindex(columns=columns)[usable(r.rows)] for r in results)
     return pd.concat(table.drop_duplicates(_RECORD) for table in tables).drop_duplicates(_RECORD)
 
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
+from math import isnan
 from pathlib import Path
 from typing import Any
 
@@ -94,27 +96,37 @@ def write_logs(results: Sequence[Result], folder: Path) -> dict[str, pd.DataFram
     return heads
 
 
-def _harmless(value: Any) -> Any:
+@lru_cache(maxsize=4096)  # names and reasons repeat in row after row
+def _harmless_text(text: str) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if not isinstance(value, str):
-        return value
-    if _FORMULA.match(value):
-        value = f"'{value}"
-    return re.sub("\r\n?", "\n", value)  # a bare return would be left unquoted, and start a row
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    return re.sub("\r\n?", "\n", text)  # a bare return would be left unquoted, and start a row
 
 
-def write_csv(table: pd.DataFrame, path: Path, digits: int = 6, append: bool = False) -> None:
+def _harmless(value: Any) -> Any:
+    return _harmless_text(value) if isinstance(value, str) else value
+
+
+def _as_written(column: pd.Series) -> pd.Series:
+    """Safe texts, and numbers to six digits: pandas' own float_format is slower."""
+    if column.dtype.kind == "O":
+        column = column.map(_harmless)
+    if column.dtype.kind != "f":
+        return column
+    numbers = column.to_numpy(float, na_value=np.nan).tolist()
+    return pd.Series(["" if isnan(x) else f"{x:.6g}" for x in numbers], column.index, object)
+
+
+def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
     """Write a table, or append its rows, so that a spreadsheet can safely open it."""
-    safe = pd.DataFrame(table).rename(columns=_harmless)
-    for at, dtype in enumerate(safe.dtypes):  # by position, since headings may repeat
-        if dtype.kind == "O":
-            safe.isetitem(at, safe.iloc[:, at].map(_harmless))
+    table = pd.DataFrame(table).reset_index(drop=True)
+    # By position, since headings may repeat.
+    safe = pd.DataFrame(
+        {at: _as_written(column) for at, (_, column) in enumerate(table.items())}, table.index
+    )
+    safe.columns = table.rename(columns=_harmless).columns
     path.parent.mkdir(parents=True, exist_ok=True)
     safe.to_csv(
-        path,
-        mode="a" if append else "w",
-        header=not append,
-        index=False,
-        float_format=f"%.{digits}g",
-        lineterminator="\n",
+        path, mode="a" if append else "w", header=not append, index=False, lineterminator="\n"
     )

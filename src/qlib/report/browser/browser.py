@@ -20,7 +20,6 @@ from qlib.core.words import counted
 from qlib.read.dataset import Dataset
 from qlib.read.tables.exclusions import Exclusion, default_path, read_exclusions, rewrite
 from qlib.records.build import any_record
-from qlib.report.browser.controls import show_controls
 from qlib.report.browser.view import View, fate, points_of
 from qlib.report.figures import drawn, show
 
@@ -235,6 +234,8 @@ class Browser:
 
     def _ipython_display_(self) -> None:
         if interactive():
+            from qlib.report.browser.controls import show_controls  # ipywidgets is slow to import
+
             return show_controls(self, ORDERS)
         show(
             drawn(self.figure),
