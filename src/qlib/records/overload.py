@@ -10,8 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qlib.core.arrays import Array
-
-Span = tuple[int, int]
+from qlib.records.quality import Span
 
 _SMALLEST_FULL_SCALE_COUNTS = 500  # below this, equal peaks come from rounding
 _OVER_QUIET = 20  # a record's peak over its quietest stretch, below which nothing is overloaded

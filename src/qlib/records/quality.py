@@ -6,6 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qlib.core.arrays import Array
 from qlib.core.rejections import Kind
 
+Span = tuple[int, int]  # the first sample, and the one after the last
+
 _BLOCK = 64  # samples
 _SPIKE_RATIO = 15
 _SECOND_EVENT_ENERGY_RATIO = 9  # three times in amplitude
@@ -22,7 +24,7 @@ def run_edges(mask: Array) -> tuple[Array, Array]:
     return edges[::2], edges[1::2]
 
 
-def runs(mask: Array) -> list[tuple[int, int]]:
+def runs(mask: Array) -> list[Span]:
     """Start and stop of each stretch of True."""
     firsts, stops = run_edges(mask)
     return list(zip(firsts.tolist(), stops.tolist()))

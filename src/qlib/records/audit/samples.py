@@ -12,8 +12,7 @@ from scipy import ndimage
 from qlib.core.arrays import Array
 from qlib.read.assemble.responses import NYQUIST_SHARE
 from qlib.records.audit.fault import Check, Finding
-
-Span = tuple[int, int]
+from qlib.records.quality import Span, runs
 
 UNITS_CURE = "set units to counts if they are only filtered, or else to their unit, such as nm/s"
 NOT_COUNTS = Finding(
@@ -208,12 +207,6 @@ def pass_band_hz(noise: Array, rate_hz: float) -> tuple[float, float]:
     return low_hz or 0.0, _corner_hz(centres_hz, amplitudes) or inf
 
 
-def _stretches(mask: Array) -> list[Span]:
-    if not mask.any():
-        return []
-    return [(part.start, part.stop) for (part,) in ndimage.find_objects(ndimage.label(mask)[0])]
-
-
 def _under_the_noise(level: Array, p_block: int, second: int) -> list[Span]:
     """Blocks far beneath both the noise before P and the quieter part of the whole record."""
     noise = level[: max(0, p_block)]
@@ -221,7 +214,7 @@ def _under_the_noise(level: Array, p_block: int, second: int) -> list[Span]:
         return []
     floor = min(np.sort(noise)[3 * len(noise) // 4], np.sort(level)[len(level) // 3]) / _UNDER_NOISE
     holes = []
-    for first, stop in _stretches(level < floor):
+    for first, stop in runs(level < floor):
         # The coda of an earlier event sinks slowly to the true noise, and a gap abruptly.
         before = level[max(0, first - second) : first].max(initial=0.0)
         if stop - first > 1 and before > _UNDER_NOISE * np.median(level[first:stop]):
@@ -233,7 +226,7 @@ def _under_the_waves(level: Array, s_block: int, second: int) -> list[Span]:
     """Dips in S or its coda. Before S the waves of P may die away, so a dip there says nothing."""
     rims = ndimage.grey_closing(level, _LONGEST_DIP_S * second)
     holes = []
-    for first, stop in _stretches(level < rims / _DIP):
+    for first, stop in runs(level < rims / _DIP):
         # Medians, since the quiet between two bursts of noise is no dip.
         before = level[max(0, s_block, first - 3 * second) : first]
         after = level[stop : stop + 2 * second]
