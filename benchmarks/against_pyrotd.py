@@ -11,8 +11,7 @@ from scipy import fft, signal
 from speed import example
 
 import qlib
-from qlib.extras.motion.oscillators import peak_motions
-from qlib.extras.motion.recipe import PERIODS_S
+from qlib.extras.motion.recipe import PERIODS_S, peak_motions
 
 
 def main() -> None:

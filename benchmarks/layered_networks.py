@@ -15,10 +15,9 @@ from joblib import Parallel, delayed
 import qlib
 from qlib.extras.layers.fit import in_windows
 from qlib.extras.layers.green import LayeredGreen, Reach
-from qlib.extras.layers.table import physical
-from qlib.methods.envelopes.band import BandEnvelopes
+from qlib.extras.layers.result import physical
 from qlib.methods.envelopes.transfer.walk import Earth
-from qlib.methods.envelopes.windows import coda_columns
+from qlib.methods.envelopes.windows import BandEnvelopes, coda_columns
 
 BAND_HZ, WINDOWS, EVENTS, STATIONS = 3.0, 42, 14, 10
 # Mean free paths in km and absorptions in 1/s, from the upper crust down.

@@ -46,8 +46,7 @@ def _with_and_without_loss(resolved: tuple[Any, ...]) -> dict[str, float]:
     band, lossless = fit.band, fit.misfit.yy.argmin()
     misfits = {}
     for name, at, more in (("own", node, [-band.time_s]), ("simpler", lossless, [])):
-        by_node = fit.model.at(band.km, at + 0.5) - fit.model.at(band.km, at - 0.5)
-        derivatives = np.stack([by_node, *more], axis=-1)
+        derivatives = np.stack([fit.model.by_node(band.km, at), *more], axis=-1)
         linear = LinearFit.of(band, fit.weights, fit.model.at(band.km, at), derivatives)
         misfits[name] = linear.left_out_misfits().sum()
     return misfits

@@ -18,16 +18,15 @@ from .extras.compare.estimator import (
     predicted_q as predicted_q,
     q_recipes as q_recipes,
 )
-from .extras.layers.choices import vary_layers as vary_layers
-from .extras.layers.estimator import layers as layers
+from .extras.layers.estimator import layers as layers, vary_layers as vary_layers
 from .extras.layers.result import Layers as Layers
 from .extras.maps.estimator import coda_q_map as coda_q_map, q_map as q_map
 from .extras.maps.result import MapResult as MapResult
 from .extras.motion.estimator import MotionResult as MotionResult, ground_motion as ground_motion
 from .extras.motion.kappa import KappaResult as KappaResult, kappa as kappa
-from .extras.motion.kappa_recipe import KappaCoda as KappaCoda, KappaS as KappaS
 from .extras.motion.model import MotionModel as MotionModel
 from .extras.motion.recipe import Shaking as Shaking
+from .extras.motion.slopes import KappaCoda as KappaCoda, KappaS as KappaS
 from .methods.coda_norm.estimator import coda_norm as coda_norm
 from .methods.coda_norm.recipe import CodaNormP as CodaNormP, CodaNormS as CodaNormS
 from .methods.coda_norm.sectors import (

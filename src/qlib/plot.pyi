@@ -21,14 +21,12 @@ from .extras.layers.figures import (
 )
 from .extras.maps.figures import map_paths as map_paths, q_maps as q_maps
 from .extras.motion.figures import (
-    motion_curves as motion_curves,
-    motion_residuals as motion_residuals,
-    trade_offs as trade_offs,
-)
-from .extras.motion.kappa_figures import (
     kappa_lines as kappa_lines,
     kappa_paths as kappa_paths,
     kappa_stations as kappa_stations,
+    motion_curves as motion_curves,
+    motion_residuals as motion_residuals,
+    trade_offs as trade_offs,
 )
 from .methods.coda_norm.figures import lapse_trap as lapse_trap, sector_fits as sector_fits
 from .methods.coda_q.figures import (

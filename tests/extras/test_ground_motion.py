@@ -12,8 +12,7 @@ from synthetic import simulate, small
 
 import qlib
 from qlib.cli.main import main
-from qlib.extras.motion.oscillators import peak_motions
-from qlib.extras.motion.recipe import PERIODS_S, significant_duration_s
+from qlib.extras.motion.recipe import PERIODS_S, peak_motions, significant_duration_s
 from qlib.extras.motion.tested import errors_of
 from qlib.simulate.networks import kappa_network
 

@@ -10,13 +10,10 @@ import pytest
 from synthetic import law_at, measured, simulate
 
 import qlib
-from qlib.methods.envelopes.band import BandEnvelopes
 from qlib.methods.envelopes.fit import FORMULA_ERRORS, EnvelopeFit
-from qlib.methods.envelopes.model import LOG_PATHS, Model
-from qlib.methods.envelopes.transfer.green import Green
-from qlib.methods.envelopes.transfer.uniform import log_scattered
+from qlib.methods.envelopes.transfer.green import LOG_PATHS, Green, Model, log_scattered
 from qlib.methods.envelopes.transfer.walk import reflected
-from qlib.methods.envelopes.windows import coda_columns, coda_lags_s
+from qlib.methods.envelopes.windows import BandEnvelopes, coda_columns, coda_lags_s
 from qlib.simulate.networks import scattering_network
 from qlib.simulate.particles import scattered_per_km3
 

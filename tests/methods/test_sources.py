@@ -13,7 +13,7 @@ from qlib.core.measuring.filters import band_passed
 from qlib.core.measuring.spectra import band_power, plateau_excess
 from qlib.core.statistics.resample import Replicates
 from qlib.methods.envelopes.sources.brune import Spectra
-from qlib.methods.envelopes.sources.table import Sources
+from qlib.methods.envelopes.sources.result import Sources
 from qlib.methods.sites.result import direction_cautions
 
 OCTAVES_HZ = np.repeat(0.375 * 2.0 ** np.arange(7), 3)

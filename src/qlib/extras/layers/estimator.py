@@ -1,4 +1,4 @@
-"""Absorption and scattering by layer, and whether the data need layers at all."""
+"""Absorption and scattering by layer, whether the data need layers, and what moves them."""
 
 from dataclasses import replace
 
@@ -12,17 +12,15 @@ from qlib.core.result import labels_of
 from qlib.core.statistics.resample import Jackknife
 from qlib.core.words import joined
 from qlib.extras.layers import judge
-from qlib.extras.layers.fit import PRIOR, LayerFit
-from qlib.extras.layers.free_table import FreeTable
+from qlib.extras.layers.fit import PRIOR, USUAL_MOHO_KM, LayerFit, best_medium, best_moho_km
 from qlib.extras.layers.green import Reach
-from qlib.extras.layers.moho import USUAL_MOHO_KM, best_moho_km
-from qlib.extras.layers.result import FittedBand, Layers
-from qlib.extras.layers.table import COLUMNS, band_rows
-from qlib.methods.envelopes.band import BandEnvelopes
+from qlib.extras.layers.linear import FreeTable
+from qlib.extras.layers.result import COLUMNS, FittedBand, Layers, band_rows, physical
 from qlib.methods.envelopes.estimator import envelopes_taken, green_of, offered_rows, used_rows
-from qlib.methods.envelopes.model import Model
 from qlib.methods.envelopes.transfer import MANTLE_VS_KM_S
+from qlib.methods.envelopes.transfer.green import Model
 from qlib.methods.envelopes.transfer.walk import Earth
+from qlib.methods.envelopes.windows import BandEnvelopes
 
 _FEWEST_EVENTS, _FEWEST_RECORDS, _MOST_RECORDS = 3, 12, 3000
 _DEPTH_GROUPS = 3
@@ -197,3 +195,44 @@ def layers(
         how += f" Only {some} of the {used.event.nunique()} events were fitted."
     centres = f"bands centred on {joined(f'{f_hz:g}' for f_hz in asked_hz)} Hz"
     return result.described(measured, how, centres, *envelopes_taken(measured, rows, vs_km_s))
+
+
+def vary_layers(fitted: Layers, frequency_hz: float = 3.0, *, seed: int = 0) -> pd.DataFrame:
+    """What the upper crust's thickness, the Moho and the mean cosine do to one band's upper crust.
+
+    These fits use fewer particles, so the first row differs a little from ``fitted`` itself.
+
+    Parameters
+    ----------
+    fitted : Layers
+        From `layers`.
+    frequency_hz : float
+        The band nearest this is refitted.
+    seed : int
+        Draws the walks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a choice, the first being that of ``fitted``. ``misfit`` is over that of the first.
+    """
+    columns = "frequency_hz upper_crust_km moho_km mean_cosine mean_free_path_km q_intrinsic misfit"
+    if fitted.skipped:
+        return pd.DataFrame(columns=columns.split())
+    f_hz, usual = fitted.nearest_hz(frequency_hz), fitted.earth
+    band, table, fit, _ = fitted.fits[f_hz]
+    earths = [
+        usual,
+        *(usual._replace(upper_crust_km=usual.upper_crust_km * times) for times in (0.6, 1.5)),
+        *(usual._replace(moho_km=usual.moho_km + km) for km in (-5, 5)),
+        *(usual._replace(mean_cosine=cosine) for cosine in (0.0, 0.8)),
+    ]
+    rows = []
+    for earth in dict.fromkeys(one for one in earths if one.upper_crust_km < one.moho_km):
+        logs, misfit = best_medium(band, table.robust, earth, fit.green.reach, fit.green.logs, seed)
+        path_km, _, _, q, _, _ = np.exp(physical(logs, f_hz))
+        rows.append(
+            [f_hz, earth.upper_crust_km, earth.moho_km, earth.mean_cosine, path_km, q, misfit]
+        )
+    found = pd.DataFrame(rows, columns=columns.split())
+    return found.assign(misfit=found.misfit / found.misfit[0])

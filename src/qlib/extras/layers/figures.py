@@ -1,6 +1,6 @@
 """Figures of a crust in layers, beside the uniform medium that is fitted to the same envelopes."""
 
-from itertools import cycle
+from itertools import cycle, pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,54 @@ from qlib.core.arrays import Array
 from qlib.core.figures.style import label_outer, new_figure, nothing, styled
 from qlib.core.methods import colour_of
 from qlib.core.palette import BLACK, CYCLE, GREY, ORANGE
-from qlib.extras.layers.curves import coda_q_by_lapse, levelled
-from qlib.extras.layers.result import Layers
+from qlib.core.statistics.regression import solve_terms
+from qlib.core.statistics.resample import Jackknife
+from qlib.extras.layers.result import FittedBand, Layers
 
+_LAPSES_S = (15, 30, 50, 80, 120, 180, 270)
+_FEWEST_WINDOWS = 40
 _MEDIA = {
     "layers": {"c": colour_of("rt_layers"), "ls": "-", "label": "crust in layers"},
     "uniform": {"c": ORANGE, "ls": "--", "label": "uniform medium"},
 }
 _FEWEST_FOR_A_MEDIAN = 3
+
+
+def levelled(fitted: FittedBand) -> dict[str, Array]:
+    """ln E as "measured" and in each medium, all moved to the layers' level in each record."""
+    band, weights = fitted.band, fitted.table.robust.windows
+    logs = {}
+    for name, own in {"measured": band.logs, **fitted.envelopes}.items():
+        level = np.average(own - fitted.envelopes["layers"], axis=1, weights=weights)
+        logs[name] = np.where(band.known, own - level[:, None], np.nan)
+    return logs
+
+
+def coda_q_by_lapse(fitted: FittedBand, frequency_hz: float) -> pd.DataFrame:
+    """Q from the slope of ln(E t²) after twice the S time, with limits for the measured one."""
+    band, logs, rows = fitted.band, levelled(fitted), []
+    jackknife = Jackknife.of(band.rows, 0)
+    is_coda = band.known & (band.time_s > 2 * band.time_s[:, :1])
+    for first_s, last_s in pairwise(_LAPSES_S):
+        inside = is_coda & (first_s <= band.time_s) & (band.time_s < last_s)
+        if inside.sum() < _FEWEST_WINDOWS:
+            continue
+        records, time_s = np.nonzero(inside)[0], band.time_s[inside]
+        weights = fitted.table.robust.windows[inside]
+        y = {name: own[inside] + 2 * np.log(time_s) for name, own in logs.items()}
+        slopes = {name: _slope(own, time_s, records, weights) for name, own in y.items()}
+        resampled = [
+            _slope(y["measured"], time_s, records, weights * keep[records])
+            for keep in jackknife.masks
+        ]
+        slopes["low"], slopes["high"] = jackknife.holding(resampled).estimate().interval
+        q = {name: -2 * np.pi * frequency_hz / s if s < 0 else np.nan for name, s in slopes.items()}
+        rows.append({"lapse_s": time_s.mean(), **q})
+    return pd.DataFrame(rows, columns=["lapse_s", *logs, "low", "high"], dtype=float)
+
+
+def _slope(y: Array, time_s: Array, records: Array, weights: Array) -> float:
+    return solve_terms(y, time_s, records, weights=weights).coefficients[0]
 
 
 @styled
@@ -89,13 +129,13 @@ def layer_envelopes(layers: Layers, frequency_hz: float = 3.0) -> Figure:
         return nothing(layers.skipped)
     fitted = layers.fits[f_hz := layers.nearest_hz(frequency_hz)]
     band, logs = fitted.band, levelled(fitted)
-    groups = np.array_split(np.argsort(band.km, kind="stable"), 6)
+    groups = band.by_distance(6)
     figure, axes = new_figure(layers.evidence, len(groups), sharex=True, sharey=True)
     for ax, at in zip(axes, groups):
         # Each record is moved onto the layers' envelope of the middle one, so that shapes compare.
         middle = at[len(at) // 2]
         moved = fitted.envelopes["layers"][middle] - fitted.envelopes["layers"][at]
-        lag_s = band.time_s[middle] - band.time_s[middle, 0]
+        lag_s = band.lags_s[middle]
         for name, style in _MEDIA.items():
             ax.plot(lag_s, _median(logs[name][at] + moved) / np.log(10), lw=1.3, **style)
         seen = _median(logs["measured"][at] + moved) / np.log(10)
@@ -129,7 +169,7 @@ def layer_predictions(layers: Layers, frequency_hz: float = 3.0) -> Figure:
     coda.vlines(table.lapse_s, table.low, table.high, BLACK, lw=1)
     coda.plot(table.lapse_s, table.measured, "o", c=BLACK, ms=4, label="measured")
     km, logs = fitted.band.km, levelled(fitted)
-    groups = np.array_split(np.argsort(km, kind="stable"), min(10, len(km) // 4))
+    groups = fitted.band.by_distance(min(10, len(km) // 4))
     direct.semilogx(km, logs["measured"][:, 0] / np.log(10), ".", c=GREY, ms=2)
     for name, style in (*_MEDIA.items(), ("measured", {"c": BLACK, "ls": "", "marker": "o"})):
         if name in _MEDIA:

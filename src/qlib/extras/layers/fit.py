@@ -2,21 +2,23 @@
 
 A weak prior holds what the data cannot resolve at a likely value. Its own uncertainty enters the
 intervals, and so does the noise of the last walk. They also reach the medium that a shorter coda
-gives, which is what shows the error of the model.
+gives, which is what shows the error of the model. `best_moho_km` finds the Moho from the
+mark that its reflections leave on the early coda.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from qlib.core.arrays import Array
 from qlib.core.statistics.resample import Jackknife, Replicates
+from qlib.core.statistics.search import minimum
 from qlib.extras.layers.green import BATCHES, LayeredGreen, Logs, Reach
-from qlib.extras.layers.linear import LinearFit
-from qlib.methods.envelopes.band import BandEnvelopes
+from qlib.extras.layers.linear import FreeTable, LinearFit
+from qlib.methods.envelopes.fit import Weights
 from qlib.methods.envelopes.transfer.walk import Earth
-from qlib.methods.envelopes.weights import Weights
-from qlib.methods.envelopes.windows import DIRECT_TAPER_S, direct_lag_s
+from qlib.methods.envelopes.windows import DIRECT_TAPER_S, BandEnvelopes, direct_lag_s
 
 # Mean free paths in km, and then absorptions in 1/s, from the upper crust down.
 PRIOR = np.log([50, 150, 400, 0.06, 0.06, 0.03])
@@ -28,18 +30,19 @@ LONGEST_STEP, _SETTLED_STEP = 0.7, 0.3
 _MOST_ROUGH_WALKS = 6
 _OF_THE_CRUST = [0, 1, 3, 4]  # the mantle may never settle
 _ROUGH_PARTICLES, _FINER_PARTICLES, _FINEST_PARTICLES = 80_000, 400_000, 800_000
+USUAL_MOHO_KM = 30.0
+_MOHOS_KM = np.arange(20.0, 51, 5)
+# Later coda adds only noise, and ties the Moho to the coda's length.
+_EARLY_WINDOWS, _EARLY_S = 11, 30.0
+_LEAST_GAIN = 0.03  # of the misfit, before another Moho than the usual one is taken
 
 
 def in_windows(green: LayeredGreen, band: BandEnvelopes) -> Logs:
     """ln of what `Envelopes` measures, by record and window."""
-    depth_km, lags_s = band.rows.depth_km.to_numpy(), band.time_s - band.time_s[:, :1]
+    depth_km = band.rows.depth_km.to_numpy()
     direct = green.until(band.km, depth_km, direct_lag_s(band.km)[:, None] + DIRECT_TAPER_S)
-    coda = green.density(band.km, depth_km, lags_s[:, 1:])
-    return Logs(
-        value=np.hstack([direct.value, coda.value]),
-        derivatives=np.hstack([direct.derivatives, coda.derivatives]),
-        noise=np.hstack([direct.noise, coda.noise]),
-    )
+    coda = green.density(band.km, depth_km, band.lags_s[:, 1:])
+    return Logs(*map(np.hstack, zip(direct, coda)))
 
 
 def linearised(green: LayeredGreen, band: BandEnvelopes, weights: Weights) -> LinearFit:
@@ -119,6 +122,12 @@ class LayerFit:
         """ln G of the best medium, by record and window."""
         return self._best(in_windows(self.green, band))
 
+    def coda_levels(self, band: BandEnvelopes) -> Array:
+        """The mean of ln G over each record's coda, by replicate and record."""
+        model = in_windows(self.green, band)
+        derivatives = [band.coda_mean(one) for one in np.moveaxis(model.derivatives, -1, 0)]
+        return band.coda_mean(model.value) + self.steps.values @ derivatives
+
     def energy(self, km: Array, depth_km: Array, first_s: Array, last_s: Array) -> Array:
         """The integral of its G between two lags. Beyond the walk, the last decay goes on."""
         lags_s = np.linspace(first_s, last_s, 17, axis=1)[:, 1::2]
@@ -141,3 +150,29 @@ def _by_noise(green: LayeredGreen, fit: LinearFit) -> Array:
         only_noise = LinearFit.of(band, fit.weights, band.logs - noise, model.derivatives)
         shifts.append(replace(only_noise, precision=fit.precision).step())
     return np.array(shifts) / np.sqrt(BATCHES * (BATCHES - 1))
+
+
+def _early_misfits(rows: pd.DataFrame, earths: list[Earth], reach: Reach, seed: int) -> list[float]:
+    band = BandEnvelopes.of(rows, _EARLY_WINDOWS, earths[0].vs_km_s)
+    weights, start, misfits = FreeTable.of(band).robust, PRIOR, []
+    for earth in earths:
+        start, misfit = best_medium(
+            band, weights, earth, replace(reach, lag_s=_EARLY_S), start, seed
+        )
+        misfits.append(misfit)
+    return misfits
+
+
+def best_moho_km(bands: dict[float, pd.DataFrame], earth: Earth, reach: Reach, seed: int) -> float:
+    """From the rows of the two bands nearest 4 Hz. The layers are fitted anew at each depth."""
+    depths_km = _MOHOS_KM[earth.upper_crust_km < _MOHOS_KM]
+    earths = [earth._replace(moho_km=km) for km in depths_km.tolist()]
+    nearest_hz = sorted(bands, key=lambda f_hz: abs(np.log(f_hz / 4)))[:2]
+    misfits = np.sum(
+        [_early_misfits(bands[f_hz], earths, reach, seed) for f_hz in nearest_hz], axis=0
+    )
+    at_an_end = misfits.argmin() in (0, len(misfits) - 1)
+    gain = 1 - misfits.min() / np.interp(USUAL_MOHO_KM, depths_km, misfits)
+    if at_an_end or gain < _LEAST_GAIN:
+        return USUAL_MOHO_KM
+    return float(np.interp(minimum(misfits).position, range(len(depths_km)), depths_km).round())

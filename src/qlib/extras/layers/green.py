@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import convolve1d, map_coordinates
@@ -28,6 +29,10 @@ class Reach:
     depths_km: tuple[float, ...]
     distance_km: float
     lag_s: float
+
+    def groups(self, depth_km: Array) -> Array:
+        """The place, in ``depths_km``, of the one that is nearest each source."""
+        return np.abs(depth_km[:, None] - self.depths_km).argmin(axis=1)
 
     def rings_km(self, depth_km: float) -> Array:
         """Edges in hypocentral distance. Rings just round the epicentre would catch too little."""
@@ -90,8 +95,7 @@ def _tables(
     return np.concatenate([density, each, density * derivatives], axis=-1)
 
 
-@dataclass(frozen=True)
-class Logs:
+class Logs(NamedTuple):
     """ln G; its derivatives by ln l and ln b of each layer; and each batch's departure from it."""
 
     value: Array
@@ -123,9 +127,8 @@ class LayeredGreen:
             cache.store("crusts", key, tables)
         return cls(earth, logs, reach, tables)
 
-    def _read(self, tables: Array, distance_km: Array, depth_km: Array, cell: Array) -> Logs:
-        """Between rings and cells, for the depth group nearest each row. ``cell`` has columns."""
-        group = np.abs(depth_km[:, None] - self.reach.depths_km).argmin(axis=1)
+    def _read(self, tables: Array, distance_km: Array, group: Array, cell: Array) -> Logs:
+        """Between rings and cells, in each row's group of depths. ``cell`` has columns."""
         found = np.empty((tables.shape[-1], *cell.shape))
         for i, own_km in enumerate(self.reach.depths_km):
             edges_km, own = self.reach.rings_km(own_km), group == i
@@ -142,14 +145,13 @@ class LayeredGreen:
     def density(self, distance_km: Array, depth_km: Array, lag_s: Array) -> Logs:
         """Of the coda in Hann windows, at several lags for each row."""
         windowed = convolve1d(self.tables, _HANN, axis=2, mode="nearest")
-        return self._read(windowed, distance_km, depth_km, np.maximum(lag_s, 1))
+        return self._read(windowed, distance_km, self.reach.groups(depth_km), np.maximum(lag_s, 1))
 
     def until(self, distance_km: Array, depth_km: Array, lag_s: Array) -> Logs:
         """The integral over time, from before direct S to these lags."""
-        summed = np.cumsum(self.tables, axis=2)
-        logs = self._read(summed, distance_km, depth_km, lag_s - 0.5)
+        summed, group = np.cumsum(self.tables, axis=2), self.reach.groups(depth_km)
+        logs = self._read(summed, distance_km, group, lag_s - 0.5)
         # An event may lie nearer than the first ring of its group, and direct S spreads as 1/R².
-        group = np.abs(depth_km[:, None] - self.reach.depths_km).argmin(axis=1)
         first_km = np.array([self.reach.rings_km(km)[:2].mean() for km in self.reach.depths_km])
         nearer = np.maximum(first_km[group] / distance_km, 1)[:, None]
-        return Logs(logs.value + 2 * np.log(nearer), logs.derivatives, logs.noise)
+        return logs._replace(value=logs.value + 2 * np.log(nearer))

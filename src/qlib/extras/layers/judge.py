@@ -9,11 +9,10 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.statistics.interval import mean_estimate
 from qlib.extras.layers.fit import LONGEST_STEP, LayerFit, linearised
-from qlib.extras.layers.free_table import FreeTable
-from qlib.extras.layers.linear import LinearFit
-from qlib.methods.envelopes.band import BandEnvelopes
+from qlib.extras.layers.linear import FreeTable, LinearFit
 from qlib.methods.envelopes.fit import RecordSums
-from qlib.methods.envelopes.model import LOG_PATHS, Model
+from qlib.methods.envelopes.transfer.green import LOG_PATHS, Model
+from qlib.methods.envelopes.windows import BandEnvelopes
 
 MEDIA = ("uniform", "crust", "layers")  # the simplest first
 MISSES = 1.2  # times the free table's misfit
@@ -32,8 +31,7 @@ def judge_simple(band: BandEnvelopes, table: FreeTable, model: Model) -> Judged:
     node, absorption = RecordSums.of(band, model, table.robust).misfit().best()
     node = np.nan_to_num(node, nan=len(LOG_PATHS) - 1)  # at an end, where scattering is weakest
     envelopes = model.at(band.km, node) - np.nan_to_num(absorption) * band.time_s
-    by_node = model.at(band.km, node + 0.5) - model.at(band.km, node - 0.5)
-    derivatives = np.stack([by_node, -band.time_s], axis=-1)
+    derivatives = np.stack([model.by_node(band.km, node), -band.time_s], axis=-1)
     return Judged(
         envelopes, LinearFit.of(band, table.even, envelopes, derivatives).left_out_misfits()
     )

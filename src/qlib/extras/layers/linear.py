@@ -3,6 +3,7 @@
     ln E = source + site + model + derivatives · step
 
 As in the uniform medium, each record counts by its shape about its own mean, and by that mean.
+`FreeTable` is such a model: a table against distance and lapse time, which no medium can beat.
 """
 
 from dataclasses import dataclass, replace
@@ -11,10 +12,14 @@ import numpy as np
 
 from qlib.core.arrays import Array
 from qlib.core.statistics.regression import remove_terms, solve_terms
-from qlib.methods.envelopes.band import BandEnvelopes
-from qlib.methods.envelopes.weights import Weights
+from qlib.core.statistics.robust import even_weights
+from qlib.methods.envelopes.fit import Weights, by_length, by_scatter
+from qlib.methods.envelopes.windows import BandEnvelopes
 
 _FOLDS = 10
+_DISTANCES, _LAGS = 6, 10
+_REWEIGHINGS = 3
+_PRECISION = 1.0  # holds a node without data at the plain decay, to within a factor of e
 
 
 @dataclass(frozen=True)
@@ -90,3 +95,43 @@ class LinearFit:
             shapes = (weights.windows[out] * (self.shapes[out] @ residual) ** 2).sum(axis=1)
             misfits[out] = shapes + (counted * left**2)[out]
         return np.bincount(events, misfits)
+
+
+def _shares(values: Array, count: int) -> Array:
+    """The share of each of some evenly spaced nodes in a linear interpolation, on a last axis."""
+    nodes = np.linspace(values.min(), values.max() + 1e-9, count)
+    return np.stack([np.interp(values, nodes, unit) for unit in np.eye(count)], axis=-1)
+
+
+@dataclass(frozen=True)
+class FreeTable:
+    """Weights from the scatter about the table, which favour no medium; and the table's misfits.
+
+    Media are fitted with the ``robust`` weights. Those would flatter the table, from which they
+    come, so all are judged with the ``even`` ones, which drop only gross outliers.
+    """
+
+    robust: Weights
+    even: Weights
+    left_out_misfits: Array
+
+    @classmethod
+    def of(cls, band: BandEnvelopes) -> "FreeTable":
+        records, windows = band.logs.shape
+        by_distance = _shares(np.log(band.km), _DISTANCES)
+        by_lag = np.zeros((windows, 1 + _LAGS))  # direct S has nodes of its own
+        by_lag[0, 0], by_lag[1:, 1:] = 1, _shares(np.sqrt(np.arange(1.0, windows)), _LAGS)
+        shares = (by_distance[:, None, :, None] * by_lag[:, None]).reshape(records, windows, -1)
+        # The nodes hold only what a plain decay leaves, which is smooth between them.
+        plain = -2 * np.log(band.time_s)
+        derivatives = np.concatenate([shares, -band.time_s[..., None] / 10], axis=-1)
+        robust = by_length(band)
+        for _ in range(_REWEIGHINGS):
+            table = (
+                plain
+                + derivatives @ LinearFit.of(band, robust, plain, derivatives, _PRECISION).step()
+            )
+            robust = by_scatter(band, table, robust)
+        even = by_scatter(band, table, robust, even_weights)
+        misfits = LinearFit.of(band, even, plain, derivatives, _PRECISION).left_out_misfits()
+        return cls(robust, even, misfits)

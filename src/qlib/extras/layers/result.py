@@ -1,4 +1,4 @@
-"""What the fit of a crust in layers returns."""
+"""What the fit of a crust in layers returns: what is resolved, and what is only bounded."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -10,14 +10,49 @@ from qlib.core.arrays import Array
 from qlib.core.display import brief, with_interval
 from qlib.core.palette import CYCLE
 from qlib.core.result import in_bands
+from qlib.core.statistics.interval import Estimate
 from qlib.core.statistics.resample import Jackknife
-from qlib.extras.layers.fit import LayerFit, in_windows
-from qlib.extras.layers.free_table import FreeTable
+from qlib.extras.layers.fit import LayerFit
 from qlib.extras.layers.judge import MISSES
-from qlib.methods.envelopes.band import BandEnvelopes
-from qlib.methods.envelopes.result import FittedMedium
+from qlib.extras.layers.linear import FreeTable
+from qlib.methods.envelopes.estimator import depths_km
+from qlib.methods.envelopes.result import FittedMedium, between_bands
 from qlib.methods.envelopes.three_q import PARTS
 from qlib.methods.envelopes.transfer.walk import Earth
+from qlib.methods.envelopes.windows import BandEnvelopes
+
+LAYERS = ("upper crust", "lower crust", "mantle")
+COLUMNS = (
+    "layer frequency_hz mean_free_path_km mean_free_path_low mean_free_path_high "
+    "mean_free_path_status q_intrinsic q_intrinsic_low q_intrinsic_high q_intrinsic_status "
+    "records caution"
+).split()
+_RESOLVED = np.log(2)  # the widest half of an interval
+
+
+def physical(logs: Array, frequency_hz: float) -> Array:
+    """ln l and ln Qi by layer, from ln l and ln b, along a last axis."""
+    return np.concatenate([logs[..., :3], np.log(2 * np.pi * frequency_hz) - logs[..., 3:]], -1)
+
+
+def _given(estimate: Estimate, from_data: float) -> tuple[float, float, float, str]:
+    """The value, its limits and its status. Weak scattering or loss shows only that it is weak."""
+    value, low, high = estimate.exponential()
+    if np.log(high / value) < _RESOLVED and from_data > 0.8:
+        return value, low, high, "ok"
+    if np.isfinite(low) and from_data > 0.5:
+        return np.nan, low, np.nan, "bound"
+    return np.nan, np.nan, np.nan, "unresolved"
+
+
+def band_rows(frequency_hz: float, records: int, fit: LayerFit) -> list[dict[str, Any]]:
+    """A row a layer."""
+    estimates = fit.logs.holding(physical(fit.logs.values, frequency_hz)).estimates()
+    given = [_given(*pair) for pair in zip(estimates, fit.from_data)]
+    return [
+        dict(zip(COLUMNS, [layer, frequency_hz, *path, *q, records]))
+        for layer, path, q in zip(LAYERS, given[:3], given[3:])
+    ]
 
 
 class FittedBand(NamedTuple):
@@ -78,24 +113,16 @@ class Layers(FittedMedium):
         return min(self.bands_hz, key=lambda own_hz: abs(np.log(own_hz / frequency_hz)))
 
     def coda_levels(self, band: BandEnvelopes, frequency_hz: float) -> Array:
-        """The mean of ln G over each record's coda, by replicate; straight against ln f."""
+        """The mean of ln G over each record's coda, by replicate and record."""
         known_hz = np.array(sorted(self.fits))
-        frequency_hz = np.clip(frequency_hz, known_hz[0] * 2 / 3, known_hz[-1] * 4 / 3)
-        around_hz = known_hz[max(np.searchsorted(known_hz[:-1], frequency_hz) - 1, 0) :][:2]
-        levels = []
-        for fit in (self.fits[f_hz].fit for f_hz in around_hz):
-            model = in_windows(fit.green, band)
-            derivatives = [band.coda_mean(one) for one in np.moveaxis(model.derivatives, -1, 0)]
-            levels.append(band.coda_mean(model.value) + fit.steps.values @ derivatives)
-        if len(levels) == 1:
-            return levels[0]
-        share = np.log(frequency_hz / around_hz[0]) / np.log(around_hz[1] / around_hz[0])
-        return (1 - share) * levels[0] + share * levels[1]
+        *around, share = between_bands(known_hz, frequency_hz)
+        below, above = (self.fits[known_hz[i]].fit.coda_levels(band) for i in around)
+        return (1 - share) * below + share * above
 
     def energy(self, rows: pd.DataFrame, first_s: Array, last_s: Array) -> Array:
         """The integral of G between two lags after S, for each row, in the band nearest its own."""
         energy, km = np.zeros(len(rows)), rows.distance_km.to_numpy()
-        depth_km = np.sqrt((km**2 - rows.epicentral_km.to_numpy() ** 2).clip(0))
+        depth_km = depths_km(rows).to_numpy()
         for f_hz, at in rows.groupby("frequency_hz").indices.items():
             fit = self.fits[self.nearest_hz(f_hz)].fit
             energy[at] = fit.energy(km[at], depth_km[at], first_s[at], last_s[at])

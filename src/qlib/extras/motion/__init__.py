@@ -2,8 +2,9 @@
 
     A(f) = source(f) · Z(R) · exp(-π f R / (Q β)) · exp(-π κ₀ f) · site(f)
 
-`kappa` fits the slope of the acceleration spectrum A alone. `joint` fits all its parts together,
-`model` turns them into peaks, and `estimator` tests those on events that were left out.
+`slopes` finds the slope of each acceleration spectrum A, and `kappa` parts that into site and path.
+`joint` fits all parts of A together, `model` turns them into peaks, and `estimator` tests those on
+events that were left out.
 """
 
 from qlib.core.methods import Method

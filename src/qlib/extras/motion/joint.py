@@ -17,8 +17,12 @@ from scipy.sparse.linalg import spsolve
 from qlib.core.arrays import Array
 from qlib.core.statistics.regression import codes_of
 from qlib.extras.motion.model import Setting
-from qlib.methods.envelopes.sources.brune import USUAL_STRESS_MPA, log_corner, shape
-from qlib.methods.envelopes.sources.table import moment_magnitude
+from qlib.methods.envelopes.sources.brune import (
+    USUAL_STRESS_MPA,
+    log_corner,
+    moment_magnitude,
+    shape,
+)
 
 REFERENCE_MW = 3.5
 _MW_PER_LOG = 1 / (1.5 * np.log(10))

@@ -15,7 +15,7 @@ from qlib.core.errors import InputError, nearest
 from qlib.core.q.decay import log_segments
 from qlib.methods.envelopes.sources.brune import log_corner, moment_nm_of, shape
 
-_DAMPING = 0.05
+DAMPING = 0.05
 RADIATION = 0.55 * 2 / np.sqrt(2)  # mean of S, the free surface, and one horizontal's share
 _FORMAT = {"format": "qlib-ground-motion", "format_version": 1}
 _ABOUT = [
@@ -64,7 +64,7 @@ def ringing(period_over_duration: float) -> float:
 
     Boore and Thompson's later ratios are not defined for small events at short range.
     """
-    return 1 + period_over_duration / (2 * np.pi * _DAMPING * (1 + period_over_duration**3 / 3))
+    return 1 + period_over_duration / (2 * np.pi * DAMPING * (1 + period_over_duration**3 / 3))
 
 
 def measure_of(period_s: float) -> str:
@@ -172,7 +172,7 @@ class MotionModel(Setting):
         peaks = []
         for period_s in periods_s:
             if period_s > 0:
-                (steady,) = motion.calc_osc_accels([1 / period_s], _DAMPING)
+                (steady,) = motion.calc_osc_accels([1 / period_s], DAMPING)
                 peaks.append(steady / np.sqrt(ringing(period_s / duration_s)))
             else:
                 peaks.append(motion.calc_peak(None if period_s == 0 else 1 / (2 * np.pi * f_hz)))

@@ -1,12 +1,16 @@
-"""Each record's kappa: the slope of its ln spectrum against frequency, less the source's shape."""
+"""Each record's kappa: its spectrum up to 40 Hz, and that spectrum's slope less the source's."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from qlib.core.arrays import Array
+from qlib.core.bands import BandsHz
 from qlib.core.measurements import Measurements
+from qlib.core.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
 from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.methods.envelopes.sources.brune import (
     USUAL_STRESS_MPA,
@@ -15,7 +19,13 @@ from qlib.methods.envelopes.sources.brune import (
     moment_nm_of,
     shape,
 )
+from qlib.methods.sites.recipe import source_duration_s
+from qlib.records.audit.fault import Harm
+from qlib.records.audit.magnitudes import known_magnitudes
+from qlib.records.record import Record
 
+_CODA_S = 10.0
+_LEAST_S, _S_PER_KM = 5.0, 0.15  # a shorter window makes a record's kappa scatter more
 FITS = {
     "corrected": "spectra less the shape of an ω² source",
     "above the corner": "acceleration well above the corner frequency",
@@ -24,6 +34,60 @@ FITS = {
 LEAST_WIDTH_HZ = 10.0
 _CLEAR_OF_CORNER = 3.0  # at this ratio of frequencies, the source is within 10% of its asymptote
 _LOWEST_HZ = 2.0  # of a fit to displacement
+
+
+@dataclass(frozen=True)
+class KappaS(ComponentRecipe):
+    """Measure S for `kappa`, in a window of 5 + 1/fc + 0.15 R seconds.
+
+    Parameters
+    ----------
+    estimator : str
+        Only "recommended".
+    bands_hz : sequence
+        [low, high] pairs, in Hz. The low ones serve to find each event's corner frequency.
+    min_snr : float
+        Least amplitude of the signal over that of the noise before P.
+    component : str
+        "vertical", "horizontal" or "all"; "auto" takes the usual ones if most records have them.
+    """
+
+    bands_hz: BandsHz = tuple(pairwise((0.7, 1, 1.4, 2, 2.8, *range(4, 41, 2))))
+    min_snr: float = 3.0
+
+    method: ClassVar[str] = "kappa_s"
+    spoilt_by: ClassVar[Harm] = Harm.LEVELS
+    estimators: ClassVar[tuple[str, ...]] = ("recommended",)
+    first_choice: ClassVar[str] = "horizontal"
+    _taper: ClassVar[str] = "cosine10"
+
+    def windows(self, record: Record) -> dict[str, Window]:
+        require_distance(record)
+        pair = record.pair
+        length_s = _LEAST_S + source_duration_s(pair.event.magnitude) + _S_PER_KM * pair.distance_km
+        return {"S": padded(pair.s_s, length_s, pair.s_from)}
+
+    def rows(self, record: Record) -> list[Row]:
+        (window,) = self.windows(record).values()
+        return self.transient(record, self.codes(record, calibrated=True), window, self._taper)
+
+
+@dataclass(frozen=True)
+class KappaCoda(KappaS):
+    """Measure the coda for `kappa`, for 10 s from twice the S travel time.
+
+    Parameters
+    ----------
+    estimator, bands_hz, min_snr, component
+        As for `KappaS`.
+    """
+
+    method: ClassVar[str] = "kappa_coda"
+    _taper: ClassVar[str] = "hann"  # under a flatter one, the louder start would count for more
+
+    def windows(self, record: Record) -> dict[str, Window]:
+        require_distance(record)
+        return {"coda": Window(max(2 * record.pair.s_s, record.pair.s_s + _LEAST_S), _CODA_S)}
 
 
 @dataclass(frozen=True)
@@ -84,7 +148,7 @@ class RecordSpectra:
                 counts[:, band] = np.bincount(self.events, weights)
         weights = np.nan_to_num(counts / (counts + 4)) * self.width_hz / self.frequency_hz
         fitted = Spectra(self.frequency_hz, terms, weights).fit(2.0).log_corner[self.events]
-        magnitude = self.records.magnitude.where(lambda m: m.between(-2, 8) & (m != 0)).to_numpy()
+        magnitude = known_magnitudes(self.records.magnitude).to_numpy()
         usual = log_corner(np.log(moment_nm_of(magnitude)), np.log(USUAL_STRESS_MPA), 3.5)
         return np.exp(np.where(np.isnan(usual), fitted, (fitted + usual) / 2))
 

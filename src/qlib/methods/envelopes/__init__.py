@@ -2,9 +2,9 @@
 
     E(t) = source · site · G(r, t; l) · exp(-b t)
 
-`recipe` measures the energy E, `transfer` gives the envelope G, and `estimator` fits the mean free
-path l and the absorption b. `sources` parts what is left into source spectra and site terms. The
-Virginia thesis leaves this question open, and the Ionian study needs l to scale its moments.
+`recipe` measures the energy E, `transfer` gives the envelope G, and `fit` finds the mean free path
+l and the absorption b for `estimator`. `sources` parts what is left into source spectra and site
+terms. The Virginia thesis leaves this question open, and the Ionian study needs l for its moments.
 """
 
 from qlib.core.methods import Method

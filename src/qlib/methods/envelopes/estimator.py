@@ -16,15 +16,13 @@ from qlib.core.q.result import QResult, skip
 from qlib.core.rejections import reject, usable
 from qlib.core.result import labels_of
 from qlib.core.statistics.resample import Jackknife
-from qlib.methods.envelopes.band import BandEnvelopes
-from qlib.methods.envelopes.doublets import without_doublets
 from qlib.methods.envelopes.fit import Best, EnvelopeFit
-from qlib.methods.envelopes.model import LOG_PATHS, LOG_STEP, Model, free_path_km
+from qlib.methods.envelopes.recipe import without_doublets
 from qlib.methods.envelopes.result import Medium
 from qlib.methods.envelopes.three_q import PARTS, ResampledBand, q_result, resample_band
 from qlib.methods.envelopes.transfer import MANTLE_VS_KM_S
-from qlib.methods.envelopes.transfer.green import Green
-from qlib.methods.envelopes.windows import HOP_S, direct_lag_s
+from qlib.methods.envelopes.transfer.green import LOG_PATHS, LOG_STEP, Green, Model, free_path_km
+from qlib.methods.envelopes.windows import HOP_S, BandEnvelopes, direct_lag_s
 
 _COLUMNS = (
     "frequency_hz q_intrinsic q_scattering q_total mean_free_path_km mean_free_path_low "
@@ -87,10 +85,8 @@ def envelopes_taken(measured: Measurements, rows: pd.DataFrame, vs_km_s: float) 
 def _notes(
     used: pd.DataFrame, green: Green, length_s: float, bands: list[ResampledBand]
 ) -> list[str]:
-    where = "a uniform medium, which takes the coda's leak into the mantle for absorption"
-    if green.moho_km:
-        where = f"a crust {green.moho_km:g} km thick"
-    notes = [f"The model is {where}. Codas end at most {length_s:g} s after S."]
+    leak = "" if green.moho_km else ", which takes the coda's leak into the mantle for absorption"
+    notes = [f"The model is {green.in_words}{leak}. Codas end at most {length_s:g} s after S."]
     if (early := (_ends_s(used) < used.distance_km / green.vs_km_s).mean()) > 0.5:
         notes.append(
             f"{early:.0%} of the codas end before twice the S time. They may still be Lg, whose "
@@ -102,10 +98,14 @@ def _notes(
     return notes
 
 
+def depths_km(rows: pd.DataFrame) -> pd.Series:
+    """How far each row's source lies below its station."""
+    return np.sqrt((rows.distance_km**2 - rows.epicentral_km**2).clip(0))
+
+
 def offered_rows(measured: Measurements, moho_km: float) -> pd.DataFrame:
     """The rows with their depths, less the events that the medium cannot hold."""
-    rows = measured.rows
-    rows = rows.assign(depth_km=np.sqrt((rows.distance_km**2 - rows.epicentral_km**2).clip(0)))
+    rows = measured.rows.assign(depth_km=depths_km)
     if moho_km:
         rows = reject(rows, rows.depth_km > moho_km, f"below the Moho: deeper than {moho_km:g} km")
     return without_doublets(rows, rows)
@@ -210,6 +210,7 @@ def scattering(
         fits={band.frequency_hz: band.fit for band in bands},
         resolved_hz=tuple(band.frequency_hz for band in bands if _is_resolved(band, asked)),
         jackknife=jackknife,
+        measured_bands=tuple(band.fit.band for band in bands),
         resampled=Best(
             node=np.column_stack([band.node.values for band in bands]),
             absorption=np.column_stack([band.absorption.values for band in bands]),

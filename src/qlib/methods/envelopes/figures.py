@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from qlib.core.figures.style import label_outer, new_figure, nothing, styled
 from qlib.core.methods import colour_of
 from qlib.core.palette import BLACK, CYCLE, GREY
-from qlib.methods.envelopes.model import LOG_PATHS, free_path_km
 from qlib.methods.envelopes.result import Medium
 from qlib.methods.envelopes.sources.result import SourceResult
+from qlib.methods.envelopes.transfer.green import LOG_PATHS, free_path_km
 
 _UNRESOLVED = "the mean free path is resolved in no band."
 _MOST_ENVELOPES, _MOST_SOURCES = 40, 60
@@ -39,8 +39,7 @@ def envelopes(medium: Medium, frequency_hz: float = 3.0) -> Figure:
         return nothing(medium.skipped or _UNRESOLVED)
     band_hz, fit, node, absorption = min(bands, key=lambda b: abs(np.log(b[0] / frequency_hz)))
     seen, fitted = (logs / np.log(10) for logs in fit.envelopes(node, absorption))
-    lag_s = fit.band.time_s - fit.band.time_s[:, :1]
-    groups = np.array_split(np.argsort(fit.band.km, kind="stable"), min(6, len(fit.band.km)))
+    lag_s, groups = fit.band.lags_s, fit.band.by_distance(6)
     figure, axes = new_figure(medium.evidence, len(groups), sharex=True, sharey=True)
     for ax, at in zip(axes, groups):
         # Each record is moved onto the model of the group's middle one, so that shapes compare.

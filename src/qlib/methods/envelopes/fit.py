@@ -9,22 +9,83 @@ Each record adds to the sums twice: by the shape of its envelope about its own m
 and site cancel, and by that mean level, from which event and station terms are taken out.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qlib.core.arrays import Array
-from qlib.core.statistics.regression import remove_terms
-from qlib.core.statistics.robust import huber_mean
+from qlib.core.statistics.regression import remove_terms, solve_terms
+from qlib.core.statistics.robust import huber_mean, robust_deviation, tukey_weights, tukey_widening
 from qlib.core.statistics.search import minimum
-from qlib.methods.envelopes.band import BandEnvelopes
-from qlib.methods.envelopes.model import LOG_PATHS, LOG_STEP, Model
-from qlib.methods.envelopes.weights import Weights, by_length, by_scatter
+from qlib.methods.envelopes.transfer.green import LOG_PATHS, LOG_STEP, Model
+from qlib.methods.envelopes.windows import BandEnvelopes
 
+_DIRECT_WINDOWS = 2.0  # by its length, S counts as this many windows of coda
+_OVERLAP = 0.5  # coda windows overlap and share their scatter, so each is worth half of one
+_LEAST_SCATTER = 1e-3
 _ALL_NODES = np.arange(len(LOG_PATHS))
 _REWEIGHINGS = 3
 _FEWEST_STATIONS = 5
+
+Taper = Callable[[Array], Array]  # from deviations to weights
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Weights by record and window, and by record for the levels.
+
+    ``widening`` is `tukey_widening`. ``direct_offset`` is ln of how far S lies off the fitted
+    envelopes, if that is beyond chance.
+    """
+
+    windows: Array
+    levels: Array
+    widening: float = 1.0
+    direct_offset: float = 0.0
+
+
+def by_length(band: BandEnvelopes) -> Weights:
+    """Each window by its length. Levels do not count, as if each record had a free site term."""
+    windows = band.known.astype(float)
+    windows[:, 0] = _DIRECT_WINDOWS
+    return Weights(windows, np.zeros(len(band.km)))
+
+
+def _of_levels(band: BandEnvelopes, levels: Array, windows: Array, taper: Taper) -> Array:
+    """By the variance that the windows give a level, and that which its path adds."""
+    spare = len(levels) - band.events.max() - band.stations.max() - 1
+    if spare < 3:
+        return np.zeros(len(levels))
+    left = solve_terms(levels, None, band.events, band.stations).residuals
+    from_windows = 1 / windows.sum(axis=1)
+    in_all = robust_deviation(left) ** 2 * len(levels) / spare
+    variance = from_windows + max(in_all - np.median(from_windows), 0)
+    return taper(left / np.sqrt(variance)) / variance
+
+
+def by_scatter(
+    band: BandEnvelopes, model_logs: Array, before: Weights, taper: Taper = tukey_weights
+) -> Weights:
+    """S, coda and levels by their own scatter about a model, and far outliers hardly at all."""
+    off = band.logs - model_logs
+    levels = np.average(off[:, 1:], axis=1, weights=before.windows[:, 1:])
+    off -= levels[:, None]
+    direct_scatter = robust_deviation(off[:, 0]) + _LEAST_SCATTER
+    coda_scatter = robust_deviation(off[:, 1:][band.known[:, 1:]]) + _LEAST_SCATTER
+    is_direct = np.arange(off.shape[1]) == 0
+    scatter = np.where(is_direct, direct_scatter, coda_scatter)
+    worth = np.where(is_direct, 1, _OVERLAP)
+    windows = band.known * worth * taper(off / scatter) / scatter**2
+    offset = float(np.median(off[:, 0]))
+    beyond_chance = abs(offset) > 4 * direct_scatter / np.sqrt(len(off))
+    return Weights(
+        windows=windows,
+        levels=_of_levels(band, levels, windows, taper),
+        widening=tukey_widening((off / scatter)[band.known]),
+        direct_offset=offset if beyond_chance else 0.0,
+    )
 
 
 class Best(NamedTuple):
@@ -85,18 +146,18 @@ class RecordSums:
         return cls(band, weights, mean_t, mean_y, (w * t * t).sum(axis=1), ty, yy)
 
     def misfit(self, keep: Array | None = None, nodes: Array = _ALL_NODES) -> Misfit:
-        """Of the kept records together."""
+        """Of the kept records together. Several masks give a misfit each, along a first axis."""
         keep = np.ones(len(self.tt), bool) if keep is None else keep
-        levels = remove_terms(
-            np.column_stack([self.mean_t, self.mean_y[:, nodes]]),
-            self.band.events,
-            self.band.stations,
-            keep * self.weights.levels,
-        ).products
+        means = np.column_stack([self.mean_t, self.mean_y[:, nodes]])
+
+        def products(weights: Array) -> Array:
+            return remove_terms(means, self.band.events, self.band.stations, weights).products
+
+        levels = np.apply_along_axis(products, -1, keep * self.weights.levels)
         return Misfit(
-            tt=keep @ self.tt + levels[0, 0],
-            ty=keep @ self.ty[:, nodes] + levels[0, 1:],
-            yy=keep @ self.yy[:, nodes] + levels.diagonal()[1:],
+            tt=keep @ self.tt[:, None] + levels[..., 0, :1],
+            ty=keep @ self.ty[:, nodes] + levels[..., 0, 1:],
+            yy=keep @ self.yy[:, nodes] + levels.diagonal(axis1=-2, axis2=-1)[..., 1:],
             nodes=nodes,
         )
 
@@ -104,11 +165,11 @@ class RecordSums:
         """All events at once, under each mask. The first is the fit, the rest replicates."""
         centre = self.misfit(masks[0]).best().node
         if np.isnan(centre):
-            return Best(*np.transpose([self.misfit(keep).best() for keep in masks]))
+            return self.misfit(masks).best()
         # A replicate that jumped to another valley would say nothing of this one's width.
         nearby = _ALL_NODES[max(round(float(centre)) - 4, 0) :][:9]
-        found = np.array([self.misfit(keep, nearby).best() for keep in masks])
-        return Best(*np.transpose(found[0] + self.weights.widening * (found - found[0])))
+        found = self.misfit(masks, nearby).best()
+        return Best(*(own[0] + self.weights.widening * (own - own[0]) for own in found))
 
     def each_event(self, masks: Array) -> Best:
         """Each event by itself, with a free term for each station; by mask and event."""

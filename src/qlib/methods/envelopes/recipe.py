@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from qlib.core.bands import Band, BandsHz, octave, with_thirds
 from qlib.core.errors import InputError
@@ -12,7 +13,7 @@ from qlib.core.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.core.measuring.filters import filtered
 from qlib.core.measuring.recipe import Recipe, Row, Window, require_distance
 from qlib.core.measuring.spectra import band_noise, band_power, frames, plateau_excess, taper
-from qlib.core.rejections import Kind
+from qlib.core.rejections import Kind, reject, usable
 from qlib.methods.envelopes.windows import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
@@ -20,6 +21,8 @@ from qlib.records.record import Record
 _FEWEST_WINDOWS = 3
 _SOURCE_BANDS = [octave(centre_hz) for centre_hz in (0.375, 0.75, 1.5, 3)]
 _LOCAL_S, _REGIONAL_S = 50.0, 150.0  # the bounds of an automatic length
+_DOUBLET = 6  # in energy, beside S
+ONSET_COLUMNS = ["direct_log", *coda_columns(3)]
 
 
 @dataclass(frozen=True)
@@ -129,3 +132,22 @@ class Envelopes(Recipe):
                 row["calibrated"] = float(not record.uncalibrated)
             rows.append(row)
         return rows
+
+
+def without_doublets(rows: pd.DataFrame, envelopes: pd.DataFrame) -> pd.DataFrame:
+    """Reject events whose S is far weaker beside its early coda than other events' is.
+
+    A second earthquake within seconds of S makes no rise that one record could show.
+    ``envelopes`` are rows of the recipe `Envelopes`, of which ONSET_COLUMNS are read.
+    """
+    used = envelopes[usable(envelopes)]
+    if used.event.nunique() < 3:
+        return rows
+    direct, *early_coda = ONSET_COLUMNS
+    lead = used[direct] - used[early_coda].mean(axis=1)
+    ring = pd.qcut(used.distance_km, 1 + min(used.record.nunique() // 20, 7), duplicates="drop")
+    lead -= lead.groupby([used.frequency_hz, ring]).transform("median")
+    medians, stations = lead.groupby(used.event).median(), used.groupby("event").station.nunique()
+    doublets = medians.index[(medians < -np.log(_DOUBLET)) & (stations >= 3)]
+    reason = f"at most stations the early coda is over {_DOUBLET} times too strong"
+    return reject(rows, rows.event.isin(doublets), f"{Kind.SECOND_EVENT}: {reason}")

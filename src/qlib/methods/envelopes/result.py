@@ -1,5 +1,6 @@
 """What the envelope inversion returns."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -14,28 +15,53 @@ from qlib.core.palette import BLACK
 from qlib.core.q.result import QResult
 from qlib.core.result import Result
 from qlib.core.statistics.resample import Jackknife
-from qlib.methods.envelopes.band import BandEnvelopes
 from qlib.methods.envelopes.fit import Best, EnvelopeFit
-from qlib.methods.envelopes.model import free_path_km
-from qlib.methods.envelopes.transfer.green import Green
+from qlib.methods.envelopes.transfer.green import Green, free_path_km
+from qlib.methods.envelopes.windows import BandEnvelopes
 
 
-class FittedMedium(Result):
+class FittedMedium(Result, ABC):
     """What sources and predictions ask of a medium, be it simple or in layers."""
 
     jackknife: Jackknife | None
-    vs_km_s: Any
-    in_words: Any
-    bands_hz: Any
-    measured_bands: Any
+    measured_bands: tuple[BandEnvelopes, ...]  # with the low bands, which only sources need
 
+    @property
+    @abstractmethod
+    def vs_km_s(self) -> float:
+        """The S velocity of the crust."""
+
+    @property
+    @abstractmethod
+    def in_words(self) -> str:
+        """The kind of medium, for a sentence."""
+
+    @property
+    @abstractmethod
+    def bands_hz(self) -> list[float]:
+        """The bands that were asked for, and in which the medium is known."""
+
+    @abstractmethod
     def energy(self, rows: pd.DataFrame, first_s: Array, last_s: Array) -> Array:
         """The integral of the envelope between two lags after S, for each row."""
-        raise NotImplementedError
 
+    @abstractmethod
     def coda_levels(self, band: BandEnvelopes, frequency_hz: float) -> Array:
         """The mean of the envelope's logarithm over each record's coda, by replicate and record."""
-        raise NotImplementedError
+
+
+def between_bands(known_hz: Array, frequency_hz: Any) -> tuple[Any, Any, Any]:
+    """The places of the bands below and above a frequency, and the share of the one above.
+
+    A medium is straight against ln f, out to the edges of the outer bands, and level beyond them.
+    """
+    if len(known_hz) == 1:
+        zero = np.zeros(np.shape(frequency_hz), int)
+        return zero, zero, zero
+    frequency_hz = np.clip(frequency_hz, known_hz[0] * 2 / 3, known_hz[-1] * 4 / 3)
+    below = (np.searchsorted(known_hz, frequency_hz) - 1).clip(0, len(known_hz) - 2)
+    share = np.log(frequency_hz / known_hz[below]) / np.diff(np.log(known_hz))[below]
+    return below, below + 1, share
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +85,7 @@ class Medium(FittedMedium):
     # The replicates, and the values in each of them, by band.
     jackknife: Jackknife | None = None
     resampled: Best = Best(np.empty((1, 0)), np.empty((1, 0)))
+    measured_bands: tuple[BandEnvelopes, ...] = ()
 
     fits_records: ClassVar[bool] = True
 
@@ -84,16 +111,11 @@ class Medium(FittedMedium):
 
     @property
     def in_words(self) -> str:
-        moho_km = self.green.moho_km
-        return f"a crust {moho_km:g} km thick" if moho_km else "a uniform medium"
+        return self.green.in_words
 
     @property
     def bands_hz(self) -> list[float]:
         return [f_hz for f_hz, *_ in self.bands()]
-
-    @property
-    def measured_bands(self) -> tuple[BandEnvelopes, ...]:
-        return tuple(fit.band for fit in self.fits.values())
 
     def energy(self, rows: pd.DataFrame, first_s: Array, last_s: Array) -> Array:
         """The integral of G exp(-b t) between two lags after S, for each row."""
@@ -114,29 +136,20 @@ class Medium(FittedMedium):
                 yield frequency_hz, self.fits[frequency_hz], *self.at(frequency_hz)
 
     def at(self, frequency_hz: Any, replicate: int = 0) -> Best:
-        """The medium at any frequency, straight against ln f to the edges of the outer bands."""
-        known_hz = np.array(self.resolved_hz)
-        known = np.isin(list(self.fits), known_hz)
-        columns = [values[replicate, known] for values in self.resampled]
-        if len(known_hz) == 1:
-            return Best(*(np.full(np.shape(frequency_hz), column[0]) for column in columns))
-        frequency_hz = np.clip(frequency_hz, known_hz[0] * 2 / 3, known_hz[-1] * 4 / 3)
-        below = (np.searchsorted(known_hz, frequency_hz) - 1).clip(0, len(known_hz) - 2)
-        share = np.log(frequency_hz / known_hz[below]) / np.diff(np.log(known_hz))[below]
-        return Best(*(column[below] + share * np.diff(column)[below] for column in columns))
+        """The medium at any frequency, from the bands that resolve it."""
+        known = np.isin(list(self.fits), self.resolved_hz)
+        below, above, share = between_bands(np.array(self.resolved_hz), frequency_hz)
+        columns = (values[replicate, known] for values in self.resampled)
+        return Best(*(own[below] + share * (own[above] - own[below]) for own in columns))
 
     def coda_levels(self, band: BandEnvelopes, frequency_hz: float) -> Array:
         """The mean of ln G - b t over each record's coda, by replicate and record."""
         model, node = next(iter(self.fits.values())).model, self.at(frequency_hz).node
-        below, middle, above = (band.coda_mean(model.at(band.km, node + d)) for d in (-0.5, 0, 0.5))
-        time_s = band.coda_mean(band.time_s)
-        media = [self.at(frequency_hz, i) for i in range(len(self.resampled.node))]
-        return np.array(
-            [
-                middle + (own.node - node) * (above - below) - own.absorption * time_s
-                for own in media
-            ]
+        level, by_node, time_s = map(
+            band.coda_mean, (model.at(band.km, node), model.by_node(band.km, node), band.time_s)
         )
+        media = [self.at(frequency_hz, i) for i in range(len(self.resampled.node))]
+        return np.array([level + (m.node - node) * by_node - m.absorption * time_s for m in media])
 
     def lowest_band_path_km(self) -> float:
         """The mean free path in the lowest band that resolves it, which is what scales a moment."""

@@ -13,7 +13,7 @@ from qlib.core.q.pooled import resampled_result
 from qlib.core.q.result import QResult
 from qlib.core.statistics.resample import Jackknife, Replicates
 from qlib.methods.envelopes.fit import FORMULA_ERRORS, Best, EnvelopeFit
-from qlib.methods.envelopes.model import free_path_km
+from qlib.methods.envelopes.transfer.green import free_path_km
 
 PARTS = ("rt_intrinsic", "rt_scattering", "rt_total")
 _FEWEST_FOR_A_CHECK = 30

@@ -18,9 +18,9 @@ from qlib.core.methods import colour_of
 from qlib.core.rejections import usable, why_unusable
 from qlib.core.result import SOURCE_COLUMNS, Result, labels_of
 from qlib.core.words import counted, span
-from qlib.methods.envelopes.model import free_path_km
 from qlib.methods.envelopes.result import Medium
 from qlib.methods.envelopes.sources.brune import moment_nm_of
+from qlib.methods.envelopes.transfer.green import free_path_km
 from qlib.methods.factorisation.event_mw import event_mw
 from qlib.methods.sites.result import codas_taken
 

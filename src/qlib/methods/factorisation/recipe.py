@@ -21,8 +21,7 @@ from qlib.core.measuring.log_grid import (
 )
 from qlib.core.measuring.recipe import Recipe, Row, Window
 from qlib.core.measuring.spectra import frames, power_density
-from qlib.methods.envelopes.doublets import ONSET_COLUMNS, without_doublets
-from qlib.methods.envelopes.recipe import Envelopes
+from qlib.methods.envelopes.recipe import ONSET_COLUMNS, Envelopes, without_doublets
 from qlib.methods.factorisation import wavelet
 from qlib.methods.factorisation.qc_model import (
     BandDecay,

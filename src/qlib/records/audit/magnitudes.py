@@ -16,10 +16,14 @@ def _side(excess: float) -> str:
     return f"{abs(excess):.1f} {'above' if excess > 0 else 'below'}"
 
 
+def known_magnitudes(magnitudes: pd.Series) -> pd.Series:
+    """NaN in place of the 0, -9 or 9.9 that many catalogues write for one that is not known."""
+    return magnitudes.where(magnitudes.between(-3, 9) & (magnitudes != 0))
+
+
 def magnitude_faults(records: pd.DataFrame) -> Iterator[Fault]:
     """``records`` have ``ml``, and the catalogue's ``magnitude``."""
-    # Many catalogues write 0, -9 or 9.9 for a magnitude that is not known.
-    known = records.magnitude.where(records.magnitude.between(-3, 9) & (records.magnitude != 0))
+    known = known_magnitudes(records.magnitude)
     events = (records.ml - known).dropna().groupby(records.event).agg(["median", "size"])
     if events.empty:
         return

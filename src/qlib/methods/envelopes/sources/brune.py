@@ -39,6 +39,11 @@ def moment_nm_of(mw: Any) -> Any:
     return 10 ** (1.5 * mw + 9.1)
 
 
+def moment_magnitude(moment_nm: Any) -> Any:
+    """Mw = (log M0 - 9.1) / 1.5."""
+    return (np.log10(moment_nm) - 9.1) / 1.5
+
+
 def log_corner(log_moment_nm: Any, log_stress_mpa: Any, vs_km_s: float) -> Any:
     """ln of Brune's corner frequency, 0.49 β (stress / M0)^(1/3)."""
     return np.log(BRUNE * vs_km_s * 1e3) + (log_stress_mpa + np.log(1e6) - log_moment_nm) / 3

@@ -1,7 +1,10 @@
-"""Source spectra and site terms, from the coda levels that a fitted medium leaves unexplained."""
+"""Source spectra and site terms, from the coda levels that a fitted medium leaves unexplained.
+
+mean over the coda of (ln E - ln G + b t) = event term + station term
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,20 +14,74 @@ from qlib.core.arrays import Array
 from qlib.core.errors import InputError, require_density
 from qlib.core.measurements import Measurements
 from qlib.core.rejections import usable
-from qlib.core.statistics.resample import Replicates
+from qlib.core.statistics.regression import codes_of, solve_terms
+from qlib.core.statistics.resample import Jackknife, Replicates
 from qlib.methods.envelopes.estimator import offered_rows, why_not as why_no_medium
 from qlib.methods.envelopes.result import FittedMedium
 from qlib.methods.envelopes.sources.brune import FALL_OFF_RANGE, KAPPA_RANGE_S, Spectra
-from qlib.methods.envelopes.sources.levels import Levels, split_levels
-from qlib.methods.envelopes.sources.result import FITTED_COLUMNS, SourceResult
-from qlib.methods.envelopes.sources.table import Sources
-from qlib.methods.envelopes.windows import THIRDS
+from qlib.methods.envelopes.sources.result import FITTED_COLUMNS, SourceResult, Sources
+from qlib.methods.envelopes.windows import THIRDS, BandEnvelopes
+from qlib.methods.sites.inversion import linked
 from qlib.methods.sites.result import SiteResult, amplifications, no_sites, site_result
 
 _COLUMNS = ["event", "station", "moment_nm", *FITTED_COLUMNS, "magnitude", "stations"]
 _LEAST_SHARE = 1 / 3
 _COMMON_SHAPE = np.log(1.3)
 _HALF_WEIGHT_STATIONS = 4  # their mean scatters about as much as a spectrum departs from the model
+
+
+@dataclass(frozen=True)
+class Levels:
+    """ln of each event's and each station's factor on energy, in a third of one band.
+
+    In ``rows``, ``log_ratio`` is each record's own value of its station's ln amplification.
+    """
+
+    frequency_hz: float
+    rows: pd.DataFrame
+    events: Replicates
+    stations: Replicates
+
+
+def _reference_level(terms: Array, named: Array | None) -> float:
+    """The mean term of the named stations, or else of the middle half, which resonances leave.
+
+    Each replicate finds it anew among the stations that it has, so that its error enters.
+    """
+    chosen = terms if named is None else terms[named]
+    chosen = np.sort(chosen[np.isfinite(chosen)])
+    if not len(chosen):
+        return np.nan
+    quarter = len(chosen) // 4 if named is None else 0
+    return chosen[quarter : len(chosen) - quarter].mean()
+
+
+def split_levels(
+    medium: FittedMedium,
+    jackknife: Jackknife,
+    band: BandEnvelopes,
+    third: str,
+    reference: Sequence[str],
+) -> Levels | None:
+    """The terms in each replicate, against the reference; None if no records tie to it."""
+    calibrated = band.rows[band.rows.calibrated > 0]
+    present = [station for station in reference if (calibrated.station == station).any()]
+    rows = linked(calibrated, present[0] if present else "")
+    if rows.empty or (reference and not present):
+        return None
+    frequency_hz = round(rows.frequency_hz.iloc[0] + THIRDS[third] * rows.width_hz.iloc[0], 4)
+    explained = medium.coda_levels(band, frequency_hz)[:, band.rows.index.isin(rows.index)]
+    events, stations = codes_of(rows.event), codes_of(rows.station)
+    named = np.isin(np.unique(rows.station), reference) if reference else None
+    by_event, by_station = [], []
+    levels = rows[f"{third}_log"].to_numpy() - explained
+    for y, keep in zip(levels, jackknife.at(rows.index).masks):
+        terms = solve_terms(y, None, events, stations, weights=keep)
+        zero = _reference_level(terms.level_terms, named)
+        by_event.append(terms.group_terms + zero)
+        by_station.append(terms.level_terms - zero)
+    rows = rows.assign(log_ratio=(levels[0] - by_event[0][events]) / 2)
+    return Levels(frequency_hz, rows, jackknife.holding(by_event), jackknife.holding(by_station))
 
 
 def _log_moment_spectra(

@@ -1,16 +1,37 @@
-"""The envelope of a unit source without absorption, in a uniform medium or in a crust."""
+"""The envelope G of a unit source without absorption, in a uniform medium or in a crust.
+
+`log_scattered` is the formula for isotropic scattering in an unbounded medium (Paasschens, 1997).
+`Green` adds direct S and the crust, and `Model` tabulates that over mean free paths.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from qlib.core.arrays import Array
-from qlib.methods.envelopes.transfer.uniform import log_scattered
 from qlib.methods.envelopes.windows import DIRECT_TAPER_S, WINDOW_S, coda_lags_s, direct_lag_s
 
 _USUAL_ABSORPTION_PER_S = 0.08  # weighs early against late within that window, and no further
+# A "node" is a position in this grid, and may lie between two of its values.
+LOG_PATHS = np.linspace(np.log(3), np.log(3000), 37)
+LOG_STEP = LOG_PATHS[1] - LOG_PATHS[0]
+_DISTANCES = 64
+
+
+def log_scattered(distance_km: Array, path_km: Array, free_path_km: Array | float) -> Array:
+    """ln of the scattered energy density, per km³ and unit source, once waves have gone this far.
+
+    It is within a few percent of the exact solution, and holds where ``path_km`` is the larger.
+    """
+    inside = np.maximum(1 - (distance_km / path_km) ** 2, 1e-12)
+    collisions = path_km / free_path_km
+    x = collisions * inside**0.75
+    diffusion = -1.5 * np.log(4 * np.pi / 3 * free_path_km * path_km)
+    return np.log(inside) / 8 + diffusion - collisions + x + np.log1p(2.026 / x) / 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +45,10 @@ class Green:
     moho_km: float = 0.0
     depth_km: float = 8.0
     reach_km: float = 200.0
+
+    @property
+    def in_words(self) -> str:
+        return f"a crust {self.moho_km:g} km thick" if self.moho_km else "a uniform medium"
 
     def scattered(self, distance_km: Array, lag_s: Array, free_path_km: Array | float) -> Array:
         """The density of the waves that were scattered."""
@@ -95,3 +120,34 @@ class Green:
         span_s = centres_s - WINDOW_S / 2, centres_s + WINDOW_S / 2
         coda = self.summed(distance_km[:, None], free_paths_km[:, None, None], span_s, hann, 4)
         return np.log(np.concatenate([direct[..., None], coda], axis=-1) + 1e-300)
+
+
+def free_path_km(node: Any) -> Any:
+    """The mean free path at a position in the grid."""
+    return np.exp(LOG_PATHS[0] + LOG_STEP * node)
+
+
+def _between(table: Array, position: Any) -> Array:
+    """Linear interpolation between the rows of a table, and extrapolation beyond them."""
+    below = np.clip(position, 0, len(table) - 2).astype(int)
+    share = np.asarray(position - below)[..., None]
+    return table[below] + share * (table[below + 1] - table[below])
+
+
+class Model:
+    """ln G for the distances of some records, in direct S and ``count`` windows of coda."""
+
+    def __init__(self, green: Green, used: pd.DataFrame) -> None:
+        self.green, self.count = green, int(used.windows.max())
+        km = np.geomspace(used.distance_km.min() / 1.01, used.distance_km.max() * 1.01, _DISTANCES)
+        self._log_km = np.log(km)
+        self._table = green.in_windows(km, np.exp(LOG_PATHS), self.count)
+
+    def at(self, distance_km: Array, node: float) -> Array:
+        """By record and window, for one mean free path."""
+        position = np.interp(np.log(distance_km), self._log_km, np.arange(_DISTANCES))
+        return _between(_between(self._table, node), position)
+
+    def by_node(self, distance_km: Array, node: float) -> Array:
+        """The derivative of `at` by the position in the grid."""
+        return self.at(distance_km, node + 0.5) - self.at(distance_km, node - 0.5)
