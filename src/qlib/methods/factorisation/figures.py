@@ -20,7 +20,6 @@ from qlib.core.figures.style import (
     new_figure,
     nothing,
     plain,
-    station_panels,
     styled,
 )
 from qlib.core.measurements import Measurements
@@ -31,6 +30,7 @@ from qlib.core.rejections import why_unusable
 from qlib.methods.factorisation.recipe import Steps
 from qlib.methods.factorisation.reliable_band import NOISE_S, ratios_in_time
 from qlib.methods.factorisation.wavelet import minimum_phase
+from qlib.methods.sites.figures import station_panels
 from qlib.records.record import Record
 
 

@@ -14,11 +14,11 @@ from qlib.core.figures.style import (
     new_figure,
     nothing,
     plain,
-    station_panels,
     styled,
 )
 from qlib.core.palette import BLACK, CYCLE, GREY
 from qlib.methods.factorisation.moments import MomentResult
+from qlib.methods.sites.figures import station_panels
 from qlib.read.dataset import Dataset
 
 _NO_MAGNITUDES = "the events have no magnitudes."
