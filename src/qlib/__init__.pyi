@@ -54,6 +54,7 @@ from .methods.s_decay.nonparametric import (
 )
 from .methods.s_decay.recipe import SDecay as SDecay
 from .methods.s_decay.spreading import fit_spreading as fit_spreading
+from .methods.sites.excitation import corrected_for_excitation as corrected_for_excitation
 from .methods.sites.inversion import generalised_inversion as generalised_inversion
 from .methods.sites.ratios import (
     corrected_for_reference as corrected_for_reference,
