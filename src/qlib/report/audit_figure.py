@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
-from qlib.core.palette import CYCLE, GREY
+from qlib.core.palette import BLACK, CYCLE, GREY
+from qlib.core.words import counted
 from qlib.records.audit.fault import Check
 from qlib.records.audit.network import Audit
 
@@ -34,9 +35,23 @@ def against_network(audit: Audit, evidence: str) -> Figure:
                 ax.plot(own.order[faulty], own[name][faulty], "x", c=colour, ms=6, zorder=3)
             else:
                 ax.plot(own.order, own[name], ".-", c=GREY, lw=0.6, ms=2.5)
+        medians = levels[~levels.station.isin(colours)].groupby("station")[name].median().dropna()
+        outermost = {medians.idxmin(): "top", medians.idxmax(): "bottom"} if len(medians) else {}
+        for station, va in outermost.items():
+            own = levels[levels.station == station]
+            ax.plot(own.order, own[name], ".-", c="#555", lw=0.6, ms=2.5)
+            last = own.iloc[-1]
+            ax.text(last.order, last[name], f" {plain(station)}", va=va, size=7, color="#555")
+    sound = counted(
+        len(set(levels.station) - set(colours)), "other station" if colours else "station"
+    )
+    axes[0].plot([], [], ".-", c=GREY, lw=0.6, label=f"{sound};\nthe outermost are named")
+    if colours:
+        axes[0].plot([], [], "x", c=BLACK, ms=6, label="faulty record")
+    axes[0].margins(x=0.1)
     axes[0].set(yscale="log", ylabel="Level over\nthe network's")
     axes[0].set_ylim(min(levels.factor.min() / 1.5, 0.1), max(levels.factor.max() * 1.5, 10))
-    axes[1].set_ylim(min(levels.slope.min() - 0.1, -1), max(levels.slope.max() + 0.1, 1))
+    axes[1].set_ylim(min(levels.slope.min() - 0.3, -1), max(levels.slope.max() + 0.1, 1))
     axes[1].set_ylabel("Slope of that ratio,\nas a power of f")
     dates = dict(enumerate(pd.to_datetime(origins_s, unit="s").strftime("%Y-%m-%d\n%H:%M")))
     axes[1].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
