@@ -12,7 +12,7 @@ from synthetic import exact_envelopes, law_at
 import qlib
 from qlib.extras.layers.green import LayeredGreen, Reach
 from qlib.extras.layers.judge import simplest
-from qlib.methods.envelopes.transfer.green import log_scattered
+from qlib.methods.envelopes.transfer.uniform import log_scattered
 from qlib.methods.envelopes.transfer.walk import Earth, _turned, walk
 
 # Without a contrast at the Moho, and with like layers, the medium is uniform.

@@ -11,7 +11,8 @@ from synthetic import law_at, measured, simulate
 
 import qlib
 from qlib.methods.envelopes.fit import FORMULA_ERRORS, EnvelopeFit
-from qlib.methods.envelopes.transfer.green import LOG_PATHS, Green, Model, log_scattered
+from qlib.methods.envelopes.transfer.green import LOG_PATHS, Green, Model
+from qlib.methods.envelopes.transfer.uniform import log_scattered
 from qlib.methods.envelopes.transfer.walk import reflected
 from qlib.methods.envelopes.windows import BandEnvelopes, coda_columns, coda_lags_s
 from qlib.simulate.networks import scattering_network

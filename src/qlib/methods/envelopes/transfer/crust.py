@@ -13,7 +13,7 @@ from qlib.core import cache
 from qlib.core.arrays import Array
 from qlib.core.paths import code_digest
 from qlib.methods.envelopes.transfer import MANTLE_OVER_CRUST_DENSITY, MANTLE_VS_KM_S
-from qlib.methods.envelopes.transfer.green import log_scattered
+from qlib.methods.envelopes.transfer.uniform import log_scattered
 from qlib.methods.envelopes.transfer.walk import Earth, reflected, walk
 
 FREE_PATHS_KM = np.geomspace(3, 3000, 10)

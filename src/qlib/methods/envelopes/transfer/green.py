@@ -1,7 +1,6 @@
 """The envelope G of a unit source without absorption, in a uniform medium or in a crust.
 
-`log_scattered` is the formula for isotropic scattering in an unbounded medium (Paasschens, 1997).
-`Green` adds direct S and the crust, and `Model` tabulates that over mean free paths.
+`Green` gives it at any distance and time, and `Model` tabulates it over mean free paths.
 """
 
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import pandas as pd
 import scipy
 
 from qlib.core.arrays import Array
+from qlib.methods.envelopes.transfer.uniform import log_scattered
 from qlib.methods.envelopes.windows import DIRECT_TAPER_S, WINDOW_S, coda_lags_s, direct_lag_s
 
 _USUAL_ABSORPTION_PER_S = 0.08  # weighs early against late within that window, and no further
@@ -20,18 +20,6 @@ _USUAL_ABSORPTION_PER_S = 0.08  # weighs early against late within that window, 
 LOG_PATHS = np.linspace(np.log(3), np.log(3000), 37)
 LOG_STEP = LOG_PATHS[1] - LOG_PATHS[0]
 _DISTANCES = 64
-
-
-def log_scattered(distance_km: Array, path_km: Array, free_path_km: Array | float) -> Array:
-    """ln of the scattered energy density, per km³ and unit source, once waves have gone this far.
-
-    It is within a few percent of the exact solution, and holds where ``path_km`` is the larger.
-    """
-    inside = np.maximum(1 - (distance_km / path_km) ** 2, 1e-12)
-    collisions = path_km / free_path_km
-    x = collisions * inside**0.75
-    diffusion = -1.5 * np.log(4 * np.pi / 3 * free_path_km * path_km)
-    return np.log(inside) / 8 + diffusion - collisions + x + np.log1p(2.026 / x) / 2
 
 
 @dataclass(frozen=True)
