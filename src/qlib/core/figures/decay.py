@@ -1,6 +1,7 @@
 """Amplitude against distance."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qlib.core.figures.style import label_outer, new_figure, nothing, plain, rejected_points, styled
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, CYCLE, GREY
+from qlib.core.methods import colour_of, methods
+from qlib.core.palette import BLACK, GREY
+from qlib.core.q.decay import TERMS_TAKEN
 from qlib.core.q.result import QResult
 from qlib.core.rejections import usable
 
 _LOG10_E = 1 / np.log(10)
+_REMOVED_BY = {
+    "auto": "spreading, source and site",
+    "event": "spreading and source",
+    "event+station": "spreading, source and site",
+    "station": "spreading and site",
+    "random station": "spreading and site",
+}
 
 
 def distance_label(result: QResult) -> str:
@@ -37,14 +46,16 @@ def band_title(result: QResult, frequency_hz: float) -> str:
     return f"{frequency_hz:g} Hz: {answer}"
 
 
-def draw_line(ax: Any, fit: Any, x_km: pd.Series, **style: Any) -> None:
+def draw_line(ax: Any, fit: Any, x_km: pd.Series, km_per_unit: float = 1, **style: Any) -> None:
     ends_km = np.array([x_km.min(), x_km.max()])
-    ax.plot(ends_km, (fit.intercept + fit.slope * ends_km) * _LOG10_E, **style)
+    ax.plot(ends_km / km_per_unit, (fit.intercept + fit.slope * ends_km) * _LOG10_E, **style)
 
 
 @styled
-def event_fits(result: QResult, event: str = "") -> Figure:
+def event_fits(result: QResult, event: str = "", velocity_km_s: float = 0) -> Figure:
     """One event's line in each band; by default the event with the most records in kept fits.
+
+    Each line gives its slope b, its Q, and r for S or R² for Lg, as the studies do.
 
     Parameters
     ----------
@@ -52,6 +63,8 @@ def event_fits(result: QResult, event: str = "") -> Figure:
         From `s_decay_by_event`, or `lg_decay` on ``paper`` measurements.
     event : str
         The event's name.
+    velocity_km_s : float
+        If given, the axis is the travel time at this velocity, in km/s, and not the distance.
 
     Returns
     -------
@@ -63,20 +76,28 @@ def event_fits(result: QResult, event: str = "") -> Figure:
     event = event or (fits.points * (fits.kept + 0.01)).groupby(fits.event).sum().idxmax()
     rows = result.rows[(result.rows.event == event) & result.rows.y.notna()]
     figure, panels = band_panels(result, rows, "log₁₀ amplitude,\ncorrected for spreading")
+    km_per_unit, unit = (velocity_km_s, "s") if velocity_km_s else (1, "km")
+    colour, of_lg = colour_of(result.method), methods()[result.method].wave == "Lg"
     for ax, frequency_hz, band in panels:
         own = fits[(fits.event == event) & (fits.frequency_hz == frequency_hz)]
-        for fit, colour in zip(own.itertuples(), CYCLE):
+        for fit, (face, dashes) in zip(own.itertuples(), cycle([(colour, "-"), ("white", "--")])):
             mine = band[band.component == fit.component] if "component" in own else band
             used = mine[usable(mine)]
-            ax.plot(used.x_km, used.y * _LOG10_E, "o", c=colour)
-            text = f"Q = {fit.q:.0f}, r = {abs(fit.r):.2f}" if fit.kept else "dropped"
-            label = f"{getattr(fit, 'component', '')} {text}"
-            draw_line(ax, fit, mine.x_km, c=colour if fit.kept else GREY, label=label)
-        rejected_points(ax, band.x_km, band.y * _LOG10_E)
+            ax.plot(used.x_km / km_per_unit, used.y * _LOG10_E, "o", c=colour, mfc=face)
+            slope = f"b = {fit.slope * km_per_unit * _LOG10_E:.4f}/{unit}".replace("-", "−")
+            quality = f"R² = {fit.r**2:.2f}" if of_lg else f"r = {abs(fit.r):.2f}"
+            label = f"{slope}, {quality}, " + (f"Q = {fit.q:.0f}" if fit.kept else "dropped")
+            label = f"{fit.component}: {label}" if "component" in own else label
+            line = {"c": colour if fit.kept else GREY, "ls": dashes, "label": label}
+            draw_line(ax, fit, mine.x_km, km_per_unit, **line)
+        rejected_points(ax, band.x_km / km_per_unit, band.y * _LOG10_E)
+        if velocity_km_s and ax.get_xlabel():
+            ax.set_xlabel("Travel time (s)")
         ax.set_title(f"{frequency_hz:g} Hz")
-        ax.set_ymargin(0.3)
         if len(own):
-            ax.legend(loc="best")
+            low, high = ax.get_ylim()
+            ax.set_ylim(low, high + 0.18 * len(own) * (high - low))  # room for the legend
+            ax.legend(loc="upper right", fontsize=6.5, borderaxespad=0)
     figure.suptitle(f"Event {plain(event)}", size=9)
     return figure
 
@@ -105,7 +126,9 @@ def pooled_fits(result: QResult) -> Figure:
     if result.skipped:
         return nothing(result.skipped)
     rows = result.rows[result.rows.frequency_hz.isin(result.used.frequency_hz)]
-    label = "log₁₀ amplitude, corrected for\nspreading, source and site"
+    removed = (words for t, words in _REMOVED_BY.items() if TERMS_TAKEN[t] in result.applied)
+    what = "amplitude over coda" if "coda_amplitude" in rows else "amplitude"
+    label = f"log₁₀ {what}, corrected\nfor {next(removed, 'spreading')}"
     figure, panels = band_panels(result, rows, label)
     for ax, frequency_hz, band in panels:
         draw_pooled(ax, band, colour_of(result.method))

@@ -12,9 +12,11 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from qlib.core.arrays import Array
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
+from qlib.core.methods import colour_of
 from qlib.core.palette import BLUE, CYCLE, GREY, RED
 from qlib.core.result import Result
 from qlib.core.sphere import near_longitude
@@ -23,7 +25,22 @@ from qlib.read.dataset import Dataset
 _WATER = "#E3EFF7"
 _LAND = "#FBFAF6"
 _MOST_PATHS = 1500
-_MOST_LABELS = 40
+_MOST_LABELS = 60
+_LABEL: dict[str, Any] = {
+    "size": 6.5,
+    "va": "bottom",
+    "textcoords": "offset points",
+    "bbox": {"pad": 0.5, "fc": "white", "ec": "none", "alpha": 0.75},
+    "arrowprops": {"arrowstyle": "-", "lw": 0.4, "shrinkA": 0, "shrinkB": 2},
+}
+_RIM: dict[str, Any] = {"mec": "white", "mew": 0.4}
+_KM_PER_DEG = 111.2
+# Places for a label, in points from its station: the nearest ring first.
+_OFFSETS_PT = [
+    radius * np.array([np.cos(angle), np.sin(angle)])
+    for radius in (4.5, *range(11, 90, 6))
+    for angle in np.radians(range(30, 390, 30))
+]
 
 
 @cache
@@ -85,19 +102,46 @@ def _located(dataset: Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     return events, stations
 
 
+def _free_place(ax: Any, station: Array, half: Array, taken: list[Bbox]) -> Bbox:
+    """The nearest box of this half size that is clear of names and markers; in pixels."""
+    pixels_per_pt = ax.figure.dpi / 72
+    markers = ax.transData.transform(np.vstack([line.get_xydata() for line in ax.lines]))
+    faults = {}
+    for offset_pt in _OFFSETS_PT:
+        centre = station + offset_pt * pixels_per_pt + np.sign(offset_pt.round(3)) * half
+        box = Bbox([centre - half, centre + half])
+        outside = ax.bbox.count_contains(box.corners()) < 4
+        covered = box.padded(3 * pixels_per_pt).count_contains(markers)
+        faults[box] = (box.padded(2 * pixels_per_pt).count_overlaps(taken) + outside, covered)
+        if not any(faults[box]):
+            break
+    return min(faults, key=lambda box: faults[box])
+
+
 def _name_stations(ax: Any, stations: pd.DataFrame) -> None:
-    """Label stations, leaving out any label that would cover another."""
-    west, east = ax.get_xlim()
-    south, north = ax.get_ylim()
-    taken: list[tuple[float, float]] = []
+    """Name each station, at the end of a line. The figure must be complete and laid out."""
+    taken: list[Bbox] = []
     for row in stations.itertuples() if len(stations) <= _MOST_LABELS else ():
-        x = (row.longitude - west) / (east - west)
-        y = (row.latitude - south) / (north - south)
-        if all(abs(x - a) > 0.08 or abs(y - b) > 0.035 for a, b in taken):
-            taken.append((x, y))
-            name = plain(row.station.split(".", 1)[-1])
-            where = (row.longitude, row.latitude)
-            ax.annotate(name, where, (4, 3), textcoords="offset points", size=6.5, zorder=6)
+        where = (row.longitude, row.latitude)
+        name = ax.annotate(plain(row.station.split(".", 1)[-1]), where, (0, 0), **_LABEL)
+        station = ax.transData.transform(where)
+        taken.append(_free_place(ax, station, name.get_window_extent().size / 2, taken))
+        name.xyann = (taken[-1].p0 - station) * 72 / ax.figure.dpi
+
+
+def _enlarge_cluster(ax: Any, events: pd.DataFrame) -> None:
+    """Beside the map, the epicentres on their own scale if the map shows them as one blot."""
+    middle = events[["longitude", "latitude"]].mean()
+    east_km = (events.longitude - middle.longitude) * _KM_PER_DEG / ax.get_aspect()
+    north_km = (events.latitude - middle.latitude) * _KM_PER_DEG
+    half_km = 1.2 * max(east_km.abs().max(), north_km.abs().max())
+    if 0 < half_km < 0.06 * np.ptp(ax.get_ylim()) * _KM_PER_DEG:
+        inset = ax.inset_axes((1.16, 0, 0.42, 0.42), xlabel="East (km)", ylabel="North (km)")
+        inset.plot(east_km, north_km, "o", ms=4, c=RED, **_RIM)
+        limits = (-half_km, half_km)
+        inset.set(xlim=limits, ylim=limits, aspect=1, anchor="SW", title="The epicentres")
+        inset.spines[:].set_visible(True)
+        ax.figure.get_layout_engine().set(w_pad=0.2)  # the layout underrates an inset's width
 
 
 @styled
@@ -108,6 +152,8 @@ def network_map(
     margin_deg: float = 0,
 ) -> Figure:
     """Events and stations, with the paths of a table that has ``event`` and ``station``.
+
+    Up to 60 stations are named, and a tight cluster of events is enlarged beside the map.
 
     Parameters
     ----------
@@ -128,14 +174,25 @@ def network_map(
     if paths is not None and paths.empty:
         return nothing("no record of this kind is used.")
     figure, (ax,) = new_figure(dataset.evidence, panel_in=(6.8, 4.6))
-    _draw_network(ax, dataset, paths, colour_by, margin_deg)
+    events, stations = _located(dataset)
+    layers = []
+    if paths is not None and colour_by:
+        groups = zip(paths.groupby(colour_by), cycle(CYCLE[2:] + CYCLE[:2]))
+        layers = [(f"paths, {name}", colour, group) for (name, group), colour in groups]
+    elif paths is not None:
+        layers = [("paths", GREY, paths)]
+    events = _draw_network(ax, events, stations, layers, margin_deg)
     legend_beside(ax)
+    if not margin_deg:
+        _enlarge_cluster(ax, events)
+        figure.draw_without_rendering()
+        _name_stations(ax, stations)
     return figure
 
 
 @styled
 def path_maps(dataset: Dataset, results: Sequence[Result]) -> Figure:
-    """The paths that each result uses, side by side.
+    """The paths that each result uses, side by side, and then all of them together.
 
     Parameters
     ----------
@@ -149,61 +206,51 @@ def path_maps(dataset: Dataset, results: Sequence[Result]) -> Figure:
     """
     if not (shown := [r for r in results if len(r.used)]) or dataset.events.latitude.isna().all():
         return nothing("no record with coordinates is used.")
-    figure, axes = new_figure(dataset.evidence, len(shown), 2, (4.4, 3.5))
+    layers = [(result.title, colour_of(result.method), result.used) for result in shown]
+    panels = {layer[0]: [layer] for layer in layers}
+    if len(layers) > 1:
+        panels["All paths"] = layers
+    figure, axes = new_figure(dataset.evidence, len(panels), 2, (4.4, 3.8))
+    events, stations = _located(dataset)
     handles: dict[str, Any] = {}
-    for ax, result in zip(axes, shown):
-        _draw_network(ax, dataset, result.used, "", 0)
-        ax.set_title(result.title)
+    named = []
+    for ax, (title, own) in zip(axes, panels.items()):
+        named.append(stations[stations.station.isin(pd.concat(p.station for _, _, p in own))])
+        _draw_network(ax, events, named[-1], own)
+        ax.set_title(title)
         handles |= dict(zip(*ax.get_legend_handles_labels()[::-1]))
     figure.legend(handles.values(), list(handles), loc="outside upper center", ncols=4)
+    figure.draw_without_rendering()
+    for ax, own_stations in zip(axes, named):
+        _name_stations(ax, own_stations)
     return figure
 
 
 def _draw_network(
-    ax: Any, dataset: Dataset, paths: pd.DataFrame | None, colour_by: str, margin_deg: float
-) -> None:
-    events, stations = _located(dataset)
+    ax: Any,
+    events: pd.DataFrame,
+    stations: pd.DataFrame,
+    layers: Sequence[tuple[str, str, pd.DataFrame]],
+    margin_deg: float = 0,
+) -> pd.DataFrame:
+    """Draw layers of paths, each a label, a colour and a table. Returns the events shown."""
     markers = dict(zip(sorted(set(events.type)), cycle("osDPX*")))
-    events = events if paths is None else events[events.event.isin(paths.event)]
+    if layers:
+        events = events[events.event.isin(pd.concat(paths.event for _, _, paths in layers))]
     both = pd.concat([events, stations])
     base_map(ax, both.longitude.to_numpy(), both.latitude.to_numpy(), margin_deg)
-    if paths is not None:
-        ends = paths.drop_duplicates(["event", "station"]).assign(group=paths.get(colour_by, ""))
-        ends = ends[["event", "station", "group"]].iloc[:: 1 + len(ends) // _MOST_PATHS]
-        ends = ends.merge(events, on="event").merge(stations, on="station")
-        for i, (name, group) in enumerate(ends.groupby("group")):
-            lines = group[["longitude_x", "latitude_x", "longitude_y", "latitude_y"]].to_numpy()
-            colour = CYCLE[(i + 2) % len(CYCLE)] if colour_by else GREY
-            style: dict[str, Any] = {
-                "colors": colour,
-                "linewidths": 0.4,
-                "alpha": 0.7,
-                "label": plain(f"paths, {name}" if colour_by else "paths"),
-            }
-            ax.add_collection(LineCollection(list(lines.reshape(-1, 2, 2)), **style), autolim=False)
+    pairs = [paths[["event", "station"]].drop_duplicates() for _, _, paths in layers]
+    step = 1 + sum(map(len, pairs)) // _MOST_PATHS
+    for (label, colour, _), own in zip(layers, pairs):
+        ends = own.iloc[::step].merge(events, on="event").merge(stations, on="station")
+        lines = ends[["longitude_x", "latitude_x", "longitude_y", "latitude_y"]].to_numpy()
+        style: dict[str, Any] = {"colors": colour, "lw": 0.4, "alpha": 0.6, "label": plain(label)}
+        ax.add_collection(LineCollection(list(lines.reshape(-1, 2, 2)), **style), autolim=False)
     for kind, group in events.groupby("type"):
-        ax.plot(
-            group.longitude,
-            group.latitude,
-            markers[kind],
-            ms=5,
-            c=RED,
-            mec="white",
-            mew=0.4,
-            label=plain(kind),
-        )
-    ax.plot(
-        stations.longitude,
-        stations.latitude,
-        "^",
-        ms=6,
-        c=BLUE,
-        mec="white",
-        mew=0.4,
-        label="station",
-    )
-    if not margin_deg:
-        _name_stations(ax, stations)
+        label = plain(kind)
+        ax.plot(group.longitude, group.latitude, markers[kind], ms=5, c=RED, label=label, **_RIM)
+    ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=BLUE, label="station", **_RIM)
+    return events
 
 
 def station_values(dataset: Dataset, values: pd.Series, label: str, why_none: str) -> Figure:
@@ -222,5 +269,6 @@ def station_values(dataset: Dataset, values: pd.Series, label: str, why_none: st
     style = {"marker": "^", "norm": norm, "ec": "k", "lw": 0.4, "zorder": 5}
     dots = ax.scatter(shown.longitude, shown.latitude, 90, shown.value, **style)
     figure.colorbar(dots, ax=ax, label=label, shrink=0.8)
+    figure.draw_without_rendering()
     _name_stations(ax, stations)
     return figure

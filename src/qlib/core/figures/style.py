@@ -125,6 +125,11 @@ def label_outer(axes: Iterable[Any], xlabel: str, ylabel: str, columns: int = 3)
         ax.set_ylabel(ylabel if i % columns == 0 else "")
 
 
+def band_colours(count: int) -> list[Any]:
+    """Colours for bands of rising frequency, which no method has."""
+    return list(mpl.colormaps["plasma"](np.linspace(0, 0.85, count)))
+
+
 def legend_beside(ax: Any) -> None:
     """A legend to the right of the axes, where it can hide nothing."""
     if ax.get_legend_handles_labels()[0]:

@@ -7,7 +7,15 @@ from matplotlib.figure import Figure
 from qlib.core.errors import Rejected
 from qlib.core.figures.maps import station_values
 from qlib.core.figures.records import NO_RECORD
-from qlib.core.figures.style import label_outer, legend_beside, new_figure, nothing, plain, styled
+from qlib.core.figures.style import (
+    band_colours,
+    label_outer,
+    legend_beside,
+    new_figure,
+    nothing,
+    plain,
+    styled,
+)
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.coda import decay_row
 from qlib.core.methods import colour_of
@@ -74,6 +82,7 @@ def q_by_lapse(table: pd.DataFrame, evidence: str) -> Figure:
     if table.empty:
         return nothing("Q is resolved in no single lapse interval.")
     figure, (ax,) = new_figure(evidence)
+    ax.set_prop_cycle(color=band_colours(table.frequency_hz.nunique()))
     for frequency_hz, band in table.groupby("frequency_hz"):
         middle_s = (band.lapse_start_s + band.lapse_end_s) / 2
         errors = [band.q - band.q_low, band.q_high - band.q]

@@ -12,7 +12,7 @@ from qlib.core.figures.decay import (
     band_title,
     draw_line,
 )
-from qlib.core.figures.style import legend_beside, new_figure, nothing, styled
+from qlib.core.figures.style import band_colours, legend_beside, new_figure, nothing, styled
 from qlib.core.methods import colour_of
 from qlib.core.palette import BLACK, CYCLE
 from qlib.core.q.result import QResult
@@ -67,6 +67,7 @@ def attenuation(table: pd.DataFrame, result: QResult, spreading_exponent: float)
     if table.empty:
         return nothing("no event has records at different enough distances.")
     figure, (ax,) = new_figure(result.evidence)
+    ax.set_prop_cycle(color=band_colours(table.frequency_hz.nunique()))
     for frequency_hz, band in table.groupby("frequency_hz"):
         marked = (band.records > 0).tolist()
         ax.semilogy(
@@ -98,9 +99,8 @@ def spreading(result: QResult, frequency_hz: float = 3.0) -> Figure:
     if "exponents" not in result.details:
         return nothing(result.skipped or "the spreading was not fitted.")
     figure, (curves, joint) = new_figure(result.evidence, 2, panel_in=(3.9, 3.2))
-    for (band_hz, band), colour in zip(
-        result.details["distance model"].groupby("frequency_hz"), cycle(CYCLE)
-    ):
+    bands = result.details["distance model"].groupby("frequency_hz")
+    for (band_hz, band), colour in zip(bands, band_colours(len(bands))):
         curves.semilogx(band.distance_km, band.log10_amplitude, c=colour, label=f"{band_hz:g} Hz")
         curves.fill_between(band.distance_km, band.low, band.high, color=colour, alpha=0.15, lw=0)
     curves.set(xlabel="Hypocentral distance (km)", ylabel="log₁₀ amplitude, over the nearest")

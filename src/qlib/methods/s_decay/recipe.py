@@ -95,7 +95,10 @@ class SDecay(ComponentRecipe):
         return first, self._window(record, 1 / corner_hz + path_s), corner_hz
 
     def windows(self, record: Record) -> dict[str, Window]:
-        first, final, _ = self._windows(self._prepared(record), self.codes(record))
+        codes = self.codes(record)
+        # ``paper`` has a corner frequency for each component; the first one's is drawn.
+        drawn = codes[0] if self.estimator == "paper" else codes
+        first, final, _ = self._windows(self._prepared(record), drawn)
         return {"first S": first, "final S": final}
 
     def spectra(self, record: Record) -> dict[str, tuple[Array, Array]]:
