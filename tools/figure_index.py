@@ -12,9 +12,10 @@ from qlib.report.pages import studies
 PAGE = Path(__file__).parents[1] / "docs" / "figures.md"
 HEAD = """# The studies' figures and tables
 
-`make` writes these files to `results/STUDY/twin/`, and each notebook shows them. We do not have the studies' waveforms, so
-a figure of ours is the same analysis of a **synthetic** twin, and does not reproduce theirs. A table marked *as printed* holds
-the study's own **published** numbers. `tools/figure_index.py` writes this page from the notebooks' captions.
+`make` writes these files to `results/STUDY/twin/`, and the notebooks show them. We do not have the
+studies' waveforms. So a figure of ours is the same analysis of a **synthetic** twin, and does not
+reproduce theirs. A table marked *as printed* holds the study's own **published** numbers.
+`tools/figure_index.py` writes this page from the notebooks' captions.
 """
 
 

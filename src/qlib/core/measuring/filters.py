@@ -57,7 +57,7 @@ def zero_phase_energies(samples: Array, rate_hz: float, bands: Sequence[Band]) -
 
 def butterworth_power(frequency_hz: Array, band: Band) -> Array:
     """Power gain of one pass of that filter, which is the amplitude gain of two."""
-    detuning = (frequency_hz**2 - band.low_hz * band.high_hz) / (band.high_hz - band.low_hz)
+    detuning = np.abs(frequency_hz**2 - band.low_hz * band.high_hz) / (band.high_hz - band.low_hz)
     return 1 / (1 + (detuning / np.maximum(frequency_hz, 1e-9)) ** (2 * ORDER))
 
 
