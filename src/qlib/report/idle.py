@@ -60,8 +60,8 @@ def _idle(
             yield name, f"{needed} is not set"
     for method, names in about.get("only_for", {}).items():
         code, _, estimator = method.partition(" ")
-        own = [r for r in results if r.method == code and estimator in ("", r.estimator)]
-        if all(result.skipped for result in own):
+        own = [r for r in results if code in (r.method, *r.tables())]
+        if all(result.skipped for result in own if estimator in ("", result.estimator)):
             title = title_of(code, estimator or "recommended")
             yield names, f"it serves only one method, which gave no result ({title})"
 

@@ -296,12 +296,9 @@ class Report:
                 (stage / "figures" / f"{name}.{suffix}").write_bytes(content)
         sides = {
             "sections": self._side("The record sections", self._sections),
-            "gallery": self._side(
-                "The gallery", lambda: traces.gallery(dataset, results) if results else []
-            ),
+            "gallery": self._side("The gallery", partial(traces.gallery, dataset, results)),
             "methods": self._side(
-                "The paragraph on methods",
-                lambda: summary.methods_paragraph(dataset, results),
+                "The paragraph on methods", partial(summary.methods_paragraph, dataset, results)
             ),
         }
         run = self._run()

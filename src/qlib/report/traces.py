@@ -149,6 +149,8 @@ def _rejected(record: Record, reason: str) -> Markup:
 
 def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]:
     """A few records for each kind of fault, with its stretch shaded."""
+    if not (results and dataset.pairs):
+        return []
     advised = [r for r in results if r.estimator == "recommended"] or list(results)
     logs = {id(result.rows): result for result in advised}.values()
     columns = ["record", "reason", "frequency_hz"]
@@ -159,7 +161,7 @@ def gallery(dataset: Dataset, results: Sequence[Result]) -> list[dict[str, Any]]
     rows["turn"] = rows.groupby("kind").cumcount()
     rows = rows[rows.turn < _MOST_OF_A_KIND].sort_values("turn", kind="stable")[:_MOST_REJECTED]
     shown = []
-    for row in rows.sort_values("kind", kind="stable").itertuples() if dataset.pairs else ():
+    for row in rows.sort_values("kind", kind="stable").itertuples():
         record = any_record(dataset.pairs[row.record], dataset.evidence)
         if not record:
             continue
