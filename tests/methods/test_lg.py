@@ -60,3 +60,24 @@ def test_a_wrong_gain_and_a_resonance_cancel_between_two_stations_and_show_as_re
     in_band = np.exp(np.log(bad.site(np.linspace(4, 8, 50))).mean())
     assert [found[1.5], found[6]] == pytest.approx([10, 10 * in_band], rel=0.25)
     assert sites.query("station != 'XX.S03'").amplification.between(0.7, 1.4).all()
+
+
+def test_a_steeper_spreading_raises_q_by_what_the_equation_says():
+    amplitudes = exact_decay(np.array([[330.0, 350, 370]]), INVERSE_Q, 0, "lg_decay", "paper")
+    raised = qlib.lg_decay(amplitudes, spreading_exponent=0.833).table.inverse_q[0]
+    assert raised == pytest.approx(1 / 200 - 0.333 * 3.5 / (np.pi * 1.0 * 350), rel=1e-3)
+
+
+def test_a_steeper_spreading_raises_each_q_and_leaves_fewer_fits_to_the_law():
+    generator = np.random.default_rng(0)
+    distances_km = generator.uniform(250, 450, (100, 8))
+    scatter = generator.normal(0, 0.12, (100, 8))
+    amplitudes = exact_decay(distances_km, INVERSE_Q, scatter, "lg_decay", "paper")
+    before, after = (
+        qlib.lg_decay(amplitudes, spreading_exponent=eta).details["fits"] for eta in (0.5, 0.833)
+    )
+    assert (after.q > before.q).all()
+    assert after.q[after.in_law & (after.frequency_hz == 1)].mean() < (
+        after.q[before.in_law & (after.frequency_hz == 1)].mean()
+    )
+    assert after.in_law.sum() < before.in_law.sum()

@@ -51,7 +51,7 @@ def test_a_verdict_says_what_it_rests_on():
     ("study", "printed", "ours", "differs", "unchecked"),
     [
         ("slovenia", 40, 2, 3, 1),
-        ("virginia", 12, 19, 1, 5),
+        ("virginia", 12, 19, 1, 6),
         ("baikal", 0, 10, 0, 7),
         ("ionian", 6, 5, 6, 3),
     ],
@@ -93,6 +93,9 @@ def test_virginia():
     unsure = published.claims("virginia").query("where == 'Table 7' and verdict != 'agrees'")
     assert unsure[["printed", "verdict"]].to_numpy().tolist() == [["1498", "not checkable"]]
     assert verdicts("virginia", "crossing") == ["not checkable"]
+    # 186 × 0.333 × 3.5 / π is 69.0 km, and 350 / (350 - 69.0) is 1.246.
+    (row,) = published.claims("virginia").query("where == 'Fig. 23'").itertuples()
+    assert (row.printed, row.recomputed, row.verdict) == ("about 200", "24.6", "not checkable")
 
 
 def test_baikal():

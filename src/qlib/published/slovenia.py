@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from qlib.core.methods import title_of
 from qlib.core.paths import published_table
 from qlib.published.claims import Claim, claim, counted_once, law_claims, stated
 
@@ -10,7 +11,8 @@ def relations() -> pd.DataFrame:
     """The study's preferred relation, and the earlier ones of its Fig. 8."""
     laws = published_table("slovenia_power_laws")
     laws = laws[(laws["where"] == "Section 2") | (laws.what == "both normalised")]
-    return laws.assign(label=laws.what.replace("both normalised", "Kastelic et al. 2010"))
+    own = f"{title_of('s_decay')}, Kastelic et al. 2010"
+    return laws.assign(label=laws.what.replace("both normalised", own))
 
 
 def _windows() -> list[Claim]:

@@ -1,10 +1,12 @@
 """The Virginia thesis: its averages and its values at 6 Hz, recomputed from its tables."""
 
+from math import pi
+
 import pandas as pd
 
 from qlib.core.methods import title_of
 from qlib.core.paths import published_table
-from qlib.published.claims import Claim, claim, stated
+from qlib.published.claims import Claim, about, claim, stated
 
 _MIDPOINTS = "Printed ranges enter as their midpoints."
 _BLURRED = "One Q0 of Table 5 is garbled in our copy. We read it as 1000."
@@ -74,6 +76,22 @@ def _table7(earlier: pd.DataFrame, own: pd.DataFrame) -> list[Claim]:
     return found
 
 
+def _spreading(own: pd.DataFrame) -> Claim:
+    """Raising η by Δη lowers 1/Q by Δη U / (π f R), for a line whose stations lie around R."""
+    q0 = own.query("method == 'lg_decay' and data == 'combined'").q0.item()
+
+    def rise_percent(distance_km: float) -> float:
+        raised = 1 / (1 / q0 - (0.833 - 0.5) * 3.5 / (pi * distance_km))
+        return 100 * (raised / q0 - 1)
+
+    guess = (
+        "The thesis does not name the events that it tried. We take its combined law at its mean "
+        f"distance of 350 km; at its least, 150 km, the rise is {rise_percent(150):.0f}%."
+    )
+    what = "rise of Q0 (%) with a spreading exponent of 0.833"
+    return about("Fig. 23", what, "200", rise_percent(350), guess=guess)
+
+
 def claims() -> list[Claim]:
     earlier = _earlier()
     own = published_table("virginia_results")
@@ -83,4 +101,5 @@ def claims() -> list[Claim]:
         ("Appendix D", "site factor, HWV, 9 Hz", "", "unreadable in our copy"),
         ("Results", "Q0 and N of each method", "10 relations", "the amplitudes are not printed"),
     ]
-    return [*_averages(earlier), *_table7(earlier, own), *(stated(*row, None) for row in unseen)]
+    checked = [*_averages(earlier), *_table7(earlier, own), _spreading(own)]
+    return [*checked, *(stated(*row, None) for row in unseen)]

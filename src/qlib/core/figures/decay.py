@@ -82,8 +82,11 @@ def event_fits(result: QResult, event: str = "", velocity_km_s: float = 0) -> Fi
         own = fits[(fits.event == event) & (fits.frequency_hz == frequency_hz)]
         for fit, (face, dashes) in zip(own.itertuples(), cycle([(colour, "-"), ("white", "--")])):
             mine = band[band.component == fit.component] if "component" in own else band
-            used = mine[usable(mine)]
-            ax.plot(used.x_km / km_per_unit, used.y * _LOG10_E, "o", c=colour, mfc=face)
+            if fit.kept:
+                used = mine[usable(mine)]
+                ax.plot(used.x_km / km_per_unit, used.y * _LOG10_E, "o", c=colour, mfc=face)
+            else:  # its points are grey, and should still be in view
+                ax.update_datalim(np.column_stack([mine.x_km / km_per_unit, mine.y * _LOG10_E]))
             slope = f"b = {fit.slope * km_per_unit * _LOG10_E:.4f}/{unit}".replace("-", "−")
             quality = f"R² = {fit.r**2:.2f}" if of_lg else f"r = {abs(fit.r):.2f}"
             label = f"{slope}, {quality}, " + (f"Q = {fit.q:.0f}" if fit.kept else "dropped")

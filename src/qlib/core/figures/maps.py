@@ -210,7 +210,8 @@ def path_maps(dataset: Dataset, results: Sequence[Result]) -> Figure:
     panels = {layer[0]: [layer] for layer in layers}
     if len(layers) > 1:
         panels["All paths"] = layers
-    figure, axes = new_figure(dataset.evidence, len(panels), 2, (4.4, 3.8))
+    columns = 2 if len(panels) == 4 else 3
+    figure, axes = new_figure(dataset.evidence, len(panels), columns, (4.4, 3.8))
     events, stations = _located(dataset)
     handles: dict[str, Any] = {}
     named = []

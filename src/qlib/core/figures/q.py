@@ -148,7 +148,7 @@ def q_panels(
         ax.legend(loc="upper left", fontsize=7, handlelength=1.2, frameon=True, edgecolor="none")
     _limit_q(ax, pd.concat([result.table for result in every]))
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high * (high / low) ** 0.25)  # room for the legends
+    ax.set_ylim(low, high * (high / low) ** 0.33)  # room for the legends
     label_outer(axes, "Frequency (Hz)", "Q", columns)
     return figure
 
