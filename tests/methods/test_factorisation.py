@@ -12,6 +12,7 @@ from synthetic import altered, simulate, small
 import qlib
 from qlib.methods.factorisation.moments import moment_per_area
 from qlib.methods.factorisation.wavelet import minimum_phase
+from qlib.simulate.folder import true_values
 from qlib.simulate.networks import resonance, scattering_network
 
 TIME_S = np.arange(200) / 50
@@ -184,3 +185,94 @@ def test_gain_scales_the_moment_and_leaves_the_ratios(folder, spectra, tmp_path)
     pd.testing.assert_frame_equal(
         *(qlib.site_ratio(m, "XX.S01").table for m in (spectra[0], louder)), rtol=1e-4
     )
+
+
+def beside_the_truth(scenario, coda):
+    """Each sample of each pulse, with the Brune pulse through the same low-pass as ``true``."""
+    result, tables = qlib.moments(coda), []
+    tops_hz = result.table.set_index(["event", "station"]).band_high_hz
+    for (event, station), pulse in result.source_time_functions().groupby(["event", "station"]):
+        source, time_s = true_values(scenario)["events"][event], np.arange(0, 40, 0.001)
+        turn = 2 * np.pi * source["corner_hz"]
+        true = 10 ** (1.5 * source["mw"] + 9.1) * turn**2 * time_s * np.exp(-turn * time_s)
+        true = signal.sosfilt(
+            signal.butter(4, tops_hz[event, station], fs=1000, output="sos"), true
+        )
+        # A spectrum gives no onset time, so the two are aligned where they first reach half.
+        rate = pulse.moment_rate_nm_s.to_numpy()
+        rise, true_rise = slice(rate.argmax() + 1), slice(true.argmax())
+        shift_s = np.interp(true.max() / 2, true[true_rise], time_s[true_rise])
+        shift_s -= np.interp(rate.max() / 2, rate[rise], pulse.time_s[rise])
+        tables.append(pulse.assign(true=np.interp(pulse.time_s + shift_s, time_s, true)))
+    return pd.concat(tables)
+
+
+def peaks_of(pulses):
+    return pulses.loc[pulses.groupby(["event", "station"]).true.idxmax()]
+
+
+@pytest.mark.parametrize("growth", [0, 0.5])
+def test_the_interval_holds_the_true_pulse_unless_coda_q_grows(tmp_path, growth):
+    scenario = small(10, 4, site_scatter=0, before_s=90, coda_s=80, radius_km=50, kappa_s=0)
+    sources = [replace(source, mw=4.3) for source in scenario.sources]
+    scenario = replace(scenario, sources=sources, qc_growth_per_100_s=growth)
+    dataset = qlib.read_data(simulate(scenario, tmp_path / "data"))
+    pulses = beside_the_truth(scenario, qlib.measure(dataset, [qlib.CodaFactorisation()])[0])
+    peaks, early = peaks_of(pulses), pulses[pulses.time_s.between(0.05, 1)]
+    misfits = np.log(peaks.moment_rate_nm_s / peaks.true)
+    errors = np.log(peaks.high / peaks.low) / (2 * 1.96)
+    if growth:
+        assert 0.4 < np.exp(misfits.median()) < 0.8 and (peaks.high < peaks.true).mean() > 0.8
+    else:
+        assert early.true.between(early.low, early.high).mean() > 0.85
+        assert peaks.true.between(peaks.low, peaks.high).mean() > 0.85
+        assert errors.mean() == pytest.approx(np.sqrt((misfits**2).mean()), rel=0.35)
+
+
+def test_a_soil_sites_ringing_is_part_of_its_pulse(spectra):
+    pulses = qlib.moments(spectra[0]).source_time_functions()
+    peaks = pulses.groupby(["station", "event"])[["low", "high"]].max()
+    assert (peaks.low["XX.SOIL"] > peaks.high["XX.S01"]).all()
+
+
+@pytest.mark.parametrize("scale", [{}, {"known_event": "E002", "known_mw": 5.0}])
+def test_every_record_has_a_pulse_whose_area_is_its_moment(spectra, scale):
+    result = qlib.moments(spectra[0], **scale)
+    pulses = result.source_time_functions()
+    assert list(pulses) == "event station time_s moment_rate_nm_s low high".split()
+    assert pulses.moment_rate_nm_s.between(pulses.low, pulses.high).all()
+    areas = pulses.groupby(["event", "station"]).apply(
+        lambda one: one.moment_rate_nm_s.sum() * one.time_s.iloc[1]
+    )
+    moments_nm = result.table.set_index(["event", "station"]).moment_nm
+    assert dict(areas) == pytest.approx(dict(moments_nm), rel=0.035)
+    assert set(result.source_time_functions("E003").event) == {"E003"}
+    with pytest.raises(qlib.InputError, match="Did you mean 'E00"):
+        result.source_time_functions("E00")
+
+
+def test_the_saved_pulse_is_the_one_that_the_steps_draw(folder, spectra):
+    steps = spectra[0].recipe.steps(qlib.load_record(qlib.read_data(folder), "E001", "SOIL"))
+    saved = qlib.moments(spectra[0]).source_time_functions("E001").query("station == 'XX.SOIL'")
+    drawn = steps.source_time_function()[1] * moment_per_area(3.5, 3.5, 2800, 100)
+    assert list(saved.moment_rate_nm_s) == pytest.approx(drawn[: len(saved)], rel=1e-6)
+
+
+def test_no_usable_record_gives_no_pulse(spectra):
+    assert qlib.moments(spectra[0].keep("distance_km < 0")).source_time_functions().empty
+
+
+def test_site_panels_go_by_distance_and_then_by_depth(folder, spectra):
+    dataset = qlib.read_data(folder)
+    curves = {"coda": qlib.site_ratio(spectra[0], "XX.S01")}
+
+    def titles(dataset):
+        return [ax.get_title() for ax in qlib.plot.site_curves(curves, dataset=dataset).axes]
+
+    assert titles(dataset) == ["XX.SOIL, 0.3 km", "XX.S03, 39 km"]
+    far = next(pair for pair in dataset.pairs if pair.station == "XX.S03")
+    borehole = [
+        replace(p, latitude=far.latitude, preference=(50.0,)) if p.station == "XX.SOIL" else p
+        for p in dataset.pairs
+    ]
+    assert titles(replace(dataset, pairs=tuple(borehole))) == ["XX.S03, 39 km", "XX.SOIL, 39 km"]

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from synthetic import law_at, measured
 
@@ -62,3 +63,14 @@ def test_sites_and_moments(shared):
     rock = qlib.moments(coda).table.query("station == 'XX.ROCK'")
     misfit = rock.mw - [true["events"][event]["mw"] for event in rock.event]
     assert misfit.abs().median() < 0.12
+
+
+def test_the_area_of_the_rock_stations_pulse_gives_its_mw(shared):
+    (coda,) = qlib.measure(qlib.read_data(shared / "truth" / "sites"), [qlib.CodaFactorisation()])
+    rock = qlib.moments(coda).source_time_functions().query("station == 'XX.ROCK'")
+    found = {
+        event: (np.log10(np.trapezoid(pulse.moment_rate_nm_s, pulse.time_s)) - 9.1) / 1.5
+        for event, pulse in rock.groupby("event")
+    }
+    true = {event: source["mw"] for event, source in truth(shared, "sites")["events"].items()}
+    assert found == pytest.approx(true, abs=0.15)

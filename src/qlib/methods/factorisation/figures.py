@@ -1,6 +1,7 @@
 """One record through the steps of coda factorisation, and coda Q of all records."""
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,26 +13,27 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from scipy import fft
 
+from qlib.core.arrays import Array
 from qlib.core.figures.records import NO_RECORD
-from qlib.core.figures.style import (
-    MOST_CURVES,
-    label_outer,
-    legend_beside,
-    new_figure,
-    nothing,
-    plain,
-    styled,
-)
+from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.core.measurements import Measurements
+from qlib.core.measuring.filters import filtered
 from qlib.core.measuring.log_grid import GRID_HZ
 from qlib.core.measuring.recipe import Window
-from qlib.core.palette import BLACK, BLUE, CYCLE, GREY, RED
+from qlib.core.measuring.spectra import frames
+from qlib.core.palette import BLACK, BLUE, GREY, INDIGO, OLIVE, RED, SKY
 from qlib.core.rejections import why_unusable
+from qlib.methods.factorisation.qc_model import BandDecay
 from qlib.methods.factorisation.recipe import Steps
 from qlib.methods.factorisation.reliable_band import NOISE_S, ratios_in_time
-from qlib.methods.factorisation.wavelet import minimum_phase
+from qlib.methods.factorisation.wavelet import minimum_phase, pulse_spectrum
 from qlib.methods.sites.figures import station_panels
+from qlib.read.dataset import Dataset
+from qlib.records.build import load_record
 from qlib.records.record import Record
+
+_WINDOW_COLOURS = (INDIGO, SKY, OLIVE)
+_MOST_MODELS = 100  # at one station
 
 
 def _of_a_record(
@@ -50,11 +52,12 @@ def _of_a_record(
 
 
 def _draw_ratios(ax: Any, steps: Steps) -> None:
-    limit = steps.min_snr
+    limit, weak = steps.min_snr, False
     top_hz = steps.record.usable_range_hz(steps.codes)[1]
     for time_s, f_hz, ratios in ratios_in_time(
         steps.record, steps.codes, steps.coda.start_s, steps.levels.noise
     ):
+        weak |= (ratios[:, f_hz <= top_hz] < limit).any()
         half_s = 1 / f_hz[0]  # windows hold four cycles, and overlap by half
         edges_s = np.append(time_s - half_s, time_s[-1] + half_s)
         edges_hz = np.append(f_hz, f_hz[-1] * 2 ** (1 / 12))
@@ -64,23 +67,19 @@ def _draw_ratios(ax: Any, steps: Steps) -> None:
             ratios.T,
             rasterized=True,
             norm=LogNorm(limit, 1000 * limit),
-            cmap=colormaps["Blues"].with_extremes(under=RED),
+            cmap=colormaps["Blues"].with_extremes(under=GREY),
         )
     corner = (steps.coda.start_s, steps.band.low_hz)
     height_hz = steps.band.high_hz - steps.band.low_hz
-    ax.add_patch(Rectangle(corner, steps.coda.length_s, height_hz, fill=False, ec=BLACK, lw=1.2))
+    ax.add_patch(Rectangle(corner, steps.coda.length_s, height_hz, fill=False, ec=RED, lw=1.5))
     ax.set(
         yscale="log",
         ylim=(GRID_HZ[0], min(top_hz * 1.2, GRID_HZ[-1])),
         xlabel="Time after the origin (s)",
     )
-    ax.set(
-        ylabel="Frequency (Hz)",
-        title=f"Red is under {limit:g} times the noise; the box is the part used",
-    )
-    ax.figure.colorbar(
-        mesh, ax=ax, label="Weakest component over its noise", extend="min", pad=0.01
-    )
+    ax.set(ylabel="Frequency (Hz)", title="The box is the part used")
+    label = "Weakest component over its noise" + (f";\ngrey is under {limit:g}" if weak else "")
+    ax.figure.colorbar(mesh, ax=ax, label=label, extend="min" if weak else "neither", pad=0.01)
 
 
 @_of_a_record
@@ -116,7 +115,7 @@ def reliable_band(steps: Steps) -> Figure:
         ax.loglog(GRID_HZ[shown], coda[shown], c=RED, label="weakest coda window")
         ax.loglog(GRID_HZ[shown], noise[shown], c=GREY, label="noise + 1σ")
         ax.loglog(GRID_HZ[shown], steps.min_snr * noise[shown], ":", c=BLACK, label="threshold")
-        ax.axvspan(*steps.band, color=BLUE, alpha=0.08, lw=0, label="reliable band")
+        ax.axvspan(*steps.band, color=RED, alpha=0.08, lw=0, label="reliable band")
         ax.set(title=code, xlabel="Frequency (Hz)")
     axes[0].set_ylabel("Velocity density (m/s/√Hz)")
     legend_beside(axes[-1])
@@ -124,9 +123,37 @@ def reliable_band(steps: Steps) -> Figure:
     return figure
 
 
+def _draw_energy(ax: Any, steps: Steps, decay: BandDecay) -> None:
+    record, band = steps.record, decay.band
+    noise = Window(*record.noise_span_s(steps.codes, NOISE_S))
+    passed = filtered(record, band).samples
+    count = round(max(1.5, 1 / band.centre_hz) * record.rate_hz)
+    squares = sum(passed[code] ** 2 for code in steps.codes)
+    time_s, energy = frames(np.array([record.time_s, squares]), count, count).mean(axis=2)
+    shown = (time_s > noise.start_s) & (time_s < decay.time_s[-1] + 20)
+    ax.semilogy(time_s[shown], energy[shown], c=BLACK, lw=0.6)
+    quiet = np.log(energy[shown & (time_s < sum(noise))])
+    ax.axhline(np.exp(quiet.mean()), c=GREY, label="noise")
+    ax.axhline(np.exp(quiet.mean() + quiet.std()), c=GREY, ls="--", label="noise + 1σ")
+    ax.axvline(record.pair.s_s, c=BLUE, lw=0.6, label="S")
+    ax.axvspan(*decay.time_s[[0, -1]], color=RED, alpha=0.15, lw=0, label="fitted coda")
+    ax.set(title=f"{decay.frequency_hz:.3g} Hz", ylim=(np.exp(quiet.mean()) / 30, None))
+
+
+def _draw_decay(ax: Any, decay: BandDecay) -> None:
+    y = (decay.y - decay.y.mean()) / np.log(10)
+    line = np.polyval(np.polyfit(decay.time_s, y, 1), decay.time_s)
+    ax.plot(decay.time_s, y, "o", c=RED, ms=2, mew=0)
+    ax.plot(decay.time_s, line, c=BLACK, label="fit")
+    limits = line[:, None] + np.std(y - line, ddof=2) * np.array([-1, 1])
+    ax.plot(decay.time_s, limits, "--", c=BLACK, lw=0.6)[0].set_label("fit ± 1σ")
+    q = 1 / decay.inverse_q if decay.inverse_q > decay.error else 0
+    ax.set_title(f"Qc = {q:.0f} ± {q**2 * decay.error:.0f}" if q else "unresolved")
+
+
 @_of_a_record
 def qc_fits(steps: Steps) -> Figure:
-    """The decay of one record's coda energy in up to six of its bands.
+    """One record's energy against its noise in up to six bands, and the decay of its coda.
 
     Parameters
     ----------
@@ -141,17 +168,35 @@ def qc_fits(steps: Steps) -> Figure:
     chosen = [
         steps.decays[i] for i in np.unique(np.linspace(0, len(steps.decays) - 1, 6).astype(int))
     ]
-    figure, axes = new_figure(steps.record.evidence, len(chosen), sharex=True)
-    for ax, decay in zip(axes, chosen):
-        y = (decay.y - decay.y.mean()) / np.log(10)
-        ax.plot(decay.time_s, y, "o", c=RED, ms=2, mew=0)
-        ax.plot(decay.time_s, np.polyval(np.polyfit(decay.time_s, y, 1), decay.time_s), c=BLACK)
-        answer = (
-            f"Qc = {1 / decay.inverse_q:.0f}" if decay.inverse_q > decay.error else "unresolved"
-        )
-        ax.set_title(f"{decay.frequency_hz:.3g} Hz: {answer}")
-    label_outer(axes, "Lapse time (s)", "log₁₀ energy,\ncorrected for spreading")
+    count = len(chosen)
+    figure, axes = new_figure(steps.record.evidence, 2 * count, count, (1.75, 2.1))
+    for upper, lower, decay in zip(axes, axes[count:], chosen):
+        _draw_energy(upper, steps, decay)
+        _draw_decay(lower, decay)
+        upper.minorticks_off()
+        lower.set_xlabel("Lapse time (s)")
+    axes[0].set_ylabel("Energy (m²/s²)")
+    axes[count].set_ylabel("log₁₀ energy, corrected\nfor spreading, less its mean")
+    figure.legend(
+        handles=[h for ax in axes[::count] for h in ax.get_legend_handles_labels()[0]],
+        loc="outside right center",
+    )
     return figure
+
+
+def _draw_model(ax: Any, steps: Steps) -> None:
+    f_hz, value, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in steps.decays]).T
+    good = value > error
+    grid_hz = GRID_HZ[steps.inside]
+    ax.vlines(f_hz[good], 1 / (value + error)[good], 1 / (value - error)[good], BLACK, lw=0.7)
+    ax.loglog(f_hz[good], 1 / value[good], "o", c=BLACK, label="bands that decay")
+    q = steps.model.at(grid_hz)
+    ax.plot(grid_hz, q, c=RED, label=f"polynomial of degree {len(steps.model.coefficients) - 1}")
+    ax.fill_between(
+        grid_hz, *(steps.model.at(grid_hz, k) for k in (-1, 1)), color=RED, alpha=0.2, lw=0
+    )
+    ax.set(xlabel="Frequency (Hz)", ylabel="Coda Q", ylim=(q.min() / 3, q.max() * 2))
+    ax.legend(loc="upper left")
 
 
 @_of_a_record
@@ -169,24 +214,39 @@ def qc_model(steps: Steps) -> Figure:
     matplotlib.figure.Figure
     """
     figure, (ax,) = new_figure(steps.record.evidence, panel_in=(5.4, 3.4))
-    f_hz, value, error = np.array([(d.frequency_hz, d.inverse_q, d.error) for d in steps.decays]).T
-    good = value > error
-    grid_hz = GRID_HZ[steps.inside]
-    ax.vlines(f_hz[good], 1 / (value + error)[good], 1 / (value - error)[good], BLACK, lw=0.7)
-    ax.loglog(f_hz[good], 1 / value[good], "o", c=BLACK, label="bands that decay")
-    q = steps.model.at(grid_hz)
-    ax.plot(grid_hz, q, c=RED, label=f"polynomial of degree {len(steps.model.coefficients) - 1}")
-    ax.fill_between(
-        grid_hz, *(steps.model.at(grid_hz, k) for k in (-1, 1)), color=RED, alpha=0.2, lw=0
-    )
-    ax.set(xlabel="Frequency (Hz)", ylabel="Coda Q", ylim=(q.min() / 3, q.max() * 2))
-    ax.legend()
+    _draw_model(ax, steps)
+    return figure
+
+
+@styled
+def qc_models(dataset: Dataset, measured: Measurements) -> Figure:
+    """As `qc_model`, for one record of each degree of polynomial that the data have.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if measured.used.empty:
+        return nothing(NO_RECORD)
+    sources = measured.tables["source"]
+    sources = sources[sources.record.isin(measured.used.record)]
+    widest = sources.groupby("qc_degree").plateau_hz.idxmin()[::-1]
+    figure, axes = new_figure(measured.evidence, len(widest), panel_in=(3.2, 2.7))
+    for ax, source in zip(axes, sources.loc[widest].itertuples()):
+        record = load_record(dataset, source.event, source.station)
+        _draw_model(ax, measured.recipe.steps(record))
+        ax.set_title(plain(record), size=8)
     return figure
 
 
 @styled
 def qc_by_station(measured: Measurements) -> Figure:
-    """The coda Q models of single records, and their median, at each station.
+    """The coda Q models of single records with their deviations, and each station's median.
 
     Parameters
     ----------
@@ -198,65 +258,61 @@ def qc_by_station(measured: Measurements) -> Figure:
     """
     if (used := measured.used).empty:
         return nothing(why_unusable(measured.rows))
+    low, high = np.percentile(used.qc, [1, 99.5])
     figure, panels = station_panels(
-        measured.evidence, used.groupby("station").event.nunique(), "Frequency (Hz)", "Coda Q"
+        measured.evidence,
+        used.groupby("station").event.nunique(),
+        "Frequency (Hz)",
+        "Coda Q",
+        xscale="log",
+        yscale="log",
+        xlim=(used.frequency_hz.min() / 1.1, used.frequency_hz.max() * 1.1),
+        ylim=(low / 1.5, high * 1.5),
     )
     for station, ax in panels.items():
         own = used[used.station == station]
-        lines = [rows[["frequency_hz", "qc"]].to_numpy() for _, rows in own.groupby("event")]
-        singles = ax.add_collection(LineCollection(lines[:MOST_CURVES], colors=GREY, lw=0.4))
-        (median,) = ax.plot(own.groupby("frequency_hz").qc.median(), c=RED)
-    low, high = np.percentile(used.qc, [1, 99.5])
-    ax.set(xscale="log", yscale="log", ylim=(low / 1.5, high * 1.5))
-    ax.set_xlim(used.frequency_hz.min() / 1.1, used.frequency_hz.max() * 1.1)
-    figure.legend([singles, median], ["single records", "median"], loc="upper center", ncols=2)
+        records = list(own.groupby("event").indices.values())[:_MOST_MODELS]
+        for signs, colour, label in (((-1, 1), "#DDD", "± 1σ"), ((0,), "#888", "single records")):
+            curves = [np.c_[own.frequency_hz, own.qc * np.exp(k * own.qc_deviation)] for k in signs]
+            lines = [curve[rows] for curve in curves for rows in records]
+            ax.add_collection(LineCollection(lines, colors=colour, lw=0.4, label=label), False)
+        ax.plot(own.groupby("frequency_hz").qc.median(), c=RED, label="median")
+    figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=3)
     return figure
 
 
-def _draw_time(axes: list[Any], steps: Steps) -> None:
-    record = steps.record
-    code = steps.codes[0]
-    sections = scipy.signal.butter(2, steps.band, "bandpass", fs=record.rate_hz, output="sos")
-    for ax, samples, title, unit in (
-        (axes[0], record.window(code, *steps.coda)[0], f"Coda, {code}", "µm/s"),
-        (axes[1], steps.stationary[0], "Made stationary", "µm"),
-    ):
-        time_s = steps.coda.start_s + np.arange(len(samples)) / record.rate_hz
-        ax.plot(time_s, 1e6 * scipy.signal.sosfiltfilt(sections, samples), c=BLACK, lw=0.3)
-        ax.set(title=title, xlabel="Lapse time (s)", ylabel=unit)
-    lag_s = steps.spectra.lag_s
-    for correlation in steps.spectra.autocorrelations[0]:
-        axes[2].plot(lag_s, correlation / correlation[0], lw=0.4)
-    axes[2].plot(
-        lag_s,
-        scipy.signal.windows.parzen(2 * len(lag_s) - 1)[len(lag_s) - 1 :],
-        "--",
-        c=BLACK,
-        label="Parzen window",
-    )
-    axes[2].set(title="Three autocorrelations", xlabel="Lag (s)")
-    axes[2].legend()
+def _draw_coda(ax: Any, steps: Steps, samples: Array, title: str, unit: str) -> None:
+    rate_hz = steps.record.rate_hz
+    sections = scipy.signal.butter(2, steps.band, "bandpass", fs=rate_hz, output="sos")
+    time_s = steps.coda.start_s + np.arange(len(samples)) / rate_hz
+    passed = scipy.signal.sosfiltfilt(sections, samples, padtype="even", padlen=len(samples) - 1)
+    ax.plot(time_s, 1e6 * passed, c=BLACK, lw=0.3)
+    ax.set(title=f"{title}, {steps.codes[0]}", xlabel="Lapse time (s)", ylabel=unit)
 
 
-def _draw_pulse(ax: Any, steps: Steps) -> None:
-    time_s, pulse = steps.source_time_function()
-    # Shown to a few times the width of a box of the same height and area.
-    shown = time_s <= max(5 * pulse.sum() * time_s[1] / pulse.max(), 0.6)
-    for plateau, colour, label in ((False, GREY, "cut off"), (True, RED, "with plateau")):
-        ax.plot(
-            time_s[shown],
-            steps.source_time_function(plateau)[1][shown] / pulse.max(),
-            c=colour,
-            label=label,
-        )
-    ax.axhline(0, c=BLACK, lw=0.4)
-    ax.set(title="Source time function", xlabel="Time (s)", ylabel="Relative moment rate")
-    ax.legend()
+def _draw_spectrum(
+    ax: Any, steps: Steps, amplitude: Array, log_half: Array, colour: str, label: str
+) -> None:
+    f_hz, value, factor = (x[steps.inside] for x in (GRID_HZ, 1e6 * amplitude, np.exp(log_half)))
+    ax.loglog(f_hz, value, c=colour, label=label)
+    ax.fill_between(f_hz, value / factor, value * factor, color=colour, alpha=0.2, lw=0)
+    ax.set(xlabel="Frequency (Hz)", ylabel="µm/√Hz")
+
+
+def _draw_wavelet(ax: Any, steps: Steps, amplitude: Array, causal: bool, **style: Any) -> None:
+    """The wavelet of a velocity spectrum, with minimum phase or else with none."""
+    rate_hz = steps.record.rate_hz
+    log_amplitude = pulse_spectrum(amplitude, steps.band, rate_hz, plateau=False)
+    wavelet = fft.irfft(np.exp(minimum_phase(log_amplitude) if causal else log_amplitude))
+    lags = np.arange(round(2 * rate_hz)) - round((0.2 if causal else 1) * rate_hz)
+    ax.plot(lags / rate_hz, 1e6 * wavelet[lags] * rate_hz, **style)
+    title = f"{'Minimum' if causal else 'Zero'} phase, velocity"
+    ax.set(title=title, xlabel="Time (s)", ylabel="µm/√s")
 
 
 @_of_a_record
-def factorisation_steps(steps: Steps) -> Figure:
-    """From one record's coda to its source time function.
+def wavelets(steps: Steps) -> Figure:
+    """From three windows of one component's stationary coda to their wavelets and spectra.
 
     Parameters
     ----------
@@ -269,33 +325,78 @@ def factorisation_steps(steps: Steps) -> Figure:
     matplotlib.figure.Figure
     """
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
-    _draw_time(axes, steps)
-    f_hz = GRID_HZ[steps.inside]
-    inside = steps.inside
-    for code, amplitude, deviation, colour in zip(
-        steps.codes, steps.amplitude[:, inside], steps.deviation[:, inside], CYCLE
-    ):
-        axes[3].loglog(f_hz, amplitude, c=colour, label=code)
-        axes[3].fill_between(
-            f_hz,
-            *(amplitude * np.exp(k * deviation) for k in (-1, 1)),
-            color=colour,
-            alpha=0.2,
-            lw=0,
-        )
-    axes[3].set(title="Velocity spectra", xlabel="Frequency (Hz)", ylabel="m/√Hz")
-    axes[3].legend()
-    displacement = steps.displacement[inside]
-    error = np.exp(1.96 * steps.log_error[inside])
-    axes[4].loglog(f_hz, displacement, c=RED)
-    axes[4].fill_between(
-        f_hz, displacement / error, displacement * error, color=RED, alpha=0.2, lw=0
-    )
-    level = displacement[f_hz == steps.plateau_hz][[0, 0]]
-    axes[4].plot([f_hz[0] / 3, steps.plateau_hz], level, "--", c=BLACK, label="plateau")
-    axes[4].set(title="Displacement spectrum", xlabel="Frequency (Hz)", ylabel="m·s/√Hz")
-    axes[4].legend(loc="lower left")
-    _draw_pulse(axes[5], steps)
+    coda, whole, tapered, zero, minimum, spectra = axes
+    _draw_coda(coda, steps, steps.stationary[0], "Made stationary", "µm")
+    lag_s, (start_s, length_s) = steps.spectra.lag_s, steps.coda
+    parzen = scipy.signal.windows.parzen(2 * len(lag_s) - 1)[len(lag_s) - 1 :]
+    for i, colour in enumerate(_WINDOW_COLOURS):
+        first_s = start_s + i * length_s / 6
+        span = first_s, first_s + 2 * length_s / 3, 0.01 + 0.025 * i, 0.025 + 0.025 * i
+        coda.axvspan(*span, color=colour, lw=0)
+        correlation = steps.spectra.autocorrelations[0, i]
+        amplitude = steps.window_amplitudes[0, i]
+        style = {"c": colour, "lw": 0.6, "label": f"window {i + 1}"}
+        whole.plot(lag_s, correlation / correlation[0], c=colour, lw=0.4)
+        tapered.plot(lag_s, parzen * correlation / correlation[0], **style)
+        _draw_wavelet(zero, steps, amplitude, False, **style)
+        _draw_wavelet(minimum, steps, amplitude, True, **style)
+        spectra.plot(GRID_HZ[steps.inside], 1e6 * amplitude[steps.inside], c=colour, lw=0.6)
+    whole.plot(lag_s, parzen, "--", c=BLACK, label="Parzen window")
+    whole.set(title="Autocorrelations", xlabel="Lag (s)", ylabel="Correlation")
+    tapered.set(title="Under the Parzen window", xlabel="Lag (s)", ylabel="Correlation")
+    _draw_spectrum(spectra, steps, steps.amplitude[0], steps.deviation[0], RED, "mean ± 1σ")
+    spectra.set_title("Velocity spectra")
+    for ax in (whole, tapered, spectra):
+        ax.legend()
+    return figure
+
+
+def _draw_pulse(ax: Any, steps: Steps) -> None:
+    time_s, pulse = steps.source_time_function()
+    # Shown to a few times the width of a box of the same height and area.
+    shown = time_s <= max(5 * pulse.sum() * time_s[1] / pulse.max(), 2)
+    cut_off = steps.source_time_function(plateau=False)[1]
+    ax.plot(time_s[shown], 1e6 * cut_off[shown], c=GREY, label="cut off")
+    ax.plot(time_s[shown], 1e6 * pulse[shown], c=RED, label="with plateau")
+    ax.axhline(0, c=BLACK, lw=0.4)
+    ax.set(title="Source time function, unscaled", xlabel="Time (s)", ylabel="µm·√s")
+    ax.legend()
+
+
+@_of_a_record
+def factorisation_steps(steps: Steps) -> Figure:
+    """From one record's coda to its source time function, before that is scaled.
+
+    Parameters
+    ----------
+    record : Record or None
+        From `example_record` or `load_record`.
+    measured : Measurements
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
+    coda, stationary, velocity, wavelet, displacement, pulse = axes
+    _draw_coda(coda, steps, steps.record.window(steps.codes[0], *steps.coda)[0], "Coda", "µm/s")
+    _draw_coda(stationary, steps, steps.stationary[0], "Made stationary", "µm")
+    inside, half = steps.inside, 1.96 * steps.log_error
+    for code, amplitude, dashes in zip(steps.codes, steps.amplitude, cycle(["-", "--", ":"])):
+        velocity.plot(GRID_HZ[inside], 1e6 * amplitude[inside], dashes, c=BLACK, lw=0.6, label=code)
+    combined = 2 * np.pi * GRID_HZ * steps.displacement
+    _draw_spectrum(velocity, steps, combined, half, RED, "combined")
+    velocity.set_title("Velocity spectra")
+    _draw_wavelet(wavelet, steps, combined, True, c=RED)
+    _draw_spectrum(displacement, steps, steps.displacement, half, RED, "with 95% interval")
+    level = 1e6 * steps.displacement[steps.plateau_hz == GRID_HZ]
+    below_hz = steps.plateau_hz * np.array([1 / 3, 1])
+    displacement.plot(below_hz, level * [1, 1], "--", c=RED, label="plateau")
+    displacement.plot(below_hz, level * [1 / 9, 1], c=GREY, label="cut off")
+    displacement.set(title="Displacement spectrum", ylabel="µm·s/√Hz")
+    velocity.legend(ncols=2)
+    displacement.legend(loc="lower left")
+    _draw_pulse(pulse, steps)
     return figure
 
 
@@ -316,7 +417,7 @@ def two_pulses() -> Figure:
         axes, (early + late / 2, early / 2 + late), ("Large pulse first", "Small pulse first")
     ):
         found = fft.irfft(np.exp(minimum_phase(np.log(np.abs(fft.rfft(true))))))
-        ax.plot(time_s[:320], true[:320] / true.max(), c=GREY, lw=3, label="true")
+        ax.plot(time_s[:320], true[:320] / true.max(), "--", c=BLACK, zorder=3, label="truth")
         ax.plot(time_s[:320], found[:320] / true.max(), c=RED, label="minimum phase")
         ax.set(title=title, xlabel="Time (s)")
     axes[0].set_ylabel("Relative moment rate")

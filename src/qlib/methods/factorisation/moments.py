@@ -22,6 +22,7 @@ from qlib.methods.envelopes.result import Medium
 from qlib.methods.envelopes.sources.brune import moment_nm_of
 from qlib.methods.envelopes.transfer.green import free_path_km
 from qlib.methods.factorisation.event_mw import event_mw
+from qlib.methods.factorisation.pulses import source_time_functions
 from qlib.methods.sites.result import codas_taken
 
 _FREE_SURFACE_POWER = 4
@@ -90,6 +91,21 @@ class MomentResult(Result):
             "events": logs.count(),
         }
         return pd.DataFrame(columns).dropna(subset="mean_free_path_km").reset_index()
+
+    def source_time_functions(self, event: str = "") -> pd.DataFrame:
+        """The rows of stf.csv: each record's moment rate in N m/s, for one event or for all.
+
+        A pulse's area is the record's moment. Its 95% interval holds, at each time, the coda's
+        random scatter and the error of coda Q. It leaves out the errors of the scale and of
+        minimum phase, and a site's amplification and ringing are part of the pulse. Where coda Q
+        grows with lapse time, the pulse is lower and wider than the source's.
+        """
+        sources = self.details.get("sources", self.table)
+        if event and event not in (events := set(sources.event)):
+            raise InputError(f"The event {event!r} has no usable record. {nearest(event, events)}")
+        return source_time_functions(
+            self.rows, sources[sources.event == event] if event else sources
+        )
 
     def _answer(self) -> str:
         mw = self.by_event().mw
@@ -270,7 +286,12 @@ def moments(
     ]
     table = _with_station_terms(table.reset_index(drop=True), known_event)
     return MomentResult(
-        *labels_of(measured), table, measured.rows, tuple(notes), known_event=known_event
+        *labels_of(measured),
+        table,
+        measured.rows,
+        tuple(notes),
+        {"sources": sources},
+        known_event=known_event,
     ).described(
         measured,
         "Seismic moments were found by factorising the spectrum of the coda, corrected for its "

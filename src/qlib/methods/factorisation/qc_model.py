@@ -5,6 +5,7 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from qlib.core.arrays import Array
 from qlib.core.bands import Band
@@ -21,6 +22,7 @@ from qlib.records.record import Record
 _LAST_S = 180.0
 _STUDYS_DURATIONS_S = (30.0, 180.0)
 _STEP_S = 1.5
+_WITHIN_WINDOW = np.linspace(-0.45, 0.45, 10)
 _CYCLES = 10
 _EDGE_S = 3.0
 _REACH = 1.5  # of the curve above the highest centre, to about the top of the reliable band
@@ -30,11 +32,15 @@ _NOISE_ENERGY_RATIO = 4.0
 class BandDecay(NamedTuple):
     """y = ln(J t²) in one band, and the signed 1/Q of its line."""
 
-    frequency_hz: float
+    band: Band
     time_s: Array
     y: Array
     inverse_q: float
     error: float
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.band.centre_hz
 
 
 @dataclass(frozen=True)
@@ -49,14 +55,15 @@ class QcModel:
     def _log_hz(self, frequency_hz: Array) -> Array:
         return np.log(np.clip(frequency_hz, *self.span_hz))
 
-    def _log_deviation(self, frequency_hz: Array) -> Array:
+    def log_deviation(self, frequency_hz: Array) -> Array:
+        """The standard deviation of the fit, in ln Q."""
         design = np.vander(self._log_hz(frequency_hz), len(self.covariance))
         return np.sqrt(((design @ self.covariance) * design).sum(axis=1))
 
     def at(self, frequency_hz: Array, deviations: float = 0) -> Array:
         """Q, moved by some standard deviations of the fit in ln Q."""
         log_q = np.polyval(self.coefficients, self._log_hz(frequency_hz))
-        return np.exp(log_q + deviations * self._log_deviation(frequency_hz))
+        return np.exp(log_q + deviations * self.log_deviation(frequency_hz))
 
     def inverse_q_error(self, frequency_hz: Array) -> Array:
         """The standard error of 1/Q, which stays finite where the coda hardly decays.
@@ -65,14 +72,14 @@ class QcModel:
         """
         fullest = np.exp(-np.polyval(self.fullest, self._log_hz(frequency_hz)))
         return np.hypot(
-            fullest * self._log_deviation(frequency_hz), fullest - 1 / self.at(frequency_hz)
+            fullest * self.log_deviation(frequency_hz), fullest - 1 / self.at(frequency_hz)
         )
 
 
-def _count_above(energy: Array, level: float) -> int:
-    """How many points stand above a level, judged over 15 s."""
-    smooth = np.convolve(np.pad(energy, 5, "edge"), np.ones(11) / 11, "valid")
-    return int(np.cumprod(smooth > level).sum())
+def _count_above(energy: Array, level: float | Array) -> int:
+    """For how many points every row stands above its level, judged over 15 s."""
+    above = np.atleast_2d(ndimage.correlate1d(energy, np.ones(11) / 11, mode="nearest") > level)
+    return int(above.all(axis=0).cumprod().sum())
 
 
 def _coda_spectrum(
@@ -86,17 +93,18 @@ def _coda_spectrum(
     return *tapered_spectrum(samples, record.rate_hz, _EDGE_S, 30), time_s, first_s
 
 
-def _energies(f_hz: Array, spectrum: Array, gain: Array, time_s: Array, width_s: float) -> Array:
-    """Mean energy, summed over components, in a window round each time."""
-    fine_s = time_s[:, None] + np.linspace(-0.45, 0.45, 10) * width_s
-    return envelope_energy(spectrum, f_hz[1], gain, fine_s.ravel()).reshape(-1, 10).mean(axis=1)
+def _energies(f_hz: Array, spectra: Array, gain: Array, time_s: Array, width_s: float) -> Array:
+    """Mean energy in a window round each time. Each of ``spectra`` is summed over its rows."""
+    fine_s = (time_s[:, None] + _WITHIN_WINDOW * width_s).ravel()
+    energies = [envelope_energy(spectrum, f_hz[1], gain, fine_s) for spectrum in spectra]
+    return np.reshape(energies, (len(spectra), len(time_s), len(_WITHIN_WINDOW))).mean(axis=2)
 
 
 def _decay(band: Band, time_s: Array, y: Array) -> BandDecay:
     fit = decay_row(time_s, y, band.centre_hz)
     # Points closer than the band's reciprocal width are not independent.
     error = fit["inverse_q_se"] * sqrt(max(1, 1 / (_STEP_S * (band.high_hz - band.low_hz))))
-    return BandDecay(band.centre_hz, time_s, y, fit["inverse_q"], error)
+    return BandDecay(band, time_s, y, fit["inverse_q"], error)
 
 
 def plain_band_decays(
@@ -116,23 +124,16 @@ def plain_band_decays(
     noise_s = np.arange(_EDGE_S, noise.shape[1] / record.rate_hz - _EDGE_S, _STEP_S)
     decays = []
     for band in bands:
-        energy, quiet = (
-            np.array(
-                [
-                    _energies(hz, one[None], butterworth_power(hz, band), at_s, 1 / band.centre_hz)
-                    for one in each
-                ]
-            )
-            for hz, each, at_s in (
-                (f_hz, spectrum, time_s - first_s),
-                (noise_hz, noise_spectrum, noise_s),
-            )
-        )
+        period_s, least_s = 1 / band.centre_hz, max(shortest_s, _CYCLES / band.centre_hz)
+        if len(time_s) * _STEP_S < least_s:
+            continue
+        gain, noise_gain = butterworth_power(f_hz, band), butterworth_power(noise_hz, band)
+        energy = _energies(f_hz, spectrum[:, None], gain, time_s - first_s, period_s)
+        quiet = _energies(noise_hz, noise_spectrum[:, None], noise_gain, noise_s, period_s)
         logs = np.log(quiet + 1e-300)
-        count = min(
-            map(_count_above, energy, min_snr * np.exp(logs.mean(axis=1) + logs.std(axis=1)))
-        )
-        if count * _STEP_S >= max(shortest_s, _CYCLES / band.centre_hz):
+        level = min_snr * np.exp(logs.mean(axis=1) + logs.std(axis=1))
+        count = _count_above(energy, level[:, None])
+        if count * _STEP_S >= least_s:
             decays.append(
                 _decay(band, time_s[:count], np.log(energy.sum(axis=0) * time_s**2)[:count])
             )
@@ -156,7 +157,7 @@ def band_decays(record: Record, codes: str, coda: Window, bands: list[Band]) -> 
     for band in bands:
         gain = flatten * butterworth_power(f_hz, band)
         # Averaged over the whole step: one period would leave most of a high band unused.
-        energy = _energies(f_hz, spectrum, gain, time_s - first_s, _STEP_S)
+        (energy,) = _energies(f_hz, spectrum[None], gain, time_s - first_s, _STEP_S)
         quiet = float(noise_density @ gain**2) * f_hz[1]
         count = max(least, _count_above(energy, _NOISE_ENERGY_RATIO * quiet))
         span_s = time_s[count - 1] - time_s[0]

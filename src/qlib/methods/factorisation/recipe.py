@@ -33,13 +33,13 @@ from qlib.methods.factorisation.qc_model import (
 from qlib.methods.factorisation.reliable_band import NOISE_S, Levels, levels, reliable_band
 from qlib.methods.sites import lapse
 from qlib.records.audit.fault import Harm
-from qlib.records.record import Record
+from qlib.records.record import Record, shared
 
 QC_CENTRES_HZ = tuple(np.geomspace(0.06, 30, 25).round(4).tolist())
 _EARLIEST_S, _STUDYS_LATEST_S = 30.0, 70.0
 _LENGTHS_S = (60.0, 45.0, 30.0)
 _MARGIN_S = 2.0  # tapered, on either side of the coda
-_EFFECTIVE_SHARE = 0.85  # of the coda's length, since the windows weigh its middle most
+EFFECTIVE_SHARE = 0.85  # of the coda's length, since the windows weigh its middle most
 _LARGEST_LOG_GAIN = 20.0  # more decay than any digitiser could have recorded
 _PARZEN_HZ_S = 1.85  # bandwidth times longest lag
 _ONSETS = Envelopes(length_s=15)  # S and the first seconds of coda, which show a doublet
@@ -62,6 +62,7 @@ class Steps:
     model: QcModel
     stationary: Array
     spectra: wavelet.Spectra
+    window_amplitudes: Array  # by component and window, for Qc itself
     amplitude: Array
     deviation: Array  # of ln amplitude, over three windows and three Q models
     scatter: Array  # of one component's ln amplitude, because the coda is random
@@ -115,6 +116,7 @@ def _lapse_columns(steps: Steps, smoothing: float) -> dict[str, Array]:
     return columns
 
 
+@shared
 def _onset_rows(record: Record) -> list[Row]:
     """What the check for doublets needs of a record, whether or not its late coda is usable."""
     try:
@@ -218,16 +220,10 @@ class CodaFactorisation(Recipe):
         shifts = (0,) if prewhiten else (0, -1, 1)
         if (np.pi * f_hz * sum(coda) / model.at(f_hz, min(shifts))).max() > _LARGEST_LOG_GAIN:
             raise Rejected("no coda Q: its curve is too uncertain to correct the coda with")
-        codas = [
-            wavelet.make_stationary(
-                samples,
-                rate_hz,
-                coda.start_s - _MARGIN_S,
-                np.pi * f_hz / model.at(f_hz, k),
-                not prewhiten,
-            )
-            for k in shifts
-        ]
+        decay_per_s = np.array([np.pi * f_hz / model.at(f_hz, k) for k in shifts])
+        codas = wavelet.make_stationary(
+            samples, rate_hz, coda.start_s - _MARGIN_S, decay_per_s, not prewhiten
+        )
         colour = wavelet.whitening(codas[0], rate_hz) if prewhiten else None
         spectra = [wavelet.coda_spectra(each, rate_hz, margin, colour) for each in codas]
         # Axes: Q model, component, window, frequency.
@@ -247,7 +243,7 @@ class CodaFactorisation(Recipe):
         width_hz = np.hypot(
             _PARZEN_HZ_S / spectra[0].lag_s[-1], 2 * sqrt(np.pi) * self.smoothing * GRID_HZ
         )
-        scatter = 1 / np.sqrt(4 * width_hz * coda.length_s * _EFFECTIVE_SHARE)
+        scatter = 1 / np.sqrt(4 * width_hz * coda.length_s * EFFECTIVE_SHARE)
         error = np.sqrt(from_q**2 + scatter**2 / len(codes))
         summary = np.exp(logs.mean(axis=(0, 2))), logs.std(axis=(0, 2), ddof=1), scatter, error
         # Below its lowest band coda Q is a guess, and the moment would inherit that guess.
@@ -265,6 +261,7 @@ class CodaFactorisation(Recipe):
             model,
             codas[0][:, margin:-margin],
             spectra[0],
+            np.exp(logs[0]),
             *summary,
             self.min_snr,
         )
@@ -287,30 +284,26 @@ class CodaFactorisation(Recipe):
 
     def _coda_rows(self, steps: Steps) -> list[Row]:
         spread = {"log_error": steps.log_error, "deviation": steps.deviation.mean(axis=0)}
-        spread["scatter"] = steps.scatter
+        spread |= {"scatter": steps.scatter, "qc_deviation": steps.model.log_deviation(GRID_HZ)}
         if self.estimator == "recommended":
             spread |= _lapse_columns(steps, self.smoothing)
         rows = component_rows(
             steps.codes, steps.amplitude, steps.inside, **spread, qc=steps.model.at(GRID_HZ)
         )
-        time_s, pulse = steps.source_time_function()
+        at_plateau = np.searchsorted(GRID_HZ, steps.plateau_hz)
         source: Row = {
             "table": "source",
             "component": steps.codes,
-            "area": float(pulse.sum() * time_s[1]),
-        }
-        source |= {
-            "log_error": float(steps.log_error[steps.plateau_hz == GRID_HZ][0]),
+            "area": steps.displacement[at_plateau],
+            "log_error": steps.log_error[at_plateau],
             "coda_start_s": steps.coda.start_s,
-        }
-        source |= {
             "coda_length_s": steps.coda.length_s,
             "band_low_hz": steps.band.low_hz,
             "band_high_hz": steps.band.high_hz,
-        }
-        source |= {
             "plateau_hz": steps.plateau_hz,
-            "qc": float(steps.model.at(np.array([steps.plateau_hz]))[0]),
-            "scatter": float(steps.scatter[steps.plateau_hz == GRID_HZ][0]),
+            "qc": steps.model.at(GRID_HZ)[at_plateau],
+            "scatter": steps.scatter[at_plateau],
+            "qc_degree": len(steps.model.coefficients) - 1,
+            "rate_hz": steps.record.rate_hz,
         }
         return [*rows, source]

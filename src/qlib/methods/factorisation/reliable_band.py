@@ -12,7 +12,7 @@ from qlib.core.measuring.log_grid import GRID_HZ, on_grid
 from qlib.core.measuring.recipe import Window
 from qlib.core.measuring.spectra import frames, power_density
 from qlib.core.rejections import Kind
-from qlib.records.record import Record
+from qlib.records.record import Record, shared
 
 NOISE_S = 120.0
 _LENGTHS_S = (10, 20, 40, 80)
@@ -28,7 +28,9 @@ class Levels(NamedTuple):
     coda: Array  # of the weakest window
 
 
-def _log_amplitudes(samples: Array, rate_hz: float, length_s: float) -> Array:
+@shared
+def _log_amplitudes(record: Record, codes: str, span: Window, length_s: float) -> Array:
+    samples, rate_hz = record.window(codes, *span), record.rate_hz
     count = round(length_s * rate_hz)
     windows = frames(samples[:, (samples.shape[1] - count) % (count // 2) :], count, count // 2)
     return np.log(on_grid(*power_density(windows, rate_hz, "hann"), _WIDTH) + 1e-300) / 2
@@ -55,8 +57,8 @@ def ratios_in_time(
     """Times, frequencies and the weakest component's ratio to the noise, for each window length."""
     clear_s = min(record.clear_until(codes, start_s)[0] - start_s, 180)
     for length_s, own in _lengths(clear_s):
-        samples = record.window(codes, start_s, clear_s - clear_s % (length_s / 2))
-        ratios = np.exp(_log_amplitudes(samples, record.rate_hz, length_s)) / noise[:, None]
+        span = Window(start_s, clear_s - clear_s % (length_s / 2))
+        ratios = np.exp(_log_amplitudes(record, codes, span, length_s)) / noise[:, None]
         time_s = start_s + length_s / 2 * np.arange(1, ratios.shape[1] + 1)
         yield time_s, GRID_HZ[own], ratios.min(axis=0)[:, own]
 
@@ -67,17 +69,17 @@ def levels(record: Record, codes: str, coda: Window, by_trend: bool) -> Levels:
     With so few cycles some window always dips by chance, so ``by_trend`` takes the weak end of a
     line through the windows in place of the weakest one.
     """
-    noise = record.window(codes, *record.noise_span_s(codes, NOISE_S))
-    if (noise_s := noise.shape[1] / record.rate_hz) < _LENGTHS_S[0]:
+    noise = Window(*record.noise_span_s(codes, NOISE_S))
+    if (noise_s := record.window(codes, *noise).shape[1] / record.rate_hz) < _LENGTHS_S[0]:
         raise Rejected(f"{Kind.LITTLE_NOISE}: {noise_s:.1f} s before P, and 10 s is needed")
     clear_s = record.clear_until(codes, coda.start_s)[0] - coda.start_s
     found = Levels(*np.full((2, len(codes), len(GRID_HZ)), np.nan))
     for length_s, own in _lengths(min(noise_s, clear_s)):
-        quiet = _log_amplitudes(noise, record.rate_hz, length_s)
+        quiet = _log_amplitudes(record, codes, noise, length_s)
         deviation = quiet.std(axis=1, ddof=1) if quiet.shape[1] >= 3 else _USUAL_DEVIATION
         found.noise[:, own] = np.exp(quiet.mean(axis=1) + deviation)[:, own]
-        samples = record.window(codes, coda.start_s, max(coda.length_s, length_s))
-        weakest = _weakest(_log_amplitudes(samples, record.rate_hz, length_s), by_trend)
+        span = Window(coda.start_s, max(coda.length_s, length_s))
+        weakest = _weakest(_log_amplitudes(record, codes, span, length_s), by_trend)
         found.coda[:, own] = np.exp(weakest[:, own])
     return found
 

@@ -13,6 +13,7 @@ from qlib.core.measuring.spectra import frames, power_density
 
 _HOP_S = 2.5
 _LONG_HOPS = 24  # 60 s
+_MIDDLE_HOPS = range(4, 20)  # where its taper exceeds a quarter
 _LOW_PASS_POLES = 4
 _PULSE_S = 20.0
 
@@ -34,6 +35,27 @@ def frame_frequencies_hz(rate_hz: float, long_windows: bool = False) -> Array:
     return fft.rfftfreq(2 * fft.next_fast_len(half, real=True), 1 / rate_hz)
 
 
+def _added(pieces: Array, hop: int) -> Array:
+    """Filtered windows, each put back in its place. The first starts one hop early."""
+    components, number, length = pieces.shape
+    total = np.zeros((components, number * hop + length))
+    for i in range(number):
+        total[:, i * hop : i * hop + length] += pieces[:, i]
+    return total[:, hop:]
+
+
+def _median(pieces: Array, hop: int, hann: Array) -> Array:
+    """Each hop of the coda, from the windows that hold it in their middle two thirds."""
+    blocks = pieces.shape[1] - len(_MIDDLE_HOPS) + 1
+    versions = np.empty((len(pieces), blocks, hop, len(_MIDDLE_HOPS)), pieces.dtype)
+    for i, k in enumerate(reversed(_MIDDLE_HOPS)):
+        own = slice(k * hop, (k + 1) * hop)
+        versions[..., i] = pieces[:, i : i + blocks, own] / hann[own]
+    versions.sort()  # several times faster than np.median
+    half = len(_MIDDLE_HOPS) // 2
+    return (versions[..., half - 1] + versions[..., half]).reshape(len(pieces), -1) / 2
+
+
 def make_stationary(
     samples: Array, rate_hz: float, start_s: float, decay_per_s: Array, long_windows: bool = False
 ) -> Array:
@@ -41,29 +63,30 @@ def make_stationary(
 
     Each of a row of Hann windows is deconvolved by the minimum-phase filter of its own lapse time.
     Windows of 5 s sum to one, and are added. The study's ``long_windows`` of 60 s are freed of
-    their taper where it exceeds a quarter, and combined by their median.
+    their taper where it exceeds a quarter, and combined by their median. Several decays, a row
+    each, give as many codas.
     """
     hop = round(_HOP_S * rate_hz)
     count = samples.shape[1]
-    hops = _LONG_HOPS if long_windows else 2
-    length = 2 * (len(decay_per_s) - 1)
-    blocks = -(-count // hop)
-    number = blocks + hops - 1
+    hops, used = (_LONG_HOPS, _MIDDLE_HOPS) if long_windows else (2, range(2))
+    number = -(-count // hop) + len(used) - 1
     hann = scipy.signal.windows.hann(hops * hop, sym=False)
-    padded = np.pad(samples, ((0, 0), ((hops - 1) * hop, number * hop - count)))
-    lapse_s = (start_s + (np.arange(number) + 1 - hops // 2) * hop / rate_hz)[:, None]
-    inverse = lapse_s * np.exp(lapse_s * minimum_phase(decay_per_s))
-    pieces = fft.irfft(fft.rfft(frames(padded, hops * hop, hop) * hann, length) * inverse)
-    if long_windows:
-        versions = [
-            pieces[:, hops - 1 - k :][:, :blocks, k * hop : (k + 1) * hop] / hann[k * hop :][:hop]
-            for k in range(hops // 6, hops - hops // 6)
-        ]
-        return np.median(versions, axis=0).reshape(len(samples), -1)[:, :count]
-    stationary = np.zeros((len(samples), number * hop + length))
-    for i in range(number):
-        stationary[:, i * hop : i * hop + length] += pieces[:, i]
-    return stationary[:, hop : hop + count]
+    padded = np.pad(samples, ((0, 0), (used[-1] * hop, hops * hop)))
+    length = 2 * (decay_per_s.shape[-1] - 1)
+    spectra = fft.rfft(frames(padded, hops * hop, hop)[:, :number] * hann, length)
+    if long_windows:  # twice as fast, and each frequency keeps seven digits of its own
+        spectra = spectra.astype(np.complex64)
+    lapse_s = start_s + (np.arange(number) - used[-1] + hops // 2) * hop / rate_hz
+    codas = []
+    for exponent in minimum_phase(np.atleast_2d(decay_per_s)):
+        # exp(t × exponent), as a running product, since t grows by one hop each time.
+        factors = np.tile(np.exp(exponent * hop / rate_hz), (number, 1))
+        factors[0] = np.exp(exponent * lapse_s[0])
+        inverse = lapse_s[:, None] * factors.cumprod(axis=0)
+        pieces = fft.irfft(spectra * inverse.astype(spectra.dtype), overwrite_x=True)
+        coda = _median(pieces, hop, hann) if long_windows else _added(pieces, hop)
+        codas.append(coda[:, :count])
+    return np.array(codas, float).reshape(*decay_per_s.shape[:-1], *samples.shape)
 
 
 class Spectra(NamedTuple):
@@ -105,20 +128,31 @@ def coda_spectra(stationary: Array, rate_hz: float, margin: int, colour: Array |
     return Spectra(np.arange(lags + 1) / rate_hz, correlations, f_hz, density)
 
 
-def source_time_function(
-    displacement: Array, band: Band, rate_hz: float, plateau: bool = True
-) -> tuple[Array, Array]:
-    """Times, and the minimum-phase pulse that has a displacement spectrum given on GRID_HZ.
+def pulse_frequencies_hz(rate_hz: float) -> Array:
+    """Those of a transform that is long enough for any source time function."""
+    return fft.rfftfreq(2 * round(_PULSE_S * rate_hz), 1 / rate_hz)
 
-    It is low-passed at the top of the band. With ``plateau`` the spectrum is held at its lowest
-    reliable value down to 0 Hz, and the pulse's area is that value; without, it is cut off.
+
+def pulse_spectrum(amplitude: Array, band: Band, rate_hz: float, plateau: bool = True) -> Array:
+    """ln of a spectrum given on GRID_HZ, at `pulse_frequencies_hz`.
+
+    It is low-passed at the top of the band. With ``plateau`` it is held at its lowest reliable
+    value down to 0 Hz; without, it is cut off.
     """
-    length = 2 * round(_PULSE_S * rate_hz)
-    f_hz = fft.rfftfreq(length, 1 / rate_hz)
+    f_hz = pulse_frequencies_hz(rate_hz)
     inside = (band.low_hz <= GRID_HZ) & (band.high_hz >= GRID_HZ)
     log_hz = np.log(np.maximum(f_hz, f_hz[1] / 4))
-    log_amplitude = np.interp(log_hz, np.log(GRID_HZ[inside]), np.log(displacement[inside]))
+    log_amplitude = np.interp(log_hz, np.log(GRID_HZ[inside]), np.log(amplitude[inside]))
     log_amplitude -= np.log1p((f_hz / band.high_hz) ** (2 * _LOW_PASS_POLES)) / 2
     if not plateau:
         log_amplitude += 2 * np.minimum(log_hz - np.log(band.low_hz), 0)
-    return np.arange(length) / rate_hz, fft.irfft(np.exp(minimum_phase(log_amplitude))) * rate_hz
+    return log_amplitude
+
+
+def source_time_function(
+    displacement: Array, band: Band, rate_hz: float, plateau: bool = True
+) -> tuple[Array, Array]:
+    """Times, and the minimum-phase pulse of `pulse_spectrum`. Its area is the plateau's level."""
+    spectrum = np.exp(minimum_phase(pulse_spectrum(displacement, band, rate_hz, plateau)))
+    pulse = fft.irfft(spectrum) * rate_hz
+    return np.arange(len(pulse)) / rate_hz, pulse

@@ -8,49 +8,86 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from qlib.core.figures.style import (
-    MOST_CURVES,
-    legend_beside,
-    new_figure,
-    nothing,
-    plain,
-    styled,
-)
+from qlib.core.figures.style import MOST_CURVES, legend_beside, new_figure, nothing, plain, styled
 from qlib.core.measurements import Measurements
 from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, BLUE, GREY, ORANGE, SKY
+from qlib.core.palette import BLACK, GREY, OLIVE, ORANGE, PINK, SKY, WINE
 from qlib.core.rejections import usable
 from qlib.core.result import Result
+from qlib.core.sphere import arc_km, unit_vectors
+from qlib.methods.sites.excitation import TRUSTED_KM
+from qlib.read.dataset import Dataset
 
 _MOST_PANELS = 48
+_FAR = "#F6F3EA"
 
 
 def station_panels(
-    evidence: str, weight: pd.Series, xlabel: str, ylabel: str, right_in: float = 0.12
+    evidence: str,
+    weight: pd.Series,
+    xlabel: str,
+    ylabel: str,
+    right_in: float = 0.12,
+    **settings: Any,
 ) -> tuple[Figure, dict[str, Any]]:
-    """Panels with shared axes for the stations in ``weight``'s index; the heaviest if too many."""
-    stations = sorted(weight.nlargest(_MOST_PANELS).index)
+    """Panels for the stations in ``weight``'s index, in its order; the heaviest if too many.
+
+    All get the same ``settings``, such as scales and limits. Shared axes would draw far slower.
+    """
+    stations = weight.index[weight.index.isin(weight.nlargest(_MOST_PANELS).index)]
     if len(weight) > len(stations):
         evidence += f"; {len(stations)} of {len(weight)} stations"
-    columns = min(len(stations), 4 if len(stations) <= 16 else 6)
-    rows = ceil(len(stations) / columns)
-    figure, axes = new_figure(evidence, len(stations), columns, sharex=True, sharey=True)
+    columns = min(len(stations), 6 if len(stations) > 16 else 3 if len(stations) in (5, 6) else 4)
+    figure, axes = new_figure(evidence, len(stations), columns)
     panel_in = (1.55, 1.35) if columns == 6 else (2.1, 1.75)
-    width_in = max(panel_in[0] * columns, 4.6) + 0.65 + right_in
-    height_in = panel_in[1] * rows + 1.15
+    width_in = max(panel_in[0] * columns, 6) + 0.65 + right_in
+    height_in = panel_in[1] * ceil(len(stations) / columns) + 1.3
     # Fixed margins: a constraint solver takes seconds over dozens of panels.
     figure.set_layout_engine(None)
     figure.set_size_inches(width_in, height_in)
     figure.subplots_adjust(
-        0.7 / width_in, 0.62 / height_in, 1 - right_in / width_in, 1 - 0.55 / height_in, 0.1, 0.26
+        0.7 / width_in, 0.62 / height_in, 1 - right_in / width_in, 1 - 0.7 / height_in, 0.1, 0.26
     )
     figure.supxlabel(xlabel, y=0.16 / height_in)
     figure.supylabel(ylabel, x=0.08 / width_in)
-    for station, ax in zip(stations, axes):
+    for i, (station, ax) in enumerate(zip(stations, axes)):
+        ax.set(**settings)
         ax.set_title(plain(station), y=1, pad=2, size=8)
-        ax.tick_params(labelsize=7.5)
+        lowest = i >= len(stations) - columns
+        ax.tick_params(labelsize=7.5, labelleft=i % columns == 0, labelbottom=lowest)
     return figure, dict(zip(stations, axes))
+
+
+def _places(dataset: Dataset, reference: str) -> pd.DataFrame:
+    """Each station's ``km`` from the reference, if that is a station, and its ``depth_m``."""
+    places = dataset.stations.set_index("station")
+    points = unit_vectors(places.latitude, places.longitude)
+    known = reference in places.index
+    km = arc_km(points, points[places.index.get_loc(reference)]) if known else np.nan
+    depth_m = {pair.station: pair.preference[0] for pair in dataset.pairs}
+    return places.assign(km=km, depth_m=pd.Series(depth_m)).sort_values(["km", "depth_m"])
+
+
+def _mark_place(ax: Any, place: pd.Series) -> None:
+    if np.isfinite(place.km):
+        ax.title.set_text(f"{plain(place.name)}, {place.km:.{int(place.km < 10)}f} km")
+    if place.km > TRUSTED_KM:
+        ax.set_facecolor(_FAR)
+
+
+def _colour(result: Result) -> str:
+    """One for each kind of curve, in every figure."""
+    if result.method == "hvsr":
+        return colour_of("coda_factorisation" if "scatter" in result.rows else "ssr")
+    if "through" in result.table:  # corrected for its reference
+        return PINK
+    if "factor" in result.table:  # corrected for excitation
+        return ORANGE
+    if result.method == "coda_factorisation" and result.estimator == "paper":
+        return WINE
+    return colour_of(result.method)
 
 
 def _true_curve(truth: Mapping[str, Any], station: str, reference: str) -> np.ndarray:
@@ -66,18 +103,24 @@ def site_curves(
     results: Mapping[str, Result],
     truth: Mapping[str, Any] | None = None,
     ylabel: str = "",
+    *,
+    dataset: Dataset | None = None,
 ) -> Figure:
     """Amplification with 95% intervals, by label; the first result's single events are grey.
 
-    ``truth`` is a twin's ``Dataset.truth``. Of more than 48 stations, those with most events show.
+    Of more than three results, the first two have their intervals drawn. Of more than 48
+    stations, those with most events show.
 
     Parameters
     ----------
     results : mapping of SiteResult
         By label.
     truth : mapping
+        A twin's ``Dataset.truth``.
     ylabel : str
         By default it names the reference.
+    dataset : Dataset, optional
+        Puts the panels in order of distance from the reference, and then of depth.
 
     Returns
     -------
@@ -93,44 +136,53 @@ def site_curves(
     ylabel = ylabel or (
         "H/V" if reference == "vertical" else plain(f"Amplification relative to {named}")
     )
+    events = tables.groupby("station").events.max()
+    places = _places(dataset, reference).join(events, how="inner") if dataset else None
+    low, high = np.percentile(tables.amplification, [0.3, 99.9])
     figure, panels = station_panels(
-        first.evidence, tables.groupby("station").events.max(), "Frequency (Hz)", ylabel
+        first.evidence,
+        events if places is None else places.events,
+        "Frequency (Hz)",
+        ylabel,
+        xscale="log",
+        yscale="log",
+        xlim=(tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15),
+        ylim=(min(low / 1.5, 0.4), max(high * 1.5, 3)),
     )
-    methods = [result.method for result in shown.values()]
-    colours = [(colour_of(m), ORANGE, SKY)[methods[:i].count(m) % 3] for i, m in enumerate(methods)]
+    usual = [_colour(result) for result in shown.values()]
+    colours = [(c, SKY, OLIVE)[usual[:i].count(c) % 3] for i, c in enumerate(usual)]
+    with_interval = list(shown)[: 2 if len(shown) > 3 else None]
     singles = (
         dict(list(first.details["ratios"].groupby("station"))) if "ratios" in first.details else {}
     )
-    handles = {}
+    handles: dict[str, Any] = dict.fromkeys(shown)
     for station, ax in panels.items():
         ax.axhline(1, c=GREY, lw=0.5)
         if station in singles:
-            events = list(singles[station].groupby("event"))[:MOST_CURVES]
-            lines = [np.column_stack([e.frequency_hz, np.exp(e.log_ratio)]) for _, e in events]
+            own = singles[station]
+            points = np.column_stack([own.frequency_hz, np.exp(own.log_ratio)])
+            lines = [points[rows] for rows in own.groupby("event").indices.values()]
             handles["single events"] = ax.add_collection(
-                LineCollection(lines, colors="#CCC", lw=0.35, zorder=1)
+                LineCollection(lines[:MOST_CURVES], colors="#CCC", lw=0.35, zorder=1), False
             )
-        for (label, result), colour in zip(shown.items(), colours):
+        for i, ((label, result), colour) in enumerate(zip(shown.items(), colours)):
             curve = result.table[result.table.station == station]
-            style = "o-" if result.method == "residual" else "-"
-            (handles[label],) = ax.plot(
-                curve.frequency_hz, curve.amplification, style, c=colour, lw=1, ms=2.5
-            )
-            ax.fill_between(
-                curve.frequency_hz, curve.low, curve.high, color=colour, alpha=0.22, lw=0
-            )
+            f_hz = curve.frequency_hz.to_numpy(float)
+            marker = "o" if result.method == "residual" else ""
+            style = {"marker": marker, "ms": 2.5, "lw": 1.2 if label in with_interval else 0.8}
+            # The first lies on top.
+            (handles[label],) = ax.plot(f_hz, curve.amplification, c=colour, zorder=9 - i, **style)
+            if label in with_interval:
+                ax.fill_between(f_hz, curve.low, curve.high, color=colour, alpha=0.22, lw=0)
         if truth and "sites" in truth:
-            true = _true_curve(truth, station, reference)
-            (handles["truth"],) = ax.plot(truth["frequency_hz"], true, "--", c=BLACK, lw=0.8)
-    low, high = np.percentile(tables.amplification, [0.3, 99.9])
-    ax.set(xscale="log", yscale="log", ylim=(min(low / 1.5, 0.4), max(high * 2, 3)))
-    ax.set_xlim(tables.frequency_hz.min() / 1.15, tables.frequency_hz.max() * 1.15)
-    figure.legend(
-        handles.values(),
-        map(plain, handles),
-        loc="upper center",
-        ncols=4 if len(handles) > 5 else 5,
-    )
+            true = truth["frequency_hz"], _true_curve(truth, station, reference)
+            (handles["truth"],) = ax.plot(*true, "--", c=BLACK, lw=0.7, zorder=10)
+        if places is not None:
+            _mark_place(ax, places.loc[station])
+    if places is not None and places.km.max() > TRUSTED_KM:
+        handles[f"over {TRUSTED_KM:g} km from the reference"] = Patch(fc=_FAR, ec=GREY, lw=0.5)
+    columns = 5 if len(panels) > 16 else 3
+    figure.legend(handles.values(), map(plain, handles), loc="upper center", ncols=columns)
     return figure
 
 
@@ -183,7 +235,10 @@ def pairs_used(measured: Measurements) -> Figure:
     figure, (ax,) = new_figure(
         measured.evidence, panel_in=(7.4, min(7, 1.3 + 0.13 * len(stations)))
     )
-    for used, colour, name in ((False, GREY, "rejected"), (True, BLUE, "used")):
+    for used, colour, name in (
+        (False, GREY, "rejected"),
+        (True, colour_of(measured.method), "used"),
+    ):
         keep = records.used == used
         ax.plot(x[keep] + 1, y[keep], "s", c=colour, ms=3, label=f"{name} ({keep.sum()})")
     step = 1 + len(stations) // 50
