@@ -48,6 +48,11 @@ def test_a_sector_may_pass_north():
         qlib.by_sector(by_hand(lambda km: 60.0, "paper"), [10, 20])
 
 
+def test_sectors_may_be_named():
+    parts = qlib.by_sector(by_hand(lambda km: 60.0, "paper"), {"trace 1": [5, 25]})
+    assert list(parts["trace 1"].rows.back_azimuth_deg) == [10, 20]
+
+
 def test_decrement_and_ratio_by_hand():
     s, p = (
         {"all": qlib.s_decay(exact_decay(DISTANCES_KM, {1.0: 1 / q, 4.0: 0.5 / q}), vs_km_s=3.5)}

@@ -146,6 +146,9 @@ def baikal(generator: np.random.Generator) -> Scenario:
         "qp": None,
         "sectors": sectors,
         "sectors_deg": list(sectors_deg.values()),
+        "groups_deg": {f"traces {name}": sector for name, sector in sectors_deg.items()},
+        "traces_deg": {f"trace {i}": (a - 5, a + 5) for i, a in enumerate(azimuths_deg, 1)},
+        "breaks": "2005-01-05",  # halfway, and Q does not change
     }
     return Scenario(
         sources, [Receiver("HRM", *hrm, "short period")], laws["1-2", "S"], laws["1-2", "P"],

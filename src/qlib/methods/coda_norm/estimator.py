@@ -25,7 +25,7 @@ from qlib.core.q.terms import decay_fit, with_reduced
 from qlib.core.rejections import usable
 from qlib.core.words import extent
 
-_MIN_SPREAD_KM = 5.0
+MIN_SPREAD_KM = 5.0
 _FEWEST_EVENTS = 3
 _FAR_S = 10.0
 _MOVING = (
@@ -43,10 +43,10 @@ def _unfit(used: pd.DataFrame, terms: str) -> str:
     if (events := used.event.nunique()) < _FEWEST_EVENTS:
         return f"{events} event{'s are' if events > 1 else ' is'} too few for a Q."
     x_km = _about_station(used, "x_km") if terms == "station" else used.x_km
-    if (spread_km := x_km.std(ddof=0)) < _MIN_SPREAD_KM:
+    if (spread_km := x_km.std(ddof=0)) < MIN_SPREAD_KM:
         return (
             f"No station has events at different enough distances: they spread over "
-            f"{spread_km:.1f} km RMS, and {_MIN_SPREAD_KM:g} km is needed."
+            f"{spread_km:.1f} km RMS, and {MIN_SPREAD_KM:g} km is needed."
         )
     return ""
 

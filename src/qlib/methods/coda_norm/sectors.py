@@ -14,7 +14,8 @@ _QUADRANTS_DEG = ((0, 90), (90, 180), (180, 270), (270, 360))
 
 
 def by_sector(
-    measured: Measurements, sectors_deg: Sequence[Sequence[float]] = ()
+    measured: Measurements,
+    sectors_deg: Sequence[Sequence[float]] | Mapping[str, Sequence[float]] = (),
 ) -> dict[str, Measurements]:
     """Split measurements by back-azimuth, into quadrants unless ``[from, to]`` pairs are given.
 
@@ -23,8 +24,8 @@ def by_sector(
     Parameters
     ----------
     measured : Measurements
-    sectors_deg : sequence
-        [from, to] pairs of back-azimuth, in degrees.
+    sectors_deg : sequence or mapping
+        [from, to] pairs of back-azimuth, in degrees. A mapping also names them.
 
     Returns
     -------
@@ -32,7 +33,11 @@ def by_sector(
         By the sector's name.
     """
     parts = {}
-    for sector in sectors_deg or _QUADRANTS_DEG:
+    if isinstance(sectors_deg, Mapping):
+        named = list(sectors_deg.items())
+    else:
+        named = [("", sector) for sector in sectors_deg or _QUADRANTS_DEG]
+    for name, sector in named:
         if (
             np.shape(sector) != (2,)
             or sector[0] == sector[1]
@@ -42,7 +47,7 @@ def by_sector(
         width_deg = (sector[1] - sector[0]) % 360 or 360
         rows = measured.rows[(measured.rows.back_azimuth_deg - sector[0]) % 360 < width_deg]
         if len(rows):
-            parts[f"{sector[0]:g}-{sector[1]:g}°"] = replace(measured, rows=rows)
+            parts[name or f"{sector[0]:g}-{sector[1]:g}°"] = replace(measured, rows=rows)
     return parts
 
 
