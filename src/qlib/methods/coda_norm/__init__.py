@@ -3,7 +3,7 @@
     ln(A r^η / Ac) = station constant - π f r / (Q V)
 
 `recipe` measures the direct wave A and the coda Ac, and `estimator` fits the line. `sectors` parts
-the records by direction, and `program` does the work of the study's own program.
+the records by direction, `change` compares periods, and `program` stands for the study's program.
 """
 
 from qlib.core.methods import Method
