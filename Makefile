@@ -114,6 +114,7 @@ validate: $(INSTALLED) ## bias and coverage of every estimator, over NETWORKS ra
 	$(BIN)/python benchmarks/spoilt_networks.py results/validation
 	$(BIN)/python benchmarks/kappa_networks.py results/validation
 	$(BIN)/python benchmarks/map_networks.py results/validation
+	$(BIN)/python benchmarks/q_change_networks.py results/validation
 	$(BIN)/python benchmarks/parameter_effects.py
 	$(BIN)/python benchmarks/released_notebooks.py
 

@@ -2,6 +2,7 @@
 from .core.figures.decay import event_fits as event_fits, pooled_fits as pooled_fits
 from .core.figures.maps import network_map as network_map, path_maps as path_maps
 from .core.figures.q import (
+    q_panels as q_panels,
     q_results as q_results,
     relations as relations,
     sensitivity as sensitivity,

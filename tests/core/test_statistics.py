@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import qlib
 from qlib.core.q.power_law import fit_power_law
 from qlib.core.q.result import q_row
 from qlib.core.statistics.interval import Estimate
@@ -124,3 +125,10 @@ def test_robust_statistics_of_normal_errors_and_of_one_outlier():
     assert tukey_widening(errors) == pytest.approx(np.mean((1 - u**2) ** 2) / 0.7578, rel=0.01)
     # The limit is 2, so 100 counts as 2 above the mean c: (1 + 2 + 3 + 4 - 4 c) + 2 = 0.
     assert huber_mean(np.array([1, 2, 3, 4, 100, np.nan])) == pytest.approx(3)
+
+
+def test_a_band_that_one_record_gives_has_no_interval(dataset):
+    (measured,) = qlib.measure(dataset, [qlib.CodaSpectral(bands_hz=[3, 6])])
+    one = measured.used.query("frequency_hz == 6").record.iloc[0]
+    table = qlib.coda_q(measured.keep(f"frequency_hz == 3 or record == {one}")).table
+    assert table.status.tolist() == ["ok", "unresolved"] and table.records.tolist()[1] == 1

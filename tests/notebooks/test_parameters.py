@@ -62,6 +62,7 @@ def mapped(tmp_path_factory):
 def test_the_one_q_takes_no_row_that_the_report_calls_left_out(mapped):
     cells, out = mapped
     rejected = pd.read_csv(out / "tables" / "rejected.csv", dtype={"event": str})
+    rejected = rejected[rejected.method == cells["one_q"].method]
     keys = ["event", "station", "frequency_hz"]
     assert rejected.reason.str.startswith("outlier").sum() > 5 and len(cells["one_q"].used) > 500
     assert cells["one_q"].used[keys].merge(rejected[keys]).empty

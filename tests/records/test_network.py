@@ -234,7 +234,8 @@ def test_a_finding_reaches_the_report_the_browser_and_the_check(sound, tmp_path,
     browser.choose("the audit's findings")
     assert len(browser.order) == 8 and browser.current[1] == BAD
     assert "Check its response" in browser.fate()
-    assert draw(audited(dataset), "synthetic").axes[0].get_legend_handles_labels()[1] == [BAD]
+    bad, others, _ = draw(audited(dataset), "synthetic").axes[0].get_legend_handles_labels()[1]
+    assert bad == BAD and "other stations" in others
     check(str(tmp_path / "spoilt"), "auto", "auto")
     assert f"  {BAD}. Its coda is" in capsys.readouterr().out
 

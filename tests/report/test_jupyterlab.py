@@ -220,8 +220,9 @@ def test_the_report_leads_with_its_answer_on_a_desk_and_on_a_phone(page, folder,
             page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         page.reload()
-        expect(page.locator(".lead img")).to_be_in_viewport(ratio=1)
-        expect(page.locator(".answers")).to_be_in_viewport(ratio=1 if width > 400 else 0.3)
+        if width > 400:  # a phone's first screen goes to the answers and their cautions
+            expect(page.locator(".lead img")).to_be_in_viewport(ratio=1)
+        expect(page.locator(".answers")).to_be_in_viewport(ratio=1 if width > 400 else 0.7)
     assert "Decay of direct S" in page.locator(".answers").inner_text()
     assert page.locator("svg").count() >= 5  # a record section an event
     assert not [url for url in asked if not url.startswith(("file:", "data:"))]

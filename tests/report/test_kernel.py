@@ -12,8 +12,8 @@ from nbclient import NotebookClient
 from qlib.core.paths import PACKAGE
 
 BROWSER = """
-import qlib.explore.browser
-qlib.explore.browser.interactive = lambda: True  # as under JupyterLab
+import qlib.report.browser.browser
+qlib.report.browser.browser.interactive = lambda: True  # as under JupyterLab
 qlib.browse(dataset, measured, result)
 """
 PICTURES = [
@@ -51,7 +51,7 @@ report = qlib.Report("mine", dataset, "out")
 def test_particles_walk_where_neither_the_install_nor_the_home_can_be_written(tmp_path):
     # Permissions do not stop root, but a file where a folder must go stops everybody.
     copy = shutil.copytree(PACKAGE, tmp_path / "qlib", ignore=shutil.ignore_patterns("__pycache__"))
-    for path in (copy / "transfer" / "__pycache__", tmp_path / "home"):
+    for path in (copy / "methods/envelopes/transfer" / "__pycache__", tmp_path / "home"):
         path.touch()
     places = ("XDG_", "NUMBA_", "MPL", "QLIB_CACHE")
     environment = {name: text for name, text in os.environ.items() if not name.startswith(places)}
@@ -59,7 +59,7 @@ def test_particles_walk_where_neither_the_install_nor_the_home_can_be_written(tm
     script = f"""
 import numpy as np
 import qlib.plot
-from qlib.transfer import walk
+from qlib.methods.envelopes.transfer import walk
 assert walk.__file__.startswith({str(copy)!r})
 cells = walk.walk(
     walk.Earth(3.5, 15.0, 35.0, 0.0), np.full(3, 50.0), np.zeros(3), 10.0,

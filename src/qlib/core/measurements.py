@@ -84,7 +84,9 @@ class Measurements:
         of_record = reasons[lost].groupby(rows.record[lost]).first()
         of_record = of_record.drop(rows.record[usable(rows)], errors="ignore")
         tables = {
-            name: table.assign(reason=table.record.map(of_record).fillna(table.reason))
+            name: table.assign(
+                reason=table.record.map(of_record).astype("str").fillna(table.reason)
+            )
             for name, table in self.tables.items()
         }
         return replace(self, rows=rows, tables=tables)

@@ -129,7 +129,7 @@ class Result:
         if "reduced" not in self.rows:
             return None
         logs = self.rows[["reduced", "fitted"]].rename(columns={"reduced": "value"}) / np.log(10)
-        return logs, "log₁₀ amplitude, corrected\nfor spreading, source, site"
+        return logs, "log₁₀ amplitude, corrected\nas in the fit"
 
     def draw_record(self, ax: Any, record: int, frequency_hz: float) -> None:
         """For the browser: one record's own fit."""

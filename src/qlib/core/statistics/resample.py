@@ -69,12 +69,14 @@ class Replicates:
     def _variance(self, kind: str) -> _Variance | None:
         """(n - 1)/n Σ (replicate - full)², over the n units of one kind."""
         shifts = self.values[self.kinds == kind] - self.full
+        all_found = np.isfinite(shifts).all()
         shifts = shifts[np.isfinite(shifts)]
         # Units without a record in this band move nothing, and are no evidence.
         count = int(np.count_nonzero(np.abs(shifts) > 1e-9 * abs(self.full)))
         if count >= 2:
             return _Variance(shifts @ shifts * (count - 1) / count, count - 1)
-        if len(shifts) >= 3:  # data without any scatter
+        # Data without any scatter; but a value that one unit alone gives has no interval.
+        if len(shifts) >= 3 and all_found:
             return _Variance(1e-30, len(shifts) - 1)
         return None
 
