@@ -30,6 +30,7 @@ OTHER_VALUES = {
     "array_stations": "{station},{other_station}",
     "bands_hz": [2, 4],
     "bin_edges_km": [0, 100, 200, 300, 500],
+    "breaks": "2002-01-01",
     "cell_km": 150,
     "coda_events": "{event}",
     "coda_length_s": 25,

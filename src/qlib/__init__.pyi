@@ -27,6 +27,7 @@ from .extras.motion.kappa import KappaResult as KappaResult, kappa as kappa
 from .extras.motion.model import MotionModel as MotionModel
 from .extras.motion.recipe import Shaking as Shaking
 from .extras.motion.slopes import KappaCoda as KappaCoda, KappaS as KappaS
+from .methods.coda_norm.change import periods as periods, q_change as q_change
 from .methods.coda_norm.estimator import coda_norm as coda_norm
 from .methods.coda_norm.recipe import CodaNormP as CodaNormP, CodaNormS as CodaNormS
 from .methods.coda_norm.sectors import (

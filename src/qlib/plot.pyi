@@ -29,7 +29,12 @@ from .extras.motion.figures import (
     motion_residuals as motion_residuals,
     trade_offs as trade_offs,
 )
-from .methods.coda_norm.figures import lapse_trap as lapse_trap, sector_fits as sector_fits
+from .methods.coda_norm.figures import (
+    lapse_trap as lapse_trap,
+    q_by_period as q_by_period,
+    sector_fits as sector_fits,
+    trace_fits as trace_fits,
+)
 from .methods.coda_q.figures import (
     coda_fits as coda_fits,
     q_by_lapse as q_by_lapse,
