@@ -57,7 +57,7 @@ def _draw_ratios(ax: Any, steps: Steps) -> None:
     for time_s, f_hz, ratios in ratios_in_time(
         steps.record, steps.codes, steps.coda.start_s, steps.levels.noise
     ):
-        weak |= (ratios[:, f_hz <= top_hz] < limit).any()
+        weak |= bool((ratios[:, f_hz <= top_hz] < limit).any())
         half_s = 1 / f_hz[0]  # windows hold four cycles, and overlap by half
         edges_s = np.append(time_s - half_s, time_s[-1] + half_s)
         edges_hz = np.append(f_hz, f_hz[-1] * 2 ** (1 / 12))

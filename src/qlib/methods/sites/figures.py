@@ -61,13 +61,13 @@ def station_panels(
 
 
 def _places(dataset: Dataset, reference: str) -> pd.DataFrame:
-    """Each station's ``km`` from the reference, if that is a station, and its ``depth_m``."""
+    """The stations by their ``km`` from the reference, if that is one, and then by depth."""
     places = dataset.stations.set_index("station")
     points = unit_vectors(places.latitude, places.longitude)
     known = reference in places.index
     km = arc_km(points, points[places.index.get_loc(reference)]) if known else np.nan
-    depth_m = {pair.station: pair.preference[0] for pair in dataset.pairs}
-    return places.assign(km=km, depth_m=pd.Series(depth_m)).sort_values(["km", "depth_m"])
+    site_and_depth = pd.Series({p.station: (p.site, p.preference[0]) for p in dataset.pairs})
+    return places.assign(km=km, order=site_and_depth).sort_values(["km", "order"])
 
 
 def _mark_place(ax: Any, place: pd.Series) -> None:
