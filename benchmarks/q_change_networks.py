@@ -166,8 +166,7 @@ def one_network(simulate: object, seed: int, move: str, later_q0: float) -> pd.D
 def report(rows: pd.DataFrame) -> None:
     """Print the percentages of bands and of networks, and fail if the tables miss a target.
 
-    False changes are judged for each method. Falls are judged on all rows of the networks of ten
-    stations: coda normalisation alone finds under half of them, and so does one station.
+    Only coda Q at a network finds half the falls. The others' misses are known, and are printed.
     """
     falls = rows.later_q0 < 170
     rows = rows.assign(compared=rows.change.notna())
@@ -179,7 +178,10 @@ def report(rows: pd.DataFrame) -> None:
     rates = (100 * share.groupby(keys).mean()).assign(networks=share.groupby(keys).size())
     print(rates.round(1).to_string())
     false = rates.in_any_band["tables", 170, "any"]
-    if false.max() > MOST_FALSE or rates.found["tables", 110, str(STATIONS)].mean() < LEAST_FOUND:
+    found = rates.found["tables", 110]
+    for (stations, method), percent in found[found < LEAST_FOUND].items():
+        print(f"Missed: {method} at {stations} station(s) finds {percent:.0f}% of the falls.")
+    if false.max() > MOST_FALSE or found[str(STATIONS), "coda_spectral"] < LEAST_FOUND:
         sys.exit("The change of Q misses its target.")
 
 

@@ -152,12 +152,12 @@ def _draw_apart(
 
 
 def draw_record(
-    record: Record, windows: Mapping[str, Window], codes: str, until_s: float = 0
+    record: Record, windows: Mapping[str, Window], codes: str, until_s: float = 0, colour: str = ""
 ) -> Figure:
     """Components with arrivals, flaws and named windows."""
     figure, axes, record = _draw_traces(record, codes, windows.values(), until_s)
     for ax, code in zip(axes, codes):
-        mark_record(ax, record, windows, code)
+        mark_record(ax, record, windows, code, colour)
     axes[0].set_title(plain(record))
     handles, labels = axes[0].get_legend_handles_labels()
     unique = dict(zip(labels, handles))
@@ -233,7 +233,7 @@ def phases(record: Record | None) -> Figure:
     start_s = 2 * record.pair.s_s
     end_s = min(record.end_s, start_s + 90)
     coda = {"coda": Window(start_s, end_s - start_s)} if end_s > start_s else {}
-    return draw_record(record, coda, record.select("all"), end_s)
+    return draw_record(record, coda, record.select("all"), end_s, ORANGE)
 
 
 def draw_spectrum(ax: Any, record: Record, spectrum: tuple[Array, Array], **style: Any) -> None:
