@@ -21,7 +21,7 @@ reproduce theirs. A table marked *as printed* holds the study's own **published*
 
 def items(number: str) -> list[str]:
     """Each item that a number such as "Fig. 3", "Figs 1-4" or "Tables 4, 5" stands for."""
-    found = re.fullmatch(r"(Fig|Table)s?\.? ([\d, -]+)", number.replace(" and ", ", "))
+    found = re.fullmatch(r"(Fig|Table)s?\.? ([\d, -]+)[a-z]?", number.replace(" and ", ", "))
     if not found:
         return [number]
     spans = [[int(end) for end in span.split("-")] for span in found[2].split(",")]

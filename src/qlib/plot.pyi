@@ -51,14 +51,17 @@ from .methods.factorisation.figures import (
     qc_by_station as qc_by_station,
     qc_fits as qc_fits,
     qc_model as qc_model,
+    qc_models as qc_models,
     reliable_band as reliable_band,
     two_pulses as two_pulses,
+    wavelets as wavelets,
 )
 from .methods.factorisation.moment_figures import (
     magnitude_differences as magnitude_differences,
     magnitudes as magnitudes,
     mean_free_paths as mean_free_paths,
     mean_free_paths_by_event as mean_free_paths_by_event,
+    source_time_functions as source_time_functions,
 )
 from .methods.lg.figures import (
     station_spectra as station_spectra,

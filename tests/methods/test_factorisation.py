@@ -212,7 +212,7 @@ def peaks_of(pulses):
 
 
 @pytest.mark.parametrize("growth", [0, 0.5])
-def test_the_interval_holds_the_true_pulse_unless_coda_q_grows(tmp_path, growth):
+def test_the_interval_holds_the_true_pulse_also_where_coda_q_grows(tmp_path, growth):
     scenario = small(10, 4, site_scatter=0, before_s=90, coda_s=80, radius_km=50, kappa_s=0)
     sources = [replace(source, mw=4.3) for source in scenario.sources]
     scenario = replace(scenario, sources=sources, qc_growth_per_100_s=growth)
@@ -221,11 +221,11 @@ def test_the_interval_holds_the_true_pulse_unless_coda_q_grows(tmp_path, growth)
     peaks, early = peaks_of(pulses), pulses[pulses.time_s.between(0.05, 1)]
     misfits = np.log(peaks.moment_rate_nm_s / peaks.true)
     errors = np.log(peaks.high / peaks.low) / (2 * 1.96)
+    assert early.true.between(early.low, early.high).mean() > 0.85
+    assert peaks.true.between(peaks.low, peaks.high).mean() > 0.85
     if growth:
-        assert 0.4 < np.exp(misfits.median()) < 0.8 and (peaks.high < peaks.true).mean() > 0.8
+        assert 0.4 < np.exp(misfits.median()) < 0.8 and (peaks.high / peaks.true).median() < 1.5
     else:
-        assert early.true.between(early.low, early.high).mean() > 0.85
-        assert peaks.true.between(peaks.low, peaks.high).mean() > 0.85
         assert errors.mean() == pytest.approx(np.sqrt((misfits**2).mean()), rel=0.35)
 
 

@@ -65,10 +65,6 @@ def event_fits(result: QResult, event: str = "", velocity_km_s: float = 0) -> Fi
         The event's name.
     velocity_km_s : float
         If given, the axis is the travel time at this velocity, in km/s, and not the distance.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)
@@ -121,10 +117,6 @@ def pooled_fits(result: QResult) -> Figure:
     Parameters
     ----------
     result : QResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)

@@ -164,10 +164,6 @@ def network_map(
         A column of ``paths``.
     margin_deg : float
         Extra room on all sides, in degrees.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if dataset.events.latitude.isna().all():
         return nothing("the data have no coordinates.")
@@ -199,10 +195,6 @@ def path_maps(dataset: Dataset, results: Sequence[Result]) -> Figure:
     dataset : Dataset
     results : sequence of Result
         Those that were skipped get no panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (shown := [r for r in results if len(r.used)]) or dataset.events.latitude.isna().all():
         return nothing("no record with coordinates is used.")

@@ -57,10 +57,6 @@ def q_results(
         True laws, by label.
     relations : pandas.DataFrame
         From `qlib.published.relations`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     named = list(results.items()) if isinstance(results, Mapping) else [("", r) for r in results]
     shown = [(name, result) for name, result in named if not result.skipped]
@@ -118,10 +114,6 @@ def q_panels(
         A data set's ``truth``. Its law "qc" is drawn with the coda, and "qs" with other waves.
     singles : bool
         Whether to draw the single fits of ``paper`` too.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     every = [result for results in panels.values() for result in results]
     served = {title: [r for r in own if not r.skipped] for title, own in panels.items()}
@@ -164,10 +156,6 @@ def relations(results: Sequence[QResult], table: pd.DataFrame) -> Figure:
     results : sequence of QResult
     table : pandas.DataFrame
         From `qlib.published.relations`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     evidence = f"thick lines: {results[0].evidence}; thin lines: published"
     of_coda = table.label.str.lower().str.startswith("coda")
@@ -206,10 +194,6 @@ def single_fits(result: QResult, truth: Mapping[str, float] | None = None) -> Fi
     result : QResult
     truth : mapping
         A true law.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if "fits" not in result.details:
         return nothing(result.skipped or "this estimator makes no single fits.")
@@ -263,10 +247,6 @@ def sensitivity(laws: pd.DataFrame, x: str, xlabel: str, evidence: str) -> Figur
         Its label.
     evidence : str
         The label in its corner, such as "recorded".
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if laws.q0.isna().all():
         return nothing("no variant gives a power law.")

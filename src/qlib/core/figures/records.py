@@ -36,10 +36,6 @@ def coverage(dataset: Dataset, measured: Measurements) -> Figure:
     ----------
     dataset : Dataset
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     records = dataset.records.dropna(subset=["magnitude", "epicentral_km"])
     if records.empty:
@@ -188,10 +184,6 @@ def windows(
         [low, high] in Hz; by default the record is not filtered.
     apart : bool
         Whether each recipe has a panel of its own, on the first component, under its key.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if record is None:
         return nothing(NO_RECORD)
@@ -223,10 +215,6 @@ def phases(record: Record | None) -> Figure:
     ----------
     record : Record or None
         From `example_record` or `load_record`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if record is None:
         return nothing(NO_RECORD)
@@ -255,10 +243,6 @@ def spectra(record: Record | None, measured: Measurements) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if record is None:
         return nothing(NO_RECORD)

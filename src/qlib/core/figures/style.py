@@ -40,7 +40,8 @@ MOST_CURVES = 25  # single events drawn behind a station's mean
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     """Draw under our settings without changing the user's, then tidy the axes.
 
-    A figure that fails costs no result: it warns, and says why in its place.
+    A figure that fails costs no result: it warns, and says why in its place. All return the same,
+    so that section of their help is added here.
     """
 
     @wraps(draw)
@@ -59,6 +60,7 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
         figure.set_gid("qlib")
         return figure
 
+    wrapper.__doc__ = f"{inspect.getdoc(draw)}\n\nReturns\n-------\nmatplotlib.figure.Figure\n"
     return wrapper
 
 

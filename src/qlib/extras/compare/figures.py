@@ -62,10 +62,6 @@ def choices(table: pd.DataFrame, frequency_hz: float, evidence: str) -> Figure:
         The band nearest this frequency, in Hz, is drawn.
     evidence : str
         The label in its corner, such as "recorded".
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (table.status == "ok").any():
         return nothing("Q is resolved by no method.")
@@ -110,10 +106,6 @@ def predictions(table: pd.DataFrame, medium: Medium) -> Figure:
         From `predicted_q`.
     medium : Medium
         The medium that it was given; its intrinsic and total Q are drawn behind.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if table.empty:
         return nothing("no other method gives a Q in a band where the medium is resolved.")

@@ -68,10 +68,6 @@ def layer_profile(layers: Layers) -> Figure:
     ----------
     layers : Layers
         From `layers`. An arrow is a lower bound, and what is unresolved is left out.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if layers.skipped:
         return nothing(layers.skipped)
@@ -120,10 +116,6 @@ def layer_envelopes(layers: Layers, frequency_hz: float = 3.0) -> Figure:
         From `layers`.
     frequency_hz : float
         The band nearest this is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if layers.skipped:
         return nothing(layers.skipped)
@@ -156,10 +148,6 @@ def layer_predictions(layers: Layers, frequency_hz: float = 3.0) -> Figure:
         From `layers`. All three are read from the envelopes, in the same windows.
     frequency_hz : float
         The band nearest this is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if layers.skipped:
         return nothing(layers.skipped)

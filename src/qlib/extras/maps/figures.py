@@ -49,10 +49,6 @@ def map_paths(result: MapResult) -> Figure:
     Parameters
     ----------
     result : MapResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not result.grid:
         return nothing(result.skipped)
@@ -108,10 +104,6 @@ def q_maps(result: MapResult, kind: str = "map") -> Figure:
     kind : str
         "map" or "resolution" draws every band. "interval", "halves" or "checkerboard" draws the
         band of the best gain. Resolution and checkerboard need no supported map.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     require_choice("kind", kind, _KINDS)
     if not (grid := result.grid):

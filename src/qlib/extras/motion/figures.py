@@ -27,10 +27,6 @@ def kappa_lines(record: Record | None, results: Sequence[KappaResult]) -> Figure
     ----------
     record : Record or None
     results : sequence of KappaResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     ran = [result for result in results if not result.skipped]
     if not ran or record is None:
@@ -51,10 +47,6 @@ def kappa_paths(results: Sequence[KappaResult]) -> Figure:
     Parameters
     ----------
     results : sequence of KappaResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (ran := [result for result in results if not result.skipped]):
         return nothing(results[0].skipped)
@@ -86,10 +78,6 @@ def kappa_stations(results: Sequence[KappaResult], truth: dict[str, float] | Non
     results : sequence of KappaResult
     truth : dict, optional
         A twin's κ₀ in s, by station.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (ran := [result for result in results if not result.skipped]):
         return nothing(results[0].skipped)
@@ -116,10 +104,6 @@ def trade_offs(result: MotionResult) -> Figure:
     Parameters
     ----------
     result : MotionResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)
@@ -148,10 +132,6 @@ def motion_curves(curves: pd.DataFrame, evidence: str) -> Figure:
     curves : pandas.DataFrame
         From `MotionResult.curves`.
     evidence : str
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if curves.empty:
         return nothing("these data give no model that could be tested.")
@@ -174,10 +154,6 @@ def motion_residuals(result: MotionResult) -> Figure:
     Parameters
     ----------
     result : MotionResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped or result.details["errors"].empty:
         return nothing(result.skipped or _UNTESTED)

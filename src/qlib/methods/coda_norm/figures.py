@@ -30,10 +30,6 @@ def lapse_trap(paper: QResult, recommended: QResult, frequency_hz: float = 3) ->
         The same with a fixed one.
     frequency_hz : float
         The band nearest this frequency, in Hz, is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     shared = set(paper.used.frequency_hz) & set(recommended.used.frequency_hz)
     if not shared:
@@ -73,10 +69,6 @@ def sector_fits(results: Mapping[str, QResult]) -> Figure:
     ----------
     results : mapping of QResult
         By sector.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     # Colours go by position among all sectors, as they do in `q_results`.
     shown = [(name, r, c) for (name, r), c in zip(results.items(), cycle(CYCLE)) if not r.skipped]
@@ -110,10 +102,6 @@ def trace_fits(
         From `coda_norm`, under the same names.
     frequency_hz : float
         The band nearest this frequency, in Hz, is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (bands_hz := {f for r in (*p.values(), *s.values()) for f in r.used.frequency_hz}):
         return nothing("no trace has enough records for a line.")
@@ -148,10 +136,6 @@ def q_by_period(results: Mapping[tuple[str, str], QResult], changes: pd.DataFram
         By method and period.
     changes : pandas.DataFrame
         From `q_change`. A point is filled where Q has changed.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (methods := list(dict.fromkeys(r.method for r in results.values() if not r.skipped))):
         return nothing("no period gives a Q." if results else "no breaks are given.")

@@ -33,10 +33,6 @@ def coda_fits(record: Record | None, measured: Measurements) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     try:
         curves = measured.recipe.curves(record) if record else []
@@ -73,10 +69,6 @@ def q_by_lapse(table: pd.DataFrame, evidence: str) -> Figure:
         Q by band and lapse time.
     evidence : str
         The label in its corner, such as "recorded".
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     table = table[table.status == "ok"]
     if table.empty:
@@ -107,10 +99,6 @@ def station_q_map(dataset: Dataset, by_station: pd.DataFrame, frequency_hz: floa
         From `coda_q_by`.
     frequency_hz : float
         The band nearest this frequency, in Hz, is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     resolved = by_station[by_station.status == "ok"]
     bands_hz = sorted(set(resolved.frequency_hz)) or [frequency_hz]

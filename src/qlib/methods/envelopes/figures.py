@@ -30,10 +30,6 @@ def envelopes(medium: Medium, frequency_hz: float = 3.0) -> Figure:
         From `scattering`.
     frequency_hz : float
         The resolved band nearest this is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (bands := list(medium.bands())):
         return nothing(medium.skipped or _UNRESOLVED)
@@ -64,10 +60,6 @@ def misfit(medium: Medium) -> Figure:
     ----------
     medium : Medium
         From `scattering`. The misfit is that of all events together.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (bands := list(medium.bands())):
         return nothing(medium.skipped or _UNRESOLVED)
@@ -100,10 +92,6 @@ def source_spectra(sources: SourceResult) -> Figure:
     ----------
     sources : SourceResult
         From `sources_and_sites`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if sources.skipped:
         return nothing(sources.skipped)
@@ -144,10 +132,6 @@ def free_paths(media: dict[str, Medium]) -> Figure:
     ----------
     media : dict of Medium
         Results of `scattering`, by their labels.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if not (shown := {label: m for label, m in media.items() if any(m.bands())}):
         return nothing(_UNRESOLVED)

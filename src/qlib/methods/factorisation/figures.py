@@ -91,10 +91,6 @@ def reliable_band(steps: Steps) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     record = steps.record
     count = len(steps.codes)
@@ -160,10 +156,6 @@ def qc_fits(steps: Steps) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     chosen = [
         steps.decays[i] for i in np.unique(np.linspace(0, len(steps.decays) - 1, 6).astype(int))
@@ -208,10 +200,6 @@ def qc_model(steps: Steps) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     figure, (ax,) = new_figure(steps.record.evidence, panel_in=(5.4, 3.4))
     _draw_model(ax, steps)
@@ -226,10 +214,6 @@ def qc_models(dataset: Dataset, measured: Measurements) -> Figure:
     ----------
     dataset : Dataset
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if measured.used.empty:
         return nothing(NO_RECORD)
@@ -251,10 +235,6 @@ def qc_by_station(measured: Measurements) -> Figure:
     Parameters
     ----------
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if (used := measured.used).empty:
         return nothing(why_unusable(measured.rows))
@@ -319,10 +299,6 @@ def wavelets(steps: Steps) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
     coda, whole, tapered, zero, minimum, spectra = axes
@@ -372,10 +348,6 @@ def factorisation_steps(steps: Steps) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
     coda, stationary, velocity, wavelet, displacement, pulse = axes
@@ -402,12 +374,7 @@ def factorisation_steps(steps: Steps) -> Figure:
 
 @styled
 def two_pulses() -> Figure:
-    """Two ruptures with one amplitude spectrum. Minimum phase can return only the first.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
+    """Two ruptures with one amplitude spectrum. Minimum phase can return only the first."""
     time_s = np.arange(4096) / 200
     early, late = (
         np.maximum(t, 0) * np.exp(-np.maximum(t, 0) / 0.08) for t in (time_s - 0.005, time_s - 0.7)

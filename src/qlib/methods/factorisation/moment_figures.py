@@ -34,10 +34,6 @@ def source_time_functions(
         By default, the one with most stations.
     truth : mapping
         A twin's ``Dataset.truth``, whose Brune pulse is drawn too.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)
@@ -81,10 +77,6 @@ def magnitude_differences(results: Mapping[str, MomentResult]) -> Figure:
     ----------
     results : mapping of MomentResult
         By label.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     first = next(iter(results.values()))
     if first.skipped or first.table.magnitude.isna().all():
@@ -130,10 +122,6 @@ def magnitudes(result: MomentResult, others: pd.DataFrame) -> Figure:
     result : MomentResult
     others : pandas.DataFrame
         A row an event.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)
@@ -167,10 +155,6 @@ def mean_free_paths(dataset: Dataset, result: MomentResult) -> Figure:
     ----------
     dataset : Dataset
     result : MomentResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)
@@ -185,10 +169,6 @@ def mean_free_paths_by_event(result: MomentResult) -> Figure:
     Parameters
     ----------
     result : MomentResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     table = result.table.dropna(subset="mean_free_path_km")
     table = table if table.empty else table.dropna(subset="epicentral_km")

@@ -98,14 +98,13 @@ class MomentResult(Result):
         A pulse's area is the record's moment. Its 95% interval holds, at each time, the coda's
         random scatter and the error of coda Q. It leaves out the errors of the scale and of
         minimum phase, and a site's amplification and ringing are part of the pulse. Where coda Q
-        grows with lapse time, the pulse is lower and wider than the source's.
+        grows with lapse time, the pulse is lower and wider than the source's; the interval
+        reaches to the pulse that the growth seen between the records would give.
         """
         sources = self.details.get("sources", self.table)
         if event and event not in (events := set(sources.event)):
             raise InputError(f"The event {event!r} has no usable record. {nearest(event, events)}")
-        return source_time_functions(
-            self.rows, sources[sources.event == event] if event else sources
-        )
+        return source_time_functions(self.rows, sources, event)
 
     def _answer(self) -> str:
         mw = self.by_event().mw

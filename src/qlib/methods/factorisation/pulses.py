@@ -2,6 +2,7 @@
 
 A spectrum's errors are correlated between frequencies, so they are split into independent modes.
 Each mode is moved to its 95% limits, the pulse is made anew, and the changes add in squares.
+The interval also reaches to the pulse that a coda Q which grows with lapse time would give.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import fft
 from qlib.core.arrays import Array
 from qlib.core.bands import Band
 from qlib.core.measuring.log_grid import GRID_HZ
+from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.methods.factorisation import wavelet
 from qlib.methods.factorisation.recipe import EFFECTIVE_SHARE
 
@@ -41,7 +43,25 @@ def _error_modes(spectrum: pd.DataFrame, source: pd.Series) -> Array:
     return (vectors[:, kept] * np.sqrt(variances[kept])).T * error
 
 
-def _pulse(spectrum: pd.DataFrame, source: pd.Series) -> Array:
+def _growth_per_s(rows: pd.DataFrame, middle_s: pd.Series) -> float:
+    """How fast ln Qc grows with lapse time, from codas that start at different times."""
+    rows = rows[rows.record.isin(middle_s.index) & (rows.qc > 0)]
+    time_s = rows.record.map(middle_s).to_numpy()
+    fit = solve_terms(np.log(rows.qc.to_numpy()), time_s, codes_of(rows.frequency_hz))
+    return max(np.nan_to_num(fit.coefficients[0]), 0)
+
+
+def _unrestored(spectrum: pd.DataFrame, middle_s: float, growth_per_s: float) -> Array:
+    """ln of the loss that a late Qc, applied from the origin time, leaves in a spectrum.
+
+    Let the loss be π f t / (Q₀ (1 + t / τ)). Its slope at the time t gives a Qc whose logarithm
+    grows by 2 / (τ + t) a second, and which misses t / τ of the loss that it restores.
+    """
+    rise = min(growth_per_s * middle_s, 1)  # beyond that, more would be missed than is restored
+    return (rise / (2 - rise) * np.pi * spectrum.frequency_hz * middle_s / spectrum.qc).to_numpy()
+
+
+def _pulse(spectrum: pd.DataFrame, source: pd.Series, unrestored: Array) -> Array:
     """One record's times, moment rates and limits, until the area is complete to within 3%."""
     f_hz, rate_hz = spectrum.frequency_hz.to_numpy(), source.rate_hz
     vertical = source.component.count("Z")
@@ -61,18 +81,26 @@ def _pulse(spectrum: pd.DataFrame, source: pd.Series) -> Array:
     changes = fft.irfft([best * factors, best / factors])[..., :count] * rate_hz - pulse
     below = np.linalg.norm(changes.min(axis=0).clip(max=0), axis=0)
     above = np.linalg.norm(changes.max(axis=0).clip(min=0), axis=0)
-    low = np.minimum(pulse, _TOO_LOW * pulse) - below
-    high = np.maximum(pulse, _TOO_LOW * pulse) + above
+    regained = wavelet.minimum_phase(np.interp(log_hz, np.log(f_hz), unrestored))
+    restored = _TOO_LOW * fft.irfft(best * np.exp(regained))[:count] * rate_hz
+    low = np.minimum(pulse, restored) - below
+    high = np.maximum(pulse, restored) + above * restored.max() / pulse.max()
     step = max(1, int(rate_hz / (4 * band.high_hz)))  # four samples a period suffice
     return np.array([np.arange(count) / rate_hz, pulse, low, high])[:, ::step]
 
 
-def source_time_functions(rows: pd.DataFrame, sources: pd.DataFrame) -> pd.DataFrame:
+def source_time_functions(rows: pd.DataFrame, sources: pd.DataFrame, event: str) -> pd.DataFrame:
     """The rows of stf.csv, from the measured spectra and each record's scaled moment."""
-    spectra = rows.filter(["frequency_hz", "horizontal", "vertical", "scatter", "log_error"])
-    positions, tables = rows.groupby("record").indices, []
-    for _, source in sources.iterrows():
+    if sources.empty:
+        return pd.DataFrame(columns=COLUMNS)
+    middle_s = (sources.coda_start_s + sources.coda_length_s / 2).set_axis(sources.record)
+    growth_per_s, tables = _growth_per_s(rows, middle_s), []
+    spectra = rows.filter(["frequency_hz", "horizontal", "vertical", "scatter", "log_error", "qc"])
+    positions = rows.groupby("record").indices
+    for _, source in (sources[sources.event == event] if event else sources).iterrows():
         spectrum = spectra.iloc[positions[source.record]]
-        found = _pulse(spectrum[spectrum.frequency_hz >= source.plateau_hz], source)
+        spectrum = spectrum[spectrum.frequency_hz >= source.plateau_hz]
+        unrestored = _unrestored(spectrum, middle_s[source.record], growth_per_s)
+        found = _pulse(spectrum, source, unrestored)
         tables.append(pd.DataFrame(dict(zip(COLUMNS, [source.event, source.station, *found]))))
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+    return pd.concat(tables, ignore_index=True)

@@ -62,10 +62,6 @@ def station_spectra(
         Its spectra are drawn, smoothed over 1 Hz and with their noise; without it, band means.
     event : str
         The event's name; by default the best recorded.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if (used := measured.used).empty:
         return nothing(why_unusable(measured.rows))
@@ -111,10 +107,6 @@ def taper_spectra(record: Record | None, measured: Measurements) -> Figure:
     record : Record or None
         From `example_record` or `load_record`.
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if record is None or measured.of(record).empty:
         return nothing(NO_RECORD)
@@ -136,10 +128,6 @@ def two_station_geometry(dataset: Dataset, result: QResult) -> Figure:
     ----------
     dataset : Dataset
     result : QResult
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)

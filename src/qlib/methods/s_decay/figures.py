@@ -26,10 +26,6 @@ def binned_fits(result: QResult) -> Figure:
     ----------
     result : QResult
         From `s_decay`, on ``paper`` measurements.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if result.skipped:
         return nothing(result.skipped)
@@ -59,10 +55,6 @@ def attenuation(table: pd.DataFrame, result: QResult, spreading_exponent: float)
         Of the same data.
     spreading_exponent : float
         η of the curve of spreading alone.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if table.empty:
         return nothing("no event has records at different enough distances.")
@@ -91,10 +83,6 @@ def spreading(result: QResult, frequency_hz: float = 3.0) -> Figure:
     result : QResult
     frequency_hz : float
         The band nearest this frequency, in Hz, is drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if "exponents" not in result.details:
         return nothing(result.skipped or "the spreading was not fitted.")

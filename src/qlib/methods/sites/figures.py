@@ -121,10 +121,6 @@ def site_curves(
         By default it names the reference.
     dataset : Dataset, optional
         Puts the panels in order of distance from the reference, and then of depth.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     shown = {label: result for label, result in results.items() if len(result.table)}
     if not shown:
@@ -196,10 +192,6 @@ def site_agreement(pairs: pd.DataFrame, evidence: str) -> Figure:
         A row a station and frequency.
     evidence : str
         The label in its corner, such as "recorded".
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     if pairs.empty:
         return nothing("the two tables share no station and frequency.")
@@ -222,10 +214,6 @@ def pairs_used(measured: Measurements) -> Figure:
     Parameters
     ----------
     measured : Measurements
-
-    Returns
-    -------
-    matplotlib.figure.Figure
     """
     rows = measured.rows.assign(used=usable(measured.rows))
     records = rows.groupby(["event", "station"], as_index=False).used.any()

@@ -11,6 +11,7 @@ from qlib.core.measurements import Measurements, require_method
 from qlib.core.rejections import reject, usable, why_unusable
 from qlib.core.words import counted
 from qlib.methods.sites import lapse
+from qlib.methods.sites.excitation import TRUSTED_KM
 from qlib.methods.sites.inversion import station_terms
 from qlib.methods.sites.result import (
     SiteResult,
@@ -22,7 +23,6 @@ from qlib.methods.sites.result import (
 )
 
 _KEYS = ["event", "frequency_hz"]
-_TRUSTED_KM = 30.0  # the study's limit for a distant reference
 _OWN_QC = (
     "Each record is corrected with its own coda Q: their differences pass for site response, "
     "which can put a curve out by a factor of several. Compare with the recommended estimator."
@@ -58,7 +58,7 @@ def _against_the_mean(measured: Measurements, rows: pd.DataFrame) -> SiteResult:
         rows = rows.assign(**lapse.levels(rows[usable(rows)]))
     result = station_terms(measured, rows, "", weighted=weighted)
     distances_km = result.used.groupby("station").distance_km.median()
-    if (spread_km := distances_km.max() - distances_km.min()) > _TRUSTED_KM:
+    if (spread_km := distances_km.max() - distances_km.min()) > TRUSTED_KM:
         note = (
             f"The stations' distances from the events differ by up to {spread_km:.0f} km. Where "
             "the coda weakens with distance, the far stations' curves lie too low."
@@ -158,9 +158,9 @@ def site_ratio(measured: Measurements, reference: str = "") -> SiteResult:
             ~_share_a_path(rows.separation_km, rows.distance_km),
             "too far from the reference: over a tenth of the path",
         )
-    elif far := rows.station[usable(rows) & (rows.separation_km > _TRUSTED_KM)].nunique():
+    elif far := rows.station[usable(rows) & (rows.separation_km > TRUSTED_KM)].nunique():
         notes.append(
-            f"{reference} is over {_TRUSTED_KM:g} km from {counted(far, 'station')}. "
+            f"{reference} is over {TRUSTED_KM:g} km from {counted(far, 'station')}. "
             "Scattering may differ there, which shifts a curve's level but hardly its shape."
         )
     if "windows" in rows and (apart := rows.record[usable(rows) & (rows.windows == 0)].nunique()):
