@@ -21,7 +21,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import qlib
-from qlib.core.examples import download_folder
+from qlib.core.paths import download_folder
 from qlib.simulate.twins import twin_folder
 
 KEYS = ["event", "station", "frequency_hz"]

@@ -10,7 +10,7 @@ from loopback import serve
 import qlib
 from qlib.cli.download import download, download_set, registry
 from qlib.cli.fdsn import http
-from qlib.core.examples import examples
+from qlib.core.paths import examples
 
 CONTENT = {"a.bin": b"a" * 5000, "sub/b.bin": b"b" * 5000}
 FILES = {name: hashlib.sha256(content).hexdigest() for name, content in CONTENT.items()}

@@ -9,7 +9,7 @@ from scipy import stats
 from synthetic import exact_decay, exact_envelopes
 
 import qlib
-from qlib.core.q.averaged import averaged_result
+from qlib.core.q.pooled import averaged_result
 from qlib.core.q.power_law import fit_power_law
 from qlib.core.statistics.resample import Jackknife, Replicates
 from qlib.methods.sites.result import mean_ratios

@@ -8,10 +8,15 @@ from scipy import stats
 import qlib
 from qlib.core.q.power_law import fit_power_law
 from qlib.core.q.result import q_row
-from qlib.core.statistics.interval import Estimate
+from qlib.core.statistics.interval import (
+    Estimate,
+    huber_mean,
+    robust_deviation,
+    tukey_weights,
+    tukey_widening,
+)
 from qlib.core.statistics.regression import fit_lines, random_level_penalty, solve_terms
 from qlib.core.statistics.resample import Jackknife
-from qlib.core.statistics.robust import huber_mean, robust_deviation, tukey_weights, tukey_widening
 from qlib.core.statistics.search import fit_signed, minimum
 
 

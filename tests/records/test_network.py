@@ -14,7 +14,7 @@ from qlib.cli.check import check
 from qlib.core.measuring.marks import local_magnitude
 from qlib.core.measuring.run import audited
 from qlib.records.audit.levels import against_network, slopes
-from qlib.report.audit_figure import against_network as draw
+from qlib.report.figures import against_network as draw
 from qlib.simulate.networks import resonance, soil_column
 
 BAD = "XX.S03"

@@ -16,8 +16,7 @@ from urllib.parse import quote
 
 from qlib.cli.fdsn.http import Unavailable, request
 from qlib.core.errors import InputError, require_choice
-from qlib.core.examples import download_folder, examples
-from qlib.core.paths import bundled, file_digest, write_whole
+from qlib.core.paths import bundled, download_folder, examples, file_digest, write_whole
 from qlib.core.words import counted
 
 _HOST = "https://github.com"

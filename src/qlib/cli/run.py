@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from qlib.core.errors import InputError, require_choice
-from qlib.core.examples import find_folder
 from qlib.core.parameters import NOTEBOOK_VARIABLE, Parameter, checked, parameters_of
-from qlib.core.paths import notebooks
+from qlib.core.paths import find_folder, notebooks
 from qlib.core.progress import watched
 from qlib.core.words import counted
 from qlib.report import folder

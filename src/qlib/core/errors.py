@@ -1,4 +1,4 @@
-"""The two ways in which input can be unfit."""
+"""The ways in which input can be unfit, and the checks that many places make."""
 
 import difflib
 from collections.abc import Iterable

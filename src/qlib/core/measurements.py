@@ -13,6 +13,8 @@ from qlib.core.rejections import Kind, passed_over, rejected_for, usable
 from qlib.core.words import counted
 
 EXPLOSIONS = "explosion|blast"  # matches the catalogue types that are no earthquake
+# One record and band. A "reason" marks it rejected; a "table" sends it to a side table.
+Row = dict[str, Any]
 
 
 def by_band(rows: pd.DataFrame, mask: Any = True) -> dict[float, Array]:

@@ -1,4 +1,4 @@
-"""The table of methods. Each method's folder declares its own rows, and the works that it cites."""
+"""The table of methods, and the colours to choose from. Each method's folder declares its rows."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -12,6 +12,11 @@ _ESTIMATORS = {
     "by_event": "event by event",
     "codaq": "CODAQ's settings",
 }
+# Safe for the colour-blind: Okabe and Ito's set, and three of Paul Tol's.
+BLUE, SKY, GREEN, ORANGE = "#0072B2", "#56B4E9", "#009E73", "#E69F00"
+RED, PINK, BLACK, GREY = "#D55E00", "#CC79A7", "#222222", "#B0B0B0"
+CYCLE = (BLUE, RED, GREEN, ORANGE, PINK, SKY, BLACK)
+WINE, OLIVE, INDIGO = "#882255", "#999933", "#332288"
 
 
 class Method(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from qlib.core.errors import InputError, require_choice
-from qlib.core.examples import TABLE_SUFFIXES, examples, find_folder
+from qlib.core.paths import TABLE_SUFFIXES, examples, find_folder
 from qlib.read.amplitudes import read_amplitudes
 from qlib.read.assemble.pairing import Model
 from qlib.read.dataset import Dataset, read_folder

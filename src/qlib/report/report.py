@@ -27,7 +27,7 @@ from qlib.read.dataset import Dataset
 from qlib.records.audit.network import in_words
 from qlib.report import figures, folder, pages, summary, traces
 from qlib.report.folder import STAGE_VARIABLE, default_out
-from qlib.report.idle import without_effect
+from qlib.report.summary import without_effect
 from qlib.report.tables import COLUMNS, logs_of, stack, standard_tables, write_csv, write_logs
 
 _PACKAGES = ("qlib-seismic", "obspy", "numpy", "scipy", "pandas", "matplotlib")

@@ -22,7 +22,7 @@ from qlib.published.claims import tally
 from qlib.read.dataset import Dataset
 from qlib.read.datasets import read_data
 from qlib.read.tables.exclusions import exclusions_for
-from qlib.report.audit_figure import against_network
+from qlib.report.figures import against_network
 from qlib.report.report import Report
 
 T = TypeVar("T")
@@ -104,18 +104,7 @@ class Run(Report):
 
         This serves copies of earlier notebooks. Write arguments out instead, since a parameter
         that the function does not take is dropped in silence. A recipe also takes those that start
-        with its wave: ``coda_length_s`` is the ``length_s`` of a coda.
-
-        Parameters
-        ----------
-        function : callable
-        **more
-            Further arguments, which overrule the notebook's.
-
-        Returns
-        -------
-        functools.partial
-            Its ``keywords`` show what was filled in.
+        with its wave: ``coda_length_s`` is the ``length_s`` of a coda. ``more`` overrules them all.
         """
         self._require_unchanged()
         given = dict(self._parameters)
@@ -127,17 +116,7 @@ class Run(Report):
         return partial(function, **{name: given[name] for name in taken if name in given} | more)
 
     def measure(self, recipes: Sequence[Recipe] | Mapping[Any, Recipe]) -> Any:
-        """Apply `measure` to the data, with the notebook's ``jobs`` and ``scheduler``.
-
-        Parameters
-        ----------
-        recipes : sequence or mapping of recipes
-
-        Returns
-        -------
-        list or dict of Measurements
-            In the order, or under the keys, of the recipes.
-        """
+        """`measure` with the notebook's ``jobs`` and ``scheduler``, for copies of earlier ones."""
         return self.using(measure)(self.dataset, recipes)
 
     def audit(self) -> pd.DataFrame:

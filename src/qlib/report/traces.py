@@ -10,8 +10,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from qlib.core.measurements import Measurements
-from qlib.core.measuring.sketch import TOP, ZERO, peaks
-from qlib.core.palette import BLACK, GREY, RED
+from qlib.core.measuring.marks import TOP, ZERO, peaks
+from qlib.core.methods import BLACK, GREY, RED
 from qlib.core.rejections import Kind, kind_of, usable
 from qlib.core.result import Result
 from qlib.read.assemble.pairing import Pair

@@ -9,8 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qlib.core.figures.style import label_outer, new_figure, nothing, plain, rejected_points, styled
-from qlib.core.methods import colour_of, methods
-from qlib.core.palette import BLACK, GREY
+from qlib.core.methods import BLACK, GREY, colour_of, methods
 from qlib.core.q.decay import TERMS_TAKEN
 from qlib.core.q.result import QResult
 from qlib.core.rejections import usable

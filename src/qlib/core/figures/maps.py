@@ -16,8 +16,7 @@ from matplotlib.transforms import Bbox
 
 from qlib.core.arrays import Array
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLUE, CYCLE, GREY, RED
+from qlib.core.methods import BLUE, CYCLE, GREY, RED, colour_of
 from qlib.core.result import Result
 from qlib.core.sphere import near_longitude
 from qlib.read.dataset import Dataset

@@ -9,8 +9,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qlib.core.figures.style import label_outer, new_figure, nothing, plain, rejected_points, styled
-from qlib.core.methods import colour_of, methods, title_of
-from qlib.core.palette import BLACK, CYCLE, INDIGO, OLIVE, PINK, SKY, WINE
+from qlib.core.methods import (
+    BLACK,
+    CYCLE,
+    INDIGO,
+    OLIVE,
+    PINK,
+    SKY,
+    WINE,
+    colour_of,
+    methods,
+    title_of,
+)
 from qlib.core.q.power_law import fit_power_law
 from qlib.core.q.result import QResult
 

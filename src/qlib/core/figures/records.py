@@ -18,8 +18,19 @@ from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, s
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.filters import filtered
 from qlib.core.measuring.recipe import Recipe, Window
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, BLUE, GREEN, GREY, INDIGO, OLIVE, ORANGE, PINK, RED, WINE
+from qlib.core.methods import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    INDIGO,
+    OLIVE,
+    ORANGE,
+    PINK,
+    RED,
+    WINE,
+    colour_of,
+)
 from qlib.core.rejections import kind_of
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record

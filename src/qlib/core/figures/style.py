@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from qlib.core.errors import FigureFailed, InputError, described
-from qlib.core.palette import CYCLE, GREY
+from qlib.core.methods import CYCLE, GREY
 
 P = ParamSpec("P")
 _RC: dict[Any, Any] = {

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.core.arrays import Array
-from qlib.core.measuring.recipe import Row
+from qlib.core.measurements import Row
 
 _TEXT = ("component", "reason", "peaks", "check", "finding", "action")
 # The columns of one table, by name. Plain types, since the cache builds no others.

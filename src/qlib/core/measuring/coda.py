@@ -11,8 +11,9 @@ import numpy as np
 from qlib.core.arrays import Array
 from qlib.core.bands import Band, with_thirds
 from qlib.core.errors import Rejected
+from qlib.core.measurements import Row
 from qlib.core.measuring.coda_end import FEWEST_WINDOWS, Series, above_noise
-from qlib.core.measuring.recipe import Row, Window
+from qlib.core.measuring.recipe import Window
 from qlib.core.measuring.spectra import band_density, band_noise, band_power, frames, taper
 from qlib.records.record import Record, shared
 

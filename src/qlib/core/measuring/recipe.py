@@ -4,20 +4,18 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isnan, sqrt
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import pandas as pd
 
 from qlib.core.bands import Band, BandsHz, make_bands
 from qlib.core.errors import Rejected, require_choice
+from qlib.core.measurements import Row
 from qlib.core.measuring.spectra import band_density, band_noise, fourier_amplitude
 from qlib.core.rejections import Kind
 from qlib.read.dataset import Dataset
 from qlib.records.audit.fault import Harm
 from qlib.records.record import Record
-
-# One record and band. A "reason" marks it rejected; a "table" sends it to a side table.
-Row = dict[str, Any]
 
 
 class Window(NamedTuple):

@@ -14,11 +14,10 @@ import pandas as pd
 
 from qlib.core import cache as disk
 from qlib.core.errors import InputError, Rejected
-from qlib.core.measurements import Measurements
+from qlib.core.measurements import Measurements, Row
 from qlib.core.measuring.blocks import Block, Spool, joined, packed, pairs_of
-from qlib.core.measuring.marks import Marks
-from qlib.core.measuring.recipe import Recipe, Row
-from qlib.core.measuring.sketch import Sketch
+from qlib.core.measuring.marks import Marks, Sketch
+from qlib.core.measuring.recipe import Recipe
 from qlib.core.measuring.workers import run_tasks
 from qlib.core.methods import methods
 from qlib.core.paths import code_digest, file_stamp

@@ -1,4 +1,4 @@
-"""Tapers, spectra and band averages, with signal and noise on one scale."""
+"""Tapers, spectra, and their averages in bands or on a grid, with signal and noise on one scale."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -6,10 +6,11 @@ from math import ceil, log2
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal, special
+from scipy import fft, signal, sparse, special
 
 from qlib.core.arrays import Array
 from qlib.core.bands import Band
+from qlib.core.measurements import Row
 from qlib.core.rejections import Kind
 from qlib.records.deconvolve import detrend
 from qlib.records.record import Record, shared
@@ -25,6 +26,7 @@ _WINDOWS = {
 TAPERS = tuple(_WINDOWS)
 _NOISE_WINDOWS = 4
 _TINY = 1e-300
+GRID_HZ = np.array([float(f"{2 ** (k / 12):.4g}") for k in range(-48, 60)])  # 0.0625 to 30 Hz
 
 
 @lru_cache(maxsize=2048)
@@ -155,3 +157,51 @@ def amplitude_spectra(
         amplitude = fourier_amplitude(density.mean(axis=0), length_s, record.rate_hz, taper_name)
         curves[name] = frequency_hz, amplitude
     return curves
+
+
+@lru_cache(maxsize=128)
+def _weights(bins: int, step_hz: float, width: float) -> sparse.csr_array:
+    frequency_hz = np.arange(1, bins) * step_hz
+    # Never narrower than the spacing of the bins.
+    widths = np.maximum(width, 0.5 * step_hz / GRID_HZ)[:, None]
+    offsets = np.log(frequency_hz / GRID_HZ[:, None]) / widths
+    nearest = np.abs(offsets).min(axis=1, keepdims=True)
+    gaussian = np.exp(-0.5 * (offsets**2 - nearest**2))
+    weights = np.where(np.abs(offsets) < nearest + 3, gaussian / frequency_hz, 0)
+    return sparse.csr_array(np.pad(weights / weights.sum(axis=1, keepdims=True), ((0, 0), (1, 0))))
+
+
+def on_grid(frequency_hz: Array, values: Array, width: float) -> Array:
+    """Average the last axis under a Gaussian of this deviation in ln f, at each of GRID_HZ."""
+    weights = _weights(len(frequency_hz), float(frequency_hz[1]), width)
+    flat = values.reshape(-1, len(frequency_hz))
+    return (weights @ flat.T).T.reshape(*values.shape[:-1], len(GRID_HZ))
+
+
+def log_on_grid(frequency_hz: Array, power: Array, width: float) -> Array:
+    """The same for ln(power), which leaves a power law as it is."""
+    return on_grid(frequency_hz, np.log(power + 1e-300), width)
+
+
+def from_grid(frequency_hz: Array, values: Array) -> Array:
+    """Interpolate one curve from GRID_HZ in ln f, and hold it constant outside."""
+    return np.interp(np.log(np.maximum(frequency_hz, 1e-9)), np.log(GRID_HZ), values)
+
+
+def smoothable_hz(usable_hz: tuple[float, float], width: float) -> tuple[float, float]:
+    """A sensor's range, less the top, where smoothing would reach into the anti-alias filter."""
+    return usable_hz[0], usable_hz[1] * float(np.exp(-1.5 * width))
+
+
+def component_rows(codes: str, amplitude: Array, usable: Array, **columns: Array) -> list[Row]:
+    """Rows at the usable GRID_HZ with the RMS ``horizontal`` and the ``vertical`` amplitude."""
+    for name, own in (
+        ("horizontal", [c != "Z" for c in codes]),
+        ("vertical", [c == "Z" for c in codes]),
+    ):
+        columns[name] = (
+            np.sqrt((amplitude[own] ** 2).mean(axis=0)) if any(own) else GRID_HZ * np.nan
+        )
+    columns["frequency_hz"] = GRID_HZ
+    values = zip(*(column[usable].tolist() for column in columns.values()))
+    return [dict(zip(columns, row), component=codes) for row in values]

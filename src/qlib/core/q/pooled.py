@@ -1,7 +1,7 @@
-"""The recommended way to a Q: all records of a band at once, with a jackknife and cautions."""
+"""The two ways to a Q: ours pools all records of a band, and the studies average single fits."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.measurements import Measurements
 from qlib.core.q.checks import Comparison, Contrast, Doubt, contradictions, losses, lost_rows
-from qlib.core.q.power_law import resampled_power_law
-from qlib.core.q.result import QResult, make_result, q_row, skip
+from qlib.core.q.power_law import fit_power_law, resampled_power_law
+from qlib.core.q.result import QResult, make_result, q_row, q_row_between, skip
 from qlib.core.rejections import usable, why_unusable
+from qlib.core.statistics.interval import Estimate, mean_estimate
 from qlib.core.statistics.resample import Jackknife, Replicates, few_units_note
 
 _FEWEST_RECORDS = 3
@@ -103,3 +104,54 @@ def pooled_result(
         doubts.append([doubt.worded(fit.whole) for doubt in own_doubts])
     cautions = [found + more for found, more in zip(contradictions(comparisons), doubts)]
     return resampled_result(measured, rows, Replicates.stack(answers), cautions, notes, details)
+
+
+def _band_row(frequency_hz: float, fits: pd.DataFrame, mean: str, records: int) -> dict[str, Any]:
+    inverse_q = fits.inverse_q.to_numpy()
+    if len(fits) == 1:
+        line = fits.iloc[0]
+        estimate = Estimate(line.inverse_q, line.inverse_q_se, line.points - 2)
+    elif mean == "inverse" or fits.empty:
+        estimate = mean_estimate(inverse_q)
+    elif mean == "arithmetic":
+        q = mean_estimate(1 / inverse_q)
+        estimate = Estimate(1 / q.value, q.error / q.value**2, q.dof)
+    else:
+        centre, low, high = mean_estimate(np.log(inverse_q)).exponential()
+        return q_row_between(frequency_hz, centre, low, high, records)
+    return q_row(frequency_hz, estimate, records)
+
+
+def averaged_result(
+    measured: Measurements,
+    rows: pd.DataFrame,
+    fits: pd.DataFrame,
+    mean: str,
+    notes: Sequence[str] = (),
+    details: dict[str, pd.DataFrame] | None = None,
+) -> QResult:
+    """Average the single fits whose ``kept`` is true.
+
+    ``mean`` is "arithmetic" (of Q), "geometric" or "inverse" (of 1/Q). The interval takes the
+    fits to be independent; a band with one fit takes that fit's own error. A geometric mean goes
+    with a power law through the single values (those ``in_law``, if that column is there), the
+    others with one through the means.
+    """
+    kept = fits[fits.kept]
+    records = rows[usable(rows)].groupby("frequency_hz").record.nunique()
+    q_rows = [
+        _band_row(f_hz, kept[kept.frequency_hz == f_hz], mean, int(records.get(f_hz, 0)))
+        for f_hz in sorted(set(fits.frequency_hz))
+    ]
+    if mean == "geometric":
+        chosen = kept[kept.in_law] if "in_law" in kept else kept
+        law = fit_power_law(chosen.frequency_hz, 1 / chosen.inverse_q)
+    else:
+        resolved = [row for row in q_rows if row["status"] == "ok"]
+        bands_hz = np.array([row["frequency_hz"] for row in resolved])
+        law = fit_power_law(bands_hz, np.array([row["q"] for row in resolved]))
+    result = make_result(measured, rows, q_rows, law, notes, {"fits": fits, **(details or {})})
+    if not fits.frequency_hz.duplicated().any():
+        return result.taking("the 95% interval of each band's one line")
+    words = "mean 1/Q" if mean == "inverse" else f"{mean} mean Q"
+    return result.taking(f"the {words} of the single fits, with 95% intervals from their scatter")

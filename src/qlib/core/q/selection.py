@@ -11,7 +11,7 @@ from qlib.core.arrays import Array
 from qlib.core.measurements import Measurements, by_band
 from qlib.core.q.terms import Terms
 from qlib.core.rejections import Kind, rejected_for, usable
-from qlib.core.statistics.robust import robust_deviation
+from qlib.core.statistics.interval import robust_deviation
 
 _MEASURABLE_SNR = 1.1
 _PASSES = 3

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qlib.core.figures.style import label_outer, new_figure, nothing, styled
-from qlib.core.methods import colour_of, methods, title_of
-from qlib.core.palette import BLACK, GREY
+from qlib.core.methods import BLACK, GREY, colour_of, methods, title_of
 from qlib.extras.compare.choices import PAPER_FIXED
 from qlib.methods.coda_norm import CODA_WINDOWS
 from qlib.methods.envelopes.result import Medium

@@ -6,8 +6,7 @@
 predict other events better than a simpler medium does. `estimator` puts these together.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import BLUE
+from qlib.core.methods import BLUE, Method
 
 _NEEDS = "records from before P into the coda"
 METHODS = {

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 
 from qlib.core.arrays import Array
 from qlib.core.figures.style import label_outer, new_figure, nothing, styled
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, CYCLE, GREY, ORANGE
+from qlib.core.methods import BLACK, CYCLE, GREY, ORANGE, colour_of
 from qlib.core.statistics.regression import solve_terms
 from qlib.core.statistics.resample import Jackknife
 from qlib.extras.layers.result import FittedBand, Layers

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qlib.core.arrays import Array
+from qlib.core.statistics.interval import even_weights
 from qlib.core.statistics.regression import remove_terms, solve_terms
-from qlib.core.statistics.robust import even_weights
 from qlib.methods.envelopes.fit import Weights, by_length, by_scatter
 from qlib.methods.envelopes.windows import BandEnvelopes
 

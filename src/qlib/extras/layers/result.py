@@ -8,7 +8,7 @@ import pandas as pd
 
 from qlib.core.arrays import Array
 from qlib.core.display import brief, with_interval
-from qlib.core.palette import CYCLE
+from qlib.core.methods import CYCLE
 from qlib.core.result import in_bands
 from qlib.core.statistics.interval import Estimate
 from qlib.core.statistics.resample import Jackknife

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from qlib.core.errors import require_choice
 from qlib.core.figures.maps import base_map
 from qlib.core.figures.style import label_outer, new_figure, nothing, styled
-from qlib.core.palette import BLACK, BLUE, RED
+from qlib.core.methods import BLACK, BLUE, RED
 from qlib.core.sphere import ENDS, degrees_of, ends_of, near_longitude
 from qlib.extras.maps.band import RESOLVED
 from qlib.extras.maps.result import MapResult, band_name

@@ -7,8 +7,8 @@ from scipy import sparse
 from qlib.core.arrays import Array
 from qlib.core.rejections import reject, usable
 from qlib.core.sphere import ENDS, arc_km, ends_of
+from qlib.core.statistics.interval import robust_deviation
 from qlib.core.statistics.regression import codes_of, remove_terms
-from qlib.core.statistics.robust import robust_deviation
 from qlib.extras.maps.band import Problem
 from qlib.extras.maps.grid import Grid
 

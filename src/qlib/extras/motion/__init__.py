@@ -7,8 +7,7 @@
 events that were left out.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import BLUE, GREEN, RED
+from qlib.core.methods import BLUE, GREEN, RED, Method
 
 _FAST = "responses, 50 samples a second, and three events"
 _SHAKING = "horizontals with responses, of three events at three stations"

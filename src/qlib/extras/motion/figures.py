@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qlib.core.figures.style import label_outer, new_figure, nothing, plain, styled
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, BLUE, CYCLE, GREY, ORANGE
+from qlib.core.methods import BLACK, BLUE, CYCLE, GREY, ORANGE, colour_of
 from qlib.extras.motion.estimator import MotionResult
 from qlib.extras.motion.kappa import KappaResult
 from qlib.records.record import Record

@@ -10,8 +10,7 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.errors import InputError, require_choice, require_velocity
 from qlib.core.measurements import Measurements, require_method
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, GREY
+from qlib.core.methods import BLACK, GREY, colour_of
 from qlib.core.q.result import q_row
 from qlib.core.rejections import reject, usable, why_unusable
 from qlib.core.result import Result, labels_of

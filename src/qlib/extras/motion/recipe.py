@@ -12,7 +12,8 @@ from scipy import fft
 from qlib.core.arrays import Array
 from qlib.core.bands import BandsHz
 from qlib.core.errors import InputError
-from qlib.core.measuring.recipe import Recipe, Row, Window, padded, require_distance
+from qlib.core.measurements import Row
+from qlib.core.measuring.recipe import Recipe, Window, padded, require_distance
 from qlib.core.measuring.spectra import noise_windows, taper
 from qlib.extras.motion.model import DAMPING
 from qlib.methods.sites.recipe import source_duration_s

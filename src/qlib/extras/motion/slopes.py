@@ -9,8 +9,8 @@ import pandas as pd
 
 from qlib.core.arrays import Array
 from qlib.core.bands import BandsHz
-from qlib.core.measurements import Measurements
-from qlib.core.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
+from qlib.core.measurements import Measurements, Row
+from qlib.core.measuring.recipe import ComponentRecipe, Window, padded, require_distance
 from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.methods.envelopes.sources.brune import (
     USUAL_STRESS_MPA,
@@ -21,7 +21,7 @@ from qlib.methods.envelopes.sources.brune import (
 )
 from qlib.methods.sites.recipe import source_duration_s
 from qlib.records.audit.fault import Harm
-from qlib.records.audit.magnitudes import known_magnitudes
+from qlib.records.audit.levels import known_magnitudes
 from qlib.records.record import Record
 
 _CODA_S = 10.0

@@ -6,8 +6,7 @@
 the records by direction, `change` compares periods, and `program` stands for the study's program.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import PINK, SKY
+from qlib.core.methods import PINK, SKY, Method
 
 # The study's equations fix the lapse time, and its program moves it. A table that does not say
 # which gets a name that is true of both.

@@ -8,7 +8,6 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.errors import require_choice, require_velocity
 from qlib.core.measurements import Measurements, by_band, require_method
-from qlib.core.q.averaged import averaged_result
 from qlib.core.q.checks import Doubt
 from qlib.core.q.coda_share import without_coda
 from qlib.core.q.decay import (
@@ -18,7 +17,7 @@ from qlib.core.q.decay import (
     warn_of_guided_waves,
     without_spreading,
 )
-from qlib.core.q.pooled import BandFit, pooled_result
+from qlib.core.q.pooled import BandFit, averaged_result, pooled_result
 from qlib.core.q.result import QResult, skip
 from qlib.core.q.selection import choose_records, with_weak
 from qlib.core.q.terms import decay_fit, with_reduced

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 
 from qlib.core.figures.decay import band_panels, band_title, draw_pooled
 from qlib.core.figures.style import label_outer, new_figure, nothing, plain, styled
-from qlib.core.methods import colour_of, title_of
-from qlib.core.palette import BLACK, CYCLE, GREY, INDIGO, OLIVE, WINE
+from qlib.core.methods import BLACK, CYCLE, GREY, INDIGO, OLIVE, WINE, colour_of, title_of
 from qlib.core.q.result import QResult
 from qlib.core.rejections import usable
 from qlib.methods.coda_norm import CODA_WINDOWS

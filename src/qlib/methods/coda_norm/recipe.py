@@ -14,9 +14,10 @@ import numpy as np
 from qlib.core.arrays import Array
 from qlib.core.bands import Band, BandsHz
 from qlib.core.errors import InputError, Rejected, require_positive
+from qlib.core.measurements import Row
 from qlib.core.measuring.coda import EARLIEST_S, WINDOW_S, clean_coda, coda_beneath, decay_row
 from qlib.core.measuring.filters import band_passed, codanorm_band
-from qlib.core.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
+from qlib.core.measuring.recipe import ComponentRecipe, Window, padded, require_distance
 from qlib.core.rejections import Kind
 from qlib.read.assemble.pairing import FARTHEST_KM
 from qlib.read.dataset import Dataset

@@ -6,8 +6,7 @@
 envelopes. `estimator` pools the records, or averages those that the thesis would keep.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import ORANGE, RED
+from qlib.core.methods import ORANGE, RED, Method
 
 _NEEDS = "15 s of coda above the noise"
 _SPECTRAL = Method(

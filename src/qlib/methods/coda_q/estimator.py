@@ -8,9 +8,8 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.errors import InputError, require_choice
 from qlib.core.measurements import Measurements, require_method
-from qlib.core.q.averaged import averaged_result
 from qlib.core.q.checks import Contrast
-from qlib.core.q.pooled import BandFit, InverseQ, pooled_result
+from qlib.core.q.pooled import BandFit, InverseQ, averaged_result, pooled_result
 from qlib.core.q.result import QResult, skip, tabulate
 from qlib.core.rejections import reject, usable
 

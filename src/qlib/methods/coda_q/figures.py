@@ -18,8 +18,7 @@ from qlib.core.figures.style import (
 )
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.coda import decay_row
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, GREY
+from qlib.core.methods import BLACK, GREY, colour_of
 from qlib.read.dataset import Dataset
 from qlib.records.record import Record
 

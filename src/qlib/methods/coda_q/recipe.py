@@ -14,7 +14,7 @@ import scipy
 from qlib.core.arrays import Array
 from qlib.core.bands import BandsHz
 from qlib.core.errors import InputError, Rejected, require_choice, require_positive
-from qlib.core.measurements import EXPLOSIONS
+from qlib.core.measurements import EXPLOSIONS, Row
 from qlib.core.measuring.coda import (
     _NOISE_S,
     EARLIEST_S,
@@ -25,7 +25,7 @@ from qlib.core.measuring.coda import (
 )
 from qlib.core.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.core.measuring.filters import whitened_envelopes, zero_phase_energies
-from qlib.core.measuring.recipe import ComponentRecipe, Row, Window
+from qlib.core.measuring.recipe import ComponentRecipe, Window
 from qlib.core.measuring.spectra import band_noise, frames
 from qlib.core.rejections import Kind
 from qlib.read.dataset import Dataset

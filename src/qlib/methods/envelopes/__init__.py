@@ -7,8 +7,7 @@ l and the absorption b for `estimator`. `sources` parts what is left into source
 terms. The Virginia thesis leaves this question open, and the Ionian study needs l for its moments.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import INDIGO, OLIVE, WINE
+from qlib.core.methods import INDIGO, OLIVE, WINE, Method
 
 _NEEDS = "records from before P into the coda"
 _Q = Method(

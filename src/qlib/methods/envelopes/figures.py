@@ -10,8 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from qlib.core.figures.style import label_outer, new_figure, nothing, styled
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, CYCLE, GREY
+from qlib.core.methods import BLACK, CYCLE, GREY, colour_of
 from qlib.methods.envelopes.result import Medium
 from qlib.methods.envelopes.sources.result import SourceResult
 from qlib.methods.envelopes.transfer.green import LOG_PATHS, free_path_km

@@ -16,8 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlib.core.arrays import Array
+from qlib.core.statistics.interval import (
+    huber_mean,
+    robust_deviation,
+    tukey_weights,
+    tukey_widening,
+)
 from qlib.core.statistics.regression import remove_terms, solve_terms
-from qlib.core.statistics.robust import huber_mean, robust_deviation, tukey_weights, tukey_widening
 from qlib.core.statistics.search import minimum
 from qlib.methods.envelopes.transfer.green import LOG_PATHS, LOG_STEP, Model
 from qlib.methods.envelopes.windows import BandEnvelopes

@@ -8,10 +8,11 @@ import pandas as pd
 
 from qlib.core.bands import Band, BandsHz, octave, with_thirds
 from qlib.core.errors import InputError
+from qlib.core.measurements import Row
 from qlib.core.measuring.coda import coda_samples
 from qlib.core.measuring.coda_end import Series, above_noise, before_a_rise
 from qlib.core.measuring.filters import filtered
-from qlib.core.measuring.recipe import Recipe, Row, Window, require_distance
+from qlib.core.measuring.recipe import Recipe, Window, require_distance
 from qlib.core.measuring.spectra import band_noise, band_power, frames, plateau_excess, taper
 from qlib.core.rejections import Kind, reject, usable
 from qlib.methods.envelopes.windows import HOP_S, THIRDS, WINDOW_S, coda_columns, direct_lag_s

@@ -10,8 +10,7 @@ import pandas as pd
 
 from qlib.core.arrays import Array
 from qlib.core.errors import InputError
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK
+from qlib.core.methods import BLACK, colour_of
 from qlib.core.q.result import QResult
 from qlib.core.result import Result
 from qlib.core.statistics.resample import Jackknife

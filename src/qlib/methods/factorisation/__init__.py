@@ -7,8 +7,7 @@ the noise, `qc_model` fits its decay, and `wavelet` takes that out, autocorrelat
 gives it minimum phase. `moments` scales the result. Its site ratios are in `methods.sites`.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import RED
+from qlib.core.methods import RED, Method
 
 METHODS = {
     "coda_factorisation": Method(

@@ -18,10 +18,9 @@ from qlib.core.figures.records import NO_RECORD
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.filters import filtered
-from qlib.core.measuring.log_grid import GRID_HZ
 from qlib.core.measuring.recipe import Window
-from qlib.core.measuring.spectra import frames
-from qlib.core.palette import BLACK, BLUE, GREY, INDIGO, OLIVE, RED, SKY
+from qlib.core.measuring.spectra import GRID_HZ, frames
+from qlib.core.methods import BLACK, BLUE, GREY, INDIGO, OLIVE, RED, SKY
 from qlib.core.rejections import why_unusable
 from qlib.methods.factorisation.qc_model import BandDecay
 from qlib.methods.factorisation.recipe import Steps
@@ -33,6 +32,13 @@ from qlib.records.build import load_record
 from qlib.records.record import Record
 
 _WINDOW_COLOURS = (INDIGO, SKY, OLIVE)
+_OF_A_RECORD = """
+Parameters
+----------
+record : Record or None
+    From `example_record` or `load_record`.
+measured : Measurements
+"""
 _MOST_MODELS = 100  # at one station
 
 
@@ -47,7 +53,7 @@ def _of_a_record(
         return figure
 
     wrapper.__name__ = draw.__name__
-    wrapper.__doc__ = draw.__doc__
+    wrapper.__doc__ = f"{draw.__doc__}\n{_OF_A_RECORD}"
     return styled(wrapper)
 
 
@@ -84,14 +90,7 @@ def _draw_ratios(ax: Any, steps: Steps) -> None:
 
 @_of_a_record
 def reliable_band(steps: Steps) -> Figure:
-    """One record's coda against its noise: in time, in frequency, and in both.
-
-    Parameters
-    ----------
-    record : Record or None
-        From `example_record` or `load_record`.
-    measured : Measurements
-    """
+    """One record's coda against its noise: in time, in frequency, and in both."""
     record = steps.record
     count = len(steps.codes)
     figure, (trace, middle, both) = new_figure(record.evidence, 3, 1, (8, 2.35))
@@ -149,14 +148,7 @@ def _draw_decay(ax: Any, decay: BandDecay) -> None:
 
 @_of_a_record
 def qc_fits(steps: Steps) -> Figure:
-    """One record's energy against its noise in up to six bands, and the decay of its coda.
-
-    Parameters
-    ----------
-    record : Record or None
-        From `example_record` or `load_record`.
-    measured : Measurements
-    """
+    """One record's energy against its noise in up to six bands, and the decay of its coda."""
     chosen = [
         steps.decays[i] for i in np.unique(np.linspace(0, len(steps.decays) - 1, 6).astype(int))
     ]
@@ -193,14 +185,7 @@ def _draw_model(ax: Any, steps: Steps) -> None:
 
 @_of_a_record
 def qc_model(steps: Steps) -> Figure:
-    """One record's coda Q by band, and the polynomial through it, each with one deviation.
-
-    Parameters
-    ----------
-    record : Record or None
-        From `example_record` or `load_record`.
-    measured : Measurements
-    """
+    """One record's coda Q by band, and the polynomial through it, each with one deviation."""
     figure, (ax,) = new_figure(steps.record.evidence, panel_in=(5.4, 3.4))
     _draw_model(ax, steps)
     return figure
@@ -292,14 +277,7 @@ def _draw_wavelet(ax: Any, steps: Steps, amplitude: Array, causal: bool, **style
 
 @_of_a_record
 def wavelets(steps: Steps) -> Figure:
-    """From three windows of one component's stationary coda to their wavelets and spectra.
-
-    Parameters
-    ----------
-    record : Record or None
-        From `example_record` or `load_record`.
-    measured : Measurements
-    """
+    """From three windows of one component's stationary coda to their wavelets and spectra."""
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
     coda, whole, tapered, zero, minimum, spectra = axes
     _draw_coda(coda, steps, steps.stationary[0], "Made stationary", "µm")
@@ -341,14 +319,7 @@ def _draw_pulse(ax: Any, steps: Steps) -> None:
 
 @_of_a_record
 def factorisation_steps(steps: Steps) -> Figure:
-    """From one record's coda to its source time function, before that is scaled.
-
-    Parameters
-    ----------
-    record : Record or None
-        From `example_record` or `load_record`.
-    measured : Measurements
-    """
+    """From one record's coda to its source time function, before that is scaled."""
     figure, axes = new_figure(steps.record.evidence, 6, panel_in=(3, 2.4))
     coda, stationary, velocity, wavelet, displacement, pulse = axes
     _draw_coda(coda, steps, steps.record.window(steps.codes[0], *steps.coda)[0], "Coda", "µm/s")

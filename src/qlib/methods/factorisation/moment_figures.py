@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 
 from qlib.core.figures.maps import station_values
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
-from qlib.core.palette import BLACK, GREY, INDIGO, OLIVE, RED, SKY
+from qlib.core.methods import BLACK, GREY, INDIGO, OLIVE, RED, SKY
 from qlib.methods.envelopes.sources.brune import moment_nm_of
 from qlib.methods.factorisation.moments import MomentResult
 from qlib.methods.sites.figures import station_panels

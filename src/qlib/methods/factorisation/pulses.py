@@ -11,7 +11,7 @@ from scipy import fft
 
 from qlib.core.arrays import Array
 from qlib.core.bands import Band
-from qlib.core.measuring.log_grid import GRID_HZ
+from qlib.core.measuring.spectra import GRID_HZ
 from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.methods.factorisation import wavelet
 from qlib.methods.factorisation.recipe import EFFECTIVE_SHARE

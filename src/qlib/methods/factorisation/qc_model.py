@@ -12,9 +12,8 @@ from qlib.core.bands import Band
 from qlib.core.errors import Rejected
 from qlib.core.measuring.coda import decay_row
 from qlib.core.measuring.filters import butterworth_power, envelope_energy, tapered_spectrum
-from qlib.core.measuring.log_grid import from_grid, log_on_grid
 from qlib.core.measuring.recipe import Window
-from qlib.core.measuring.spectra import power_density
+from qlib.core.measuring.spectra import from_grid, log_on_grid, power_density
 from qlib.core.statistics.search import SignedFit, fit_signed
 from qlib.methods.factorisation.reliable_band import NOISE_S
 from qlib.records.record import Record

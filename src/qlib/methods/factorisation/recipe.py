@@ -11,16 +11,18 @@ import scipy
 from qlib.core.arrays import Array
 from qlib.core.bands import Band, BandsHz, make_bands
 from qlib.core.errors import InputError, Rejected, require_positive
-from qlib.core.measuring.log_grid import (
+from qlib.core.measurements import Row
+from qlib.core.measuring.recipe import Recipe, Window
+from qlib.core.measuring.spectra import (
     GRID_HZ,
     component_rows,
+    frames,
     from_grid,
     log_on_grid,
     on_grid,
+    power_density,
     smoothable_hz,
 )
-from qlib.core.measuring.recipe import Recipe, Row, Window
-from qlib.core.measuring.spectra import frames, power_density
 from qlib.methods.envelopes.recipe import ONSET_COLUMNS, Envelopes, without_doublets
 from qlib.methods.factorisation import wavelet
 from qlib.methods.factorisation.qc_model import (

@@ -8,9 +8,8 @@ import numpy as np
 from qlib.core.arrays import Array
 from qlib.core.bands import Band
 from qlib.core.errors import Rejected
-from qlib.core.measuring.log_grid import GRID_HZ, on_grid
 from qlib.core.measuring.recipe import Window
-from qlib.core.measuring.spectra import frames, power_density
+from qlib.core.measuring.spectra import GRID_HZ, frames, on_grid, power_density
 from qlib.core.rejections import Kind
 from qlib.records.record import Record, shared
 

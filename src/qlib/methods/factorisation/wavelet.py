@@ -8,8 +8,7 @@ from scipy import fft
 
 from qlib.core.arrays import Array
 from qlib.core.bands import Band
-from qlib.core.measuring.log_grid import GRID_HZ, from_grid, log_on_grid
-from qlib.core.measuring.spectra import frames, power_density
+from qlib.core.measuring.spectra import GRID_HZ, frames, from_grid, log_on_grid, power_density
 
 _HOP_S = 2.5
 _LONG_HOPS = 24  # 60 s

@@ -6,8 +6,7 @@
 between two stations from both sides, and `site_factors` averages each station's residuals.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import BLACK, GREEN
+from qlib.core.methods import BLACK, GREEN, Method
 
 _NEEDS = "responses, and records beyond 100 km"
 _DECAY = Method("Decay of Lg", GREEN, "LgDecay", "lg_decay", _NEEDS, "virginia", rank=3, wave="Lg")

@@ -8,7 +8,6 @@ import pandas as pd
 from qlib.core.bands import make_bands
 from qlib.core.errors import require_choice
 from qlib.core.measurements import EXPLOSIONS, Measurements, require_method
-from qlib.core.q.averaged import averaged_result
 from qlib.core.q.decay import (
     distance_spread_km,
     keep_fits,
@@ -17,6 +16,7 @@ from qlib.core.q.decay import (
     pooled_decay,
     without_spreading,
 )
+from qlib.core.q.pooled import averaged_result
 from qlib.core.q.result import QResult, skip
 from qlib.core.q.selection import with_weak
 from qlib.core.rejections import Kind, reject, rejected_for, usable

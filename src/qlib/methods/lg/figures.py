@@ -13,8 +13,7 @@ from qlib.core.arrays import Array
 from qlib.core.figures.records import NO_RECORD, draw_spectrum
 from qlib.core.figures.style import label_outer, new_figure, nothing, plain, styled
 from qlib.core.measurements import Measurements
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLUE, GREY, RED
+from qlib.core.methods import BLUE, GREY, RED, colour_of
 from qlib.core.q.result import QResult
 from qlib.core.rejections import why_unusable
 from qlib.read.dataset import Dataset

@@ -6,7 +6,8 @@ from typing import ClassVar
 from qlib.core.arrays import Array
 from qlib.core.bands import BandsHz
 from qlib.core.errors import Rejected, require_choice, require_positive, require_velocity
-from qlib.core.measuring.recipe import ComponentRecipe, Row, Window, require_distance
+from qlib.core.measurements import Row
+from qlib.core.measuring.recipe import ComponentRecipe, Window, require_distance
 from qlib.core.measuring.spectra import TAPERS, amplitude_spectra, band_power
 from qlib.records.audit.fault import Harm
 from qlib.records.record import Record

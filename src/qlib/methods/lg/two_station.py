@@ -10,9 +10,8 @@ import pandas as pd
 from qlib.core.arrays import Array
 from qlib.core.errors import require_velocity
 from qlib.core.measurements import Measurements, require_method
-from qlib.core.q.averaged import averaged_result
 from qlib.core.q.decay import path_taken, without_spreading
-from qlib.core.q.pooled import BandFit, InverseQ, pooled_result
+from qlib.core.q.pooled import BandFit, InverseQ, averaged_result, pooled_result
 from qlib.core.q.result import QResult, skip
 from qlib.core.q.selection import choose_records, with_weak
 from qlib.core.q.terms import inverse_q_from_slope

@@ -6,8 +6,7 @@
 without a formula, and `spreading` fits η together with Q.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import BLUE
+from qlib.core.methods import BLUE, Method
 
 METHODS = {
     "s_decay": Method(

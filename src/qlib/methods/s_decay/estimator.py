@@ -8,7 +8,6 @@ import pandas as pd
 
 from qlib.core.errors import InputError
 from qlib.core.measurements import Measurements, require_method
-from qlib.core.q.averaged import averaged_result
 from qlib.core.q.coda_share import without_coda
 from qlib.core.q.decay import (
     distance_spread_km,
@@ -19,6 +18,7 @@ from qlib.core.q.decay import (
     warn_of_guided_waves,
     without_spreading,
 )
+from qlib.core.q.pooled import averaged_result
 from qlib.core.q.power_law import fit_power_law
 from qlib.core.q.result import QResult, skip
 from qlib.core.q.selection import with_weak

@@ -13,8 +13,7 @@ from qlib.core.figures.decay import (
     draw_line,
 )
 from qlib.core.figures.style import band_colours, legend_beside, new_figure, nothing, styled
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, CYCLE
+from qlib.core.methods import BLACK, CYCLE, colour_of
 from qlib.core.q.result import QResult
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from qlib.core.arrays import Array
 from qlib.core.bands import Band, BandsHz
 from qlib.core.errors import InputError, Rejected
+from qlib.core.measurements import Row
 from qlib.core.measuring.coda import coda_beneath
 from qlib.core.measuring.filters import filtered
-from qlib.core.measuring.recipe import ComponentRecipe, Row, Window, padded, require_distance
+from qlib.core.measuring.recipe import ComponentRecipe, Window, padded, require_distance
 from qlib.core.measuring.spectra import amplitude_spectra, power_density
 from qlib.records.audit.fault import Harm
 from qlib.records.record import Record

@@ -6,8 +6,7 @@
 `inversion` fits sources, the path and the sites together.
 """
 
-from qlib.core.methods import Method
-from qlib.core.palette import BLUE, GREEN, PINK
+from qlib.core.methods import BLUE, GREEN, PINK, Method
 
 _NEEDS = "three components with responses"
 _RATIO = Method(

@@ -12,8 +12,7 @@ from matplotlib.patches import Patch
 
 from qlib.core.figures.style import MOST_CURVES, legend_beside, new_figure, nothing, plain, styled
 from qlib.core.measurements import Measurements
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, GREY, OLIVE, ORANGE, PINK, SKY, WINE
+from qlib.core.methods import BLACK, GREY, OLIVE, ORANGE, PINK, SKY, WINE, colour_of
 from qlib.core.rejections import usable
 from qlib.core.result import Result
 from qlib.core.sphere import arc_km, unit_vectors

@@ -7,9 +7,17 @@ from typing import ClassVar
 import numpy as np
 
 from qlib.core.errors import Rejected, require_positive
-from qlib.core.measuring.log_grid import GRID_HZ, component_rows, on_grid, smoothable_hz
-from qlib.core.measuring.recipe import Recipe, Row, Window, padded, require_distance
-from qlib.core.measuring.spectra import fourier_amplitude, noise_windows, power_density
+from qlib.core.measurements import Row
+from qlib.core.measuring.recipe import Recipe, Window, padded, require_distance
+from qlib.core.measuring.spectra import (
+    GRID_HZ,
+    component_rows,
+    fourier_amplitude,
+    noise_windows,
+    on_grid,
+    power_density,
+    smoothable_hz,
+)
 from qlib.core.rejections import Kind
 from qlib.records.audit.fault import Harm
 from qlib.records.record import Record

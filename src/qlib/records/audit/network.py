@@ -11,8 +11,13 @@ from qlib.core.words import counted, listed
 from qlib.read.dataset import Dataset
 from qlib.records.audit.components import swapped_channels, weak_channels
 from qlib.records.audit.fault import Check, Fault, Finding, Harm, only
-from qlib.records.audit.levels import against_network, level_faults, slopes
-from qlib.records.audit.magnitudes import magnitude_faults, stray_records
+from qlib.records.audit.levels import (
+    against_network,
+    level_faults,
+    magnitude_faults,
+    slopes,
+    stray_records,
+)
 from qlib.records.audit.onsets import depth_faults, onset_faults, pick_faults
 
 COLUMNS = ["check", "event", "station", "finding", "action"]

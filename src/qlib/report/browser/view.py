@@ -17,8 +17,7 @@ from qlib.core.measurements import Measurements
 from qlib.core.measuring.filters import filtered
 from qlib.core.measuring.recipe import Window
 from qlib.core.measuring.spectra import amplitude_spectra
-from qlib.core.methods import colour_of
-from qlib.core.palette import BLACK, GREY, RED
+from qlib.core.methods import BLACK, GREY, RED, colour_of
 from qlib.core.rejections import usable
 from qlib.core.result import Result
 from qlib.records.record import Record

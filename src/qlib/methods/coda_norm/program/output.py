@@ -16,7 +16,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from qlib.core.errors import Rejected
 from qlib.core.figures.style import label_outer, new_figure, plain, styled
 from qlib.core.measurements import Measurements
-from qlib.core.palette import BLACK, BLUE, GREEN, ORANGE
+from qlib.core.methods import BLACK, BLUE, GREEN, ORANGE
 from qlib.core.q.result import QResult
 from qlib.methods.coda_norm.estimator import coda_norm
 from qlib.methods.coda_norm.program.amplitudes import SUFFIXES, WAVES, Reading, read_component
