@@ -74,3 +74,15 @@ def test_the_report_names_a_parameter_that_a_table_cannot_heed(mapped):
     assert first.startswith("max_distance_km = 9000.0 had no effect")
     assert second.startswith("min_snr = 50.0 had no effect") and "table of amplitudes" in second
     assert second in (out / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("study", notebooks())
+def test_a_notebook_imports_only_what_is_promised(study):
+    assert not [cell for cell in cells_of(study) if "from qlib." in cell or "import qlib." in cell]
+
+
+@pytest.mark.parametrize("study", ["slovenia", "ionian"])
+def test_one_event_is_enough_to_reach_the_conclusion(study, shared, tmp_path):
+    cells = run_all(study, data=str(shared / "recordings" / "mtcarmel-2008"), out=str(tmp_path))
+    cells["run"].finish()
+    assert json.loads((tmp_path / "run.json").read_text())["answers"]

@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 
 from qlib.core.arrays import Array
 from qlib.core.figures.style import legend_beside, new_figure, nothing, plain, styled
-from qlib.core.methods import BLUE, CYCLE, GREY, RED, colour_of
+from qlib.core.methods import BLACK, BLUE, CYCLE, GREY, RED, colour_of
 from qlib.core.result import Result
 from qlib.core.sphere import near_longitude
 from qlib.read.dataset import Dataset
@@ -172,7 +172,7 @@ def network_map(
     events, stations = _located(dataset)
     layers = []
     if paths is not None and colour_by:
-        groups = zip(paths.groupby(colour_by), cycle(CYCLE[2:] + CYCLE[:2]))
+        groups = zip(paths.groupby(colour_by, sort=False), cycle(CYCLE))  # as in `q_results`
         layers = [(f"paths, {name}", colour, group) for (name, group), colour in groups]
     elif paths is not None:
         layers = [("paths", GREY, paths)]
@@ -238,10 +238,11 @@ def _draw_network(
         lines = ends[["longitude_x", "latitude_x", "longitude_y", "latitude_y"]].to_numpy()
         style: dict[str, Any] = {"colors": colour, "lw": 0.4, "alpha": 0.6, "label": plain(label)}
         ax.add_collection(LineCollection(list(lines.reshape(-1, 2, 2)), **style), autolim=False)
-    for kind, group in events.groupby("type"):
-        label = plain(kind)
-        ax.plot(group.longitude, group.latitude, markers[kind], ms=5, c=RED, label=label, **_RIM)
-    ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=BLUE, label="station", **_RIM)
+    # Where colours tell the paths apart, the markers give up theirs.
+    red, blue = (RED, BLUE) if all(colour == GREY for _, colour, _ in layers) else (BLACK, BLACK)
+    for kind, own in events.groupby("type"):
+        ax.plot(own.longitude, own.latitude, markers[kind], ms=5, c=red, label=plain(kind), **_RIM)
+    ax.plot(stations.longitude, stations.latitude, "^", ms=6, c=blue, label="station", **_RIM)
     return events
 
 
