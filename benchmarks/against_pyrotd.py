@@ -26,8 +26,8 @@ def main() -> None:
             velocity = record.window("N", record.pair.p_s - 4, 40.96)
             velocity = signal.detrend(velocity) * signal.windows.tukey(velocity.shape[1], 0.15)
             turns = 2j * np.pi * fft.rfftfreq(velocity.shape[1], 1 / record.rate_hz)
-            # pyRotd does not pad, so its oscillators would wrap round; ours get the same 4 s.
-            acceleration = np.pad(fft.irfft(turns * fft.rfft(velocity[0])), (0, 404))
+            # pyRotd does not pad, so its oscillators would wrap round; the slowest needs 40 s.
+            acceleration = np.pad(fft.irfft(turns * fft.rfft(velocity[0])), (0, 4096))
             traces.append((velocity, acceleration, record.rate_hz))
 
     def ours() -> np.ndarray:

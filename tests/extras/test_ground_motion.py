@@ -271,3 +271,19 @@ def test_the_table_against_distance_keeps_the_coda_and_a_capped_share_is_a_cauti
         left[name] = np.polyfit(np.log10(used.distance_km), off, 1)[0]
     assert abs(left["log10_amplitude"]) < 0.1
     assert left["log10_direct"] > left["log10_amplitude"] + 0.05
+
+
+@pytest.mark.parametrize("period_s", [0.5, 2, 5, 10])
+def test_an_oscillator_agrees_with_one_that_is_stepped_through_time(period_s):
+    """A transform wraps round, so a long period's ringing could fall on the record's start."""
+    time_s, turn = np.arange(1000) / 100, 2 * np.pi / period_s
+    noise = signal.sosfilt(
+        signal.butter(4, 5, fs=100, output="sos"), np.random.default_rng(0).normal(size=(6, 1000))
+    )
+    velocity = noise * signal.windows.tukey(len(time_s), 0.2)
+    oscillator = [turn**2, 0], [1, 2 * 0.05 * turn, turn**2]
+    stepped = [
+        np.abs(signal.lsim(oscillator, np.pad(v, (0, 2000)), np.arange(3000) / 100)[1]).max()
+        for v in velocity
+    ]
+    assert list(peak_motions(velocity, 100, (period_s,))[1]) == pytest.approx(stepped, rel=0.01)

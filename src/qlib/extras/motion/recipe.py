@@ -22,7 +22,7 @@ from qlib.records.deconvolve import detrend
 from qlib.records.record import Record
 
 _SAMPLES_A_CYCLE = 10  # the least; a response also holds some faster waves
-_PAD_S = 4.0  # lets an oscillator ring on, before the transform wraps it round
+_PAD_S, _PAD_PERIODS = 4.0, 20  # an oscillator dies down to 0.2% before the transform wraps round
 PERIODS_S = (0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0)
 _EDGES_HZ = [round(2 ** (k / 2), 2) for k in range(-3, 9)] + [20, 24, 28, 32, 36]
 _TRAIN_S, _TRAIN_S_PER_KM = 6.0, 0.2
@@ -49,12 +49,14 @@ def _from_velocity(length: int, rate_hz: float, period_s: float) -> Array:
 
 def peak_motions(velocity_m_s: Array, rate_hz: float, periods_s: tuple[float, ...]) -> Array:
     """PGV in m/s, and then PSA in m/s² at each period, for each row. Period 0 gives PGA."""
-    length = fft.next_fast_len(velocity_m_s.shape[-1] + round(_PAD_S * rate_hz), real=True)
-    spectra = fft.rfft(velocity_m_s.astype(np.float32), length)
-    peaks = [_peak(spectra, length, 2)]
+    count, samples = velocity_m_s.shape[-1], velocity_m_s.astype(np.float32)
+    length = fft.next_fast_len(count + round(_PAD_S * rate_hz), real=True)
+    peaks = [_peak(fft.rfft(samples, length), length, 2)]
     for period_s in periods_s:
+        pad_s = max(_PAD_S, _PAD_PERIODS * period_s)
+        length = fft.next_fast_len(count + round(pad_s * rate_hz), real=True)
         cycle = max(period_s * rate_hz, 2.5)  # in samples; a record holds nothing shorter
-        response = spectra * _from_velocity(length, rate_hz, period_s)
+        response = fft.rfft(samples, length) * _from_velocity(length, rate_hz, period_s)
         finer = max(ceil(_SAMPLES_A_CYCLE / cycle), 2 if cycle < 15 else 1)
         peaks.append(_peak(response, length, finer))
     return np.array(peaks)
