@@ -124,6 +124,10 @@ def test_xarray_opens_the_grid(result, tmp_path):
             )
             expected = node.inverse_q if node.resolved else np.nan
             assert value.item() == pytest.approx(expected, nan_ok=True)
+        # GDAL needs the first of these to place the grid, and GMT the second to colour it.
+        assert grid[grid.inverse_q.grid_mapping].grid_mapping_name == "latitude_longitude"
+        values = result.table.inverse_q[result.table.resolved]
+        assert list(grid.inverse_q.actual_range) == pytest.approx([values.min(), values.max()])
 
 
 def codas(bodies, growth_per_s):

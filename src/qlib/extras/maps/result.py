@@ -19,6 +19,10 @@ MAP_COLUMNS = (
 TEST_COLUMNS = (
     "method frequency_hz gain gain_error clusters supported paths smoothing verdict".split()
 )
+_WGS_84 = (
+    'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
+)
 _LAYERS = {
     "inverse_q": "1",
     "inverse_q_low": "1",
@@ -91,23 +95,25 @@ class MapResult(Result):
             return b""
         bands = dict(list(self.table.groupby("frequency_hz", dropna=False)))
         axes = {
-            "frequency": (np.array(list(bands), float), "Hz"),
-            "lat": (self.grid.latitude, "degrees_north"),
-            "lon": (self.grid.longitude, "degrees_east"),
+            "frequency": (np.array(list(bands), float), "Hz", ""),
+            "lat": (self.grid.latitude, "degrees_north", "latitude"),
+            "lon": (self.grid.longitude, "degrees_east", "longitude"),
         }
         with netcdf_file(buffer := io.BytesIO(), "w") as file:
             file.Conventions, file.title = "CF-1.7", f"{self.title} ({self.evidence})"
-            for name, (values, units) in axes.items():
+            crs = file.createVariable("crs", "i", ())
+            crs.grid_mapping_name, crs.crs_wkt = "latitude_longitude", _WGS_84
+            for name, (values, units, long_name) in axes.items():
                 file.createDimension(name, len(values))
                 variable = file.createVariable(name, "d", (name,))
-                variable[:], variable.units = values, units
+                variable[:], variable.units, variable.long_name = values, units, long_name or name
                 variable.actual_range = np.array([values[0], values[-1]])
             for name, units in _LAYERS.items():
+                shown = (n if name == "resolution" else n.where(n.resolved) for n in bands.values())
                 variable = file.createVariable(name, "f", tuple(axes))
+                variable[:] = layers = np.array([self.layer(nodes, name) for nodes in shown], "f")
                 variable.units, variable._FillValue = units, np.float32(np.nan)
-                for i, nodes in enumerate(bands.values()):
-                    variable[i] = self.layer(
-                        nodes if name == "resolution" else nodes.where(nodes.resolved), name
-                    )
+                variable.grid_mapping = "crs"
+                variable.actual_range = pd.Series(layers.ravel()).agg(["min", "max"]).to_numpy()
             file.flush()
             return buffer.getvalue()
