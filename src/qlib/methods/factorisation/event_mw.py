@@ -22,10 +22,8 @@ def event_mw(records: pd.DataFrame, with_terms: bool = True) -> tuple[pd.DataFra
 
     The interval is Student's for the number of stations, so one station alone gives none.
     """
-    mw, own_variance = (
-        records.mw.to_numpy(),
-        ((records.mw_high - records.mw_low).to_numpy() / (2 * 1.96)) ** 2,
-    )
+    mw = records.mw.to_numpy()
+    own_variance = ((records.mw_high - records.mw_low).to_numpy() / (2 * 1.96)) ** 2
     events, stations = codes_of(records.event), codes_of(records.station)
 
     def misfit(record_variance: float, station_variance: float) -> float:
@@ -46,10 +44,6 @@ def event_mw(records: pd.DataFrame, with_terms: bool = True) -> tuple[pd.DataFra
     fit = solve_terms(mw, None, events, stations, weights=weights, level_penalty=penalty)
     errors = np.sqrt(group_variances(events, stations, weights, penalty))
     half = errors * special.stdtrit(float(stations.max()), 0.975)
-    found = {
-        "mw": fit.group_terms,
-        "mw_low": fit.group_terms - half,
-        "mw_high": fit.group_terms + half,
-    }
-    table = pd.DataFrame(found, pd.Index(np.unique(records.event), name="event"))
+    table = pd.DataFrame({"mw": fit.group_terms}, pd.Index(np.unique(records.event), name="event"))
+    table = table.assign(mw_low=table.mw - half, mw_high=table.mw + half)
     return table, pd.Series(fit.level_terms, np.unique(records.station))
