@@ -8,7 +8,7 @@ from typing import NamedTuple
 import qlib
 from qlib.core.measurements import Measurements
 from qlib.core.measuring.run import audited, measure
-from qlib.core.methods import Method, methods
+from qlib.core.methods import Method, methods, served_by_tables
 from qlib.core.rejections import count_reasons
 from qlib.core.words import counted
 from qlib.read.dataset import Dataset
@@ -66,7 +66,7 @@ def _tried(dataset: Dataset, names: Collection[str]) -> dict[str, Verdict]:
 def verdicts(dataset: Dataset) -> dict[str, Verdict]:
     """By method. A sample can show that a slow one will run, but only all records can refuse it."""
     if not dataset.pairs:  # a table of amplitudes
-        return _tried(dataset, [name for name, method in methods().items() if method.from_table])
+        return _tried(dataset, served_by_tables())
     found = {}
     if len(dataset.pairs) > 2 * _SAMPLE_EVENTS * _SAMPLE_SITES:
         slow = [name for name, method in methods().items() if method.slow]

@@ -29,7 +29,6 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    ours = notebook in notebooks().values()
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
@@ -61,7 +60,7 @@ def _execute(notebook: Path, stage: Path, values: dict[str, Any]) -> None:
             if error.ename == InputError.__name__:
                 raise InputError(error.evalue) from None
             cause = f"cell {error.exec_count}: {error.ename}, {error.evalue}"
-            if ours:
+            if notebook in notebooks().values():
                 raise RuntimeError(cause) from error
             raise InputError(f"{notebook} stopped at {cause}") from None
         finally:

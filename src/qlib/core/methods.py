@@ -56,6 +56,11 @@ def methods() -> dict[str, Method]:
     return dict(sorted(_declared("METHODS").items(), key=lambda item: item[1].rank))
 
 
+def served_by_tables() -> list[str]:
+    """The methods whose measurements a table of amplitudes can stand for."""
+    return [name for name, method in methods().items() if method.from_table]
+
+
 def references() -> dict[str, str]:
     """Works in full, by the words with which a result's ``how`` cites them."""
     return _declared("REFERENCES")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from qlib.core.errors import InputError, require_choice
-from qlib.core.methods import methods
+from qlib.core.methods import served_by_tables
 from qlib.core.paths import file_digest
 from qlib.core.sphere import ENDS, arc_km, ends_of
 from qlib.core.words import counted, listed
@@ -75,7 +75,7 @@ class AmplitudeTable(Dataset):
             "The amplitudes are taken as the table gives them, with no check of noise or of flaws.",
             self.credit,
             *self.notes,
-            *self.choices(),
+            *self._choices(),
         ]
 
 
@@ -153,8 +153,7 @@ def read_amplitudes(
         raise InputError(f"{paths[0]} cannot be read: it lacks the heading frequency_hz. {_ADVICE}")
     table = table.reindex(columns=[*_TEXTS, *_NUMBERS]).drop(columns=["low_hz", "high_hz"])
     table[list(_TEXTS)] = table[list(_TEXTS)].astype("str").fillna("")
-    served = [name for name, method in methods().items() if method.from_table]
-    wanted = next((name for name in served if table.method.isin(["", name]).any()), "")
+    wanted = next((name for name in served_by_tables() if table.method.isin(["", name]).any()), "")
     table = table[table.method.isin(["", wanted])].reset_index(drop=True)
     if table.empty:
         raise InputError(f"{paths[0]} holds no amplitudes of direct S or of Lg.")

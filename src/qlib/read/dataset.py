@@ -114,7 +114,7 @@ class Dataset:
         object.__setattr__(chosen, "memory", self.memory)  # the audit still sees every record
         return chosen
 
-    def choices(self) -> list[str]:
+    def _choices(self) -> list[str]:
         """A sentence for each reason that `keep` was given."""
         counts = Counter(self.not_chosen.values())
         return [f"{counted(n, 'record')} {reason}." for reason, n in counts.items()]
@@ -158,7 +158,7 @@ class Dataset:
                 f" Distances {records.distance_km.min():.0f}-{records.distance_km.max():.0f} km."
             )
         times = ", ".join(f"{count} from {source}" for source, count in sorted(sources.items()))
-        return [text, f"S times: {times}.", self.credit, *self.notes, *self.choices()]
+        return [text, f"S times: {times}.", self.credit, *self.notes, *self._choices()]
 
     def __repr__(self) -> str:
         return "\n".join(self.summary())

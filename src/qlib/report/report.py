@@ -327,15 +327,17 @@ class Report:
         if self._results and not even_if_all_skipped:
             self.require_a_result()
         if handed := os.environ.get(STAGE_VARIABLE):
-            Path(handed, "run.json").write_text(json.dumps(self._write(Path(handed))))
+            run = self._write(Path(handed))
+            Path(handed, "run.json").write_text(json.dumps(run))
         else:
             with folder.staged(self._out) as stage:
-                folder.publish(stage, self._out, self._write(stage))
+                run = self._write(stage)
+                folder.publish(stage, self._out, run)
         figures_written = counted(len(self._figures), "figure")
-        if found := len(audited(self._dataset).faults):
+        if found := run["audit"]:
             print(f"The audit has {counted(found, 'finding')}; read tables/audit.csv first.")
         print(
-            *self._warned(),
+            *run["warnings"],
             f"Wrote {figures_written}, the tables and report.html to {self._out}",
             sep="\n",
         )

@@ -19,7 +19,7 @@ from qlib.core.measuring.blocks import Block, Spool, joined, packed, pairs_of
 from qlib.core.measuring.marks import Marks, Sketch
 from qlib.core.measuring.recipe import Recipe
 from qlib.core.measuring.workers import run_tasks
-from qlib.core.methods import methods
+from qlib.core.methods import served_by_tables
 from qlib.core.paths import code_digest, file_stamp
 from qlib.core.progress import progress
 from qlib.core.rejections import reject, usable
@@ -164,7 +164,7 @@ def _from_table(dataset: AmplitudeTable, recipe: Recipe) -> Measurements:
     rows = dataset.amplitudes
     if (own := rows.estimator.isin(["", recipe.estimator])).any():
         rows = rows[own]
-    served = [name for name, method in methods().items() if method.from_table]
+    served = served_by_tables()
     # The first of them is taken for any table, and the others only for one of their own.
     served = [name for name in served[1:] if (rows.method == name).any()] or served
     rows = rows.drop(columns=["method", "estimator", "network"]).reset_index(drop=True)

@@ -7,6 +7,7 @@ their ratio is free of the site, and its station terms give the excitation:
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,19 @@ from scipy import stats
 from qlib.core.arrays import Array
 from qlib.core.measurements import Measurements, require_method
 from qlib.core.q.decay import stations_separable
-from qlib.core.sphere import arc_km, unit_vectors
+from qlib.core.sphere import ENDS, arc_km, unit_vectors
 from qlib.core.statistics.regression import codes_of, solve_terms
 from qlib.core.statistics.resample import Jackknife
-from qlib.core.words import counted
+from qlib.core.words import counted, span
 from qlib.methods.sites import lapse
 from qlib.methods.sites.inversion import linked
-from qlib.methods.sites.result import SiteResult, with_horizontals
+from qlib.methods.sites.result import SiteResult, scaled, with_horizontals
 
 TRUSTED_KM = 30.0  # the study's limit for a distant reference
 _VARIANCES = np.geomspace(1e-4, 10, 26)  # of the difference in ln excitation over 100 km
 _POWERS = (1.0, 1.5, 1.9)  # from a random walk to nearly a plane
 # The S window holds some coda, which hides that share of the excitation: a fifth on our twin.
 _CODA_IN_S = 0.1  # as one standard deviation
-_PLACE = ["station_latitude", "station_longitude"]
 
 
 def _ratios(coda: Measurements, direct: Measurements) -> pd.DataFrame:
@@ -80,13 +80,11 @@ def _factors(ratios: pd.DataFrame, places: pd.DataFrame, reference: str, seed: i
     y = ratios.y.to_numpy()
     ridge = 1e-6 * np.eye(path.shape[1])  # an octave with few records must not spoil the others
 
-    def fit(keep: Array | None = None) -> tuple[Array, Array]:
-        found = solve_terms(y, path, sources, stations, weights=keep, x_penalty=ridge)
-        return found.level_terms, found.residuals
-
-    terms, residuals = fit()
+    fit = partial(solve_terms, y, path, sources, stations, x_penalty=ridge)
+    whole = fit()
+    terms = whole.level_terms
     # The octaves of one record share its radiation and its path.
-    of_records = pd.Series(residuals).groupby(ratios.record).mean()
+    of_records = pd.Series(whole.residuals).groupby(ratios.record).mean()
     spare = len(of_records) - ratios.event.nunique() - len(names)
     noise = (of_records**2).sum() / spare / ratios.groupby("station").record.nunique().to_numpy()
     points = unit_vectors(*places.loc[names].to_numpy().T)
@@ -95,7 +93,7 @@ def _factors(ratios: pd.DataFrame, places: pd.DataFrame, reference: str, seed: i
     referred = np.eye(len(names)) - base
 
     def field(keep: Array) -> Array:
-        shifts = fit(keep)[0] - terms  # a station that is left without records stays as it was
+        shifts = fit(weights=keep).level_terms - terms  # a station left without records stays put
         return referred @ smoother @ (terms + np.nan_to_num(shifts - np.nanmedian(shifts)))
 
     logs = Jackknife.of(ratios, seed, ["event"]).apply(field)
@@ -152,25 +150,20 @@ def corrected_for_excitation(
         why = f"No record at the reference {reference} has both S and a coda."
     if why:
         return replace(sites, table=sites.table.iloc[:0], notes=(), details={}, skipped=why)
-    factors = _factors(ratios, direct.rows.groupby("station")[_PLACE].first(), reference, seed)
+    factors = _factors(ratios, direct.rows.groupby("station")[ENDS[2:]].first(), reference, seed)
     factors = factors.drop(reference, errors="ignore").reset_index()
     apart_km = sites.table.reindex(columns=["station", "separation_km"]).groupby("station").max()
     factors["applied"] = ~(factors.station.map(apart_km.separation_km) <= TRUSTED_KM)
     table = sites.table.merge(factors, on="station")
     table.loc[~table.pop("applied"), ["factor", "factor_low", "factor_high"]] = 1.0
-    half = np.hypot(
-        np.log(table.high / table.amplification), np.log(table.factor_high / table.factor)
-    )
-    value = table.amplification * table.factor
-    table = table.assign(amplification=value, low=value / np.exp(half), high=value * np.exp(half))
+    table = scaled(table, table.factor, np.log(table.factor_high / table.factor))
     far = factors[factors.applied]
     note = f"No station lies over {TRUSTED_KM:g} km from the reference, so no curve is changed."
     if len(far):
         sure = ((far.factor_low > 1) | (far.factor_high < 1)).sum()
         note = (
-            f"The curves of {counted(len(far), 'station')} are multiplied by "
-            f"{far.factor.min():.2f} to {far.factor.max():.2f}. At {sure} of them the factor's "
-            "interval leaves out 1."
+            f"The curves of {counted(len(far), 'station')} are multiplied by {span(far.factor)}. "
+            f"At {sure} of them the factor's interval leaves out 1."
         )
     corrected = replace(sites, table=table, details={"factors": factors}, notes=(note,))
     return corrected.taking("a factor for each station's excitation, from the ratio of S to coda")

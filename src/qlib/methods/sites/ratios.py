@@ -18,6 +18,7 @@ from qlib.methods.sites.result import (
     codas_taken,
     mean_ratios,
     no_sites,
+    scaled,
     site_result,
     with_horizontals,
 )
@@ -206,9 +207,7 @@ def _rescaled(result: SiteResult, source: SiteResult, station: str, power: int) 
             result, table=table, skipped=f"The response of {station} itself is not known."
         )
     base = response.loc[table.frequency_hz].set_axis(table.index)
-    half = np.hypot(*(np.log(t.high / t.amplification) for t in (table, base)))
-    value = table.amplification * base.amplification**power
-    table = table.assign(amplification=value, low=value / np.exp(half), high=value * np.exp(half))
+    table = scaled(table, base.amplification**power, np.log(base.high / base.amplification))
     reference = base.reference if power > 0 else station
     return replace(
         result, table=table.assign(reference=reference, through=table.reference), details={}

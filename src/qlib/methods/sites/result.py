@@ -152,6 +152,13 @@ def amplifications(logs: Replicates, stations: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["station", "events", "amplification", "low", "high"])
 
 
+def scaled(table: pd.DataFrame, factor: pd.Series, log_half: pd.Series) -> pd.DataFrame:
+    """Curves times a factor whose interval is ± ``log_half`` in ln. The errors add in squares."""
+    half = np.hypot(np.log(table.high / table.amplification), log_half)
+    value = table.amplification * factor
+    return table.assign(amplification=value, low=value / np.exp(half), high=value * np.exp(half))
+
+
 def site_result(
     measured: Measurements,
     rows: pd.DataFrame,
